@@ -1,0 +1,92 @@
+//! A set problem as its author states it, in a rule file or a facts directory.
+
+use std::sync::{Arc, OnceLock};
+
+use smallvec::SmallVec;
+use typed_index_collections::{TiVec, ti_vec};
+
+use crate::{
+    collections::FactSet,
+    program::{Direction, FactId, NodeId, Scope, VarId},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Confluence {
+    /// A fact holds if it holds on some path.
+    May,
+    /// A fact holds if it holds on every path.
+    Must,
+}
+
+#[derive(Clone, Debug)]
+pub struct Transfers {
+    pub direction: Direction,
+    pub confluence: Confluence,
+    pub facts: Arc<FactTable>,
+    pub at_start: Vec<FactId>,
+    pub gens: Vec<(NodeId, FactId)>,
+    pub kills: Vec<(NodeId, FactId)>,
+    /// The node kills every fact about the variable.
+    pub invalidates: Vec<(NodeId, VarId)>,
+    pub flows: Vec<(NodeId, FactId, FactId)>,
+    /// The node kills a private fact in the calls that wait for it.
+    pub kills_waiting: Vec<(NodeId, FactId)>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct FactInfo {
+    pub name: String,
+    pub about: SmallVec<[VarId; 2]>,
+    pub scope: Scope,
+    pub hidden: bool,
+    /// For a fact that says a variable has a value, that value.
+    pub value: Option<i128>,
+}
+
+#[derive(Debug, Default)]
+pub struct FactTable {
+    pub info: TiVec<FactId, FactInfo>,
+    /// Results are a map from variable to value, not a list of facts.
+    pub shows_values: bool,
+    all: FactSet,
+    private: FactSet,
+    alphabetical: OnceLock<TiVec<FactId, u32>>,
+}
+
+impl FactTable {
+    pub fn new(info: TiVec<FactId, FactInfo>, shows_values: bool) -> Self {
+        let mut table = Self { all: FactSet::range(0..info.len()), info, shows_values, ..Self::default() };
+        table.private = table.select(|fact| matches!(fact.scope, Scope::Private(_)));
+        table
+    }
+
+    pub fn all(&self) -> &FactSet {
+        &self.all
+    }
+
+    pub fn private(&self) -> &FactSet {
+        &self.private
+    }
+
+    pub fn select(&self, wanted: impl Fn(&FactInfo) -> bool) -> FactSet {
+        self.info.iter_enumerated().filter(|(_, fact)| wanted(fact)).map(|(id, _)| id).collect()
+    }
+
+    /// The members of `set` in the order of their names.
+    pub fn sorted(&self, set: &FactSet) -> Vec<FactId> {
+        let rank = self.alphabetical.get_or_init(|| {
+            let mut order: Vec<FactId> = self.info.keys().collect();
+            order.sort_by_key(|&fact| &self.info[fact].name);
+            let mut rank = ti_vec![0; order.len()];
+            order.into_iter().enumerate().for_each(|(position, fact)| rank[fact] = position as u32);
+            rank
+        });
+        let mut facts = set.to_vec();
+        facts.sort_unstable_by_key(|&fact| rank[fact]);
+        facts
+    }
+
+    pub fn names(&self, set: &FactSet) -> Vec<&str> {
+        self.sorted(set).into_iter().map(|fact| self.info[fact].name.as_str()).collect()
+    }
+}

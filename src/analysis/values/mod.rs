@@ -1,0 +1,199 @@
+//! Problems that map each variable to an abstract value. A [`Domain`] says what the values are.
+
+pub mod constants;
+pub mod line;
+pub mod linear;
+pub mod signs;
+pub mod value_sets;
+
+use std::{hash::Hash, sync::Arc};
+
+use super::{Claim, Observation, Problem};
+use crate::{
+    collections::{Grouped, TrieMap},
+    program::{
+        Arithmetic, BinaryOp, Expr, ExprId, Exprs, FlowGraph, InitialValue, Integer, NodeId, ProcId, Program, Scope,
+        Signedness, UnaryOp, VarId,
+    },
+};
+
+/// Abstract integers. Throughout, `None` is "unknown": any value at all.
+pub trait Domain: Send + Sync + 'static {
+    type Value: Clone + Eq + Hash + Send + Sync;
+
+    /// Whether there are finitely many values, so that call strings of any length can be told apart exactly.
+    const FINITE: bool = false;
+
+    fn number(&self, number: i64) -> Option<Self::Value>;
+
+    fn binary(&self, op: BinaryOp, kind: Arithmetic, left: &Self::Value, right: &Self::Value) -> Option<Self::Value>;
+
+    /// A value that covers both.
+    fn join(&self, a: &Self::Value, b: &Self::Value) -> Option<Self::Value>;
+
+    /// What results say of a variable of type `kind` with this value.
+    fn claim(&self, value: &Self::Value, kind: Integer) -> Claim;
+
+    /// A C conversion from the type `from` to one of `bits`.
+    fn convert(&self, value: &Self::Value, from: Integer, bits: u8) -> Option<Self::Value> {
+        (from.signed && bits >= from.bits).then(|| value.clone())
+    }
+
+    /// The value to store for an expression. The default applies the operations above to its parts.
+    fn evaluate(&self, exprs: &Exprs, expr: ExprId, state: &State<Self::Value>) -> Option<Self::Value>
+    where
+        Self: Sized,
+    {
+        evaluate_parts(self, exprs, expr, state)
+    }
+}
+
+fn evaluate_parts<D: Domain>(domain: &D, exprs: &Exprs, expr: ExprId, state: &State<D::Value>) -> Option<D::Value> {
+    let part = |expr| evaluate_parts(domain, exprs, expr, state);
+    match exprs[expr] {
+        Expr::Number(number) => domain.number(number),
+        Expr::Unary(op, operand) => {
+            let op = if op == UnaryOp::Negate { BinaryOp::Subtract } else { BinaryOp::Equal };
+            let kind = Arithmetic { bits: 64, signedness: Signedness::Wrapping };
+            domain.binary(op, kind, &domain.number(0)?, &part(operand)?)
+        }
+        Expr::Binary(op, kind, left, right) => domain.binary(op, kind, &part(left)?, &part(right)?),
+        Expr::Convert { operand, from, bits } => domain.convert(&part(operand)?, from, bits),
+        Expr::Either(a, b) => domain.join(&part(a)?, &part(b)?),
+        _ => {
+            let (first, others) = exprs.read_whole(expr).split_first()?;
+            others.iter().try_fold(state.get(*first)?.clone(), |value, &cell| domain.join(&value, state.get(cell)?))
+        }
+    }
+}
+
+/// A map from variables, split so that a call can swap one half and keep the other.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct State<T> {
+    /// Globals, and locals that callees can reach.
+    pub travelling: TrieMap<T>,
+    /// Private locals and slots.
+    pub frame: TrieMap<T>,
+}
+
+impl<T: PartialEq> State<T> {
+    pub fn new(program: &Program) -> Self {
+        Self { travelling: TrieMap::new(program.variables.len()), frame: TrieMap::new(program.variables.len()) }
+    }
+
+    pub fn get(&self, variable: VarId) -> Option<&T> {
+        self.frame.get(variable).or_else(|| self.travelling.get(variable))
+    }
+
+    pub fn set(&mut self, program: &Program, variable: VarId, value: Option<T>) {
+        let travels = program.variables[variable].scope.travels();
+        if travels { &mut self.travelling } else { &mut self.frame }.set(variable, value);
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (VarId, &T)> {
+        itertools::Itertools::merge_by(self.travelling.entries().into_iter(), self.frame.entries(), |a, b| a.0 <= b.0)
+    }
+}
+
+/// Forward propagation of a domain's values. Unknown variables are left out of a state.
+pub struct ValueProblem<D> {
+    pub domain: D,
+    pub graph: Arc<FlowGraph>,
+    shared: Grouped<ProcId, VarId>,
+}
+
+impl<D: Domain> ValueProblem<D> {
+    pub fn new(domain: D, graph: Arc<FlowGraph>) -> Self {
+        Self { domain, shared: graph.program.locals(Scope::Shared), graph }
+    }
+
+    /// A procedure's argument or result slots.
+    pub fn slots(&self, procedure: ProcId, scope: Scope) -> impl Iterator<Item = VarId> {
+        let program = &self.graph.program;
+        program.procedures[procedure].slots.iter().copied().filter(move |&slot| program.variables[slot].scope == scope)
+    }
+
+    pub fn is_visible(&self, procedure: ProcId, variable: VarId) -> bool {
+        let variable = &self.graph.program.variables[variable];
+        !variable.hidden && variable.integer.is_some() && variable.scope.owner().is_none_or(|owner| owner == procedure)
+    }
+}
+
+impl<D: Domain> Problem for ValueProblem<D> {
+    type Value = State<D::Value>;
+
+    fn graph(&self) -> &FlowGraph {
+        &self.graph
+    }
+
+    fn start(&self) -> Self::Value {
+        let mut state = self.seed();
+        for (id, variable) in self.graph.program.variables.iter_enumerated() {
+            if let InitialValue::Number(number) = variable.initial {
+                state.travelling.set(id, self.domain.number(number));
+            }
+        }
+        state
+    }
+
+    fn seed(&self) -> Self::Value {
+        State::new(&self.graph.program)
+    }
+
+    fn transfer(&self, node: NodeId, before: &Self::Value) -> Self::Value {
+        let program = &*self.graph.program;
+        let mut after = before.clone();
+        for assignment in &program.nodes[node].assignments {
+            let mut value = self.domain.evaluate(&program.exprs, assignment.value, before);
+            if !assignment.certain {
+                value = value.zip(after.get(assignment.target)).and_then(|(new, old)| self.domain.join(old, &new));
+            }
+            after.set(program, assignment.target, value);
+            // A slot is read once. Forgetting it keeps equal states equal.
+            let slot = program.exprs.variable(assignment.value).filter(|&x| program.variables[x].scope.is_slot());
+            slot.into_iter().for_each(|slot| after.frame.set(slot, None));
+        }
+        after
+    }
+
+    fn enter(&self, callee: ProcId, at_call: &Self::Value) -> Self::Value {
+        let mut state = State { travelling: at_call.travelling.clone(), ..self.seed() };
+        self.slots(callee, Scope::Argument).for_each(|slot| state.frame.set(slot, at_call.frame.get(slot).cloned()));
+        state
+    }
+
+    fn leave(&self, _: ProcId, callee: ProcId, at_call: &Self::Value, at_exit: &Self::Value) -> Self::Value {
+        let mut state = State { travelling: at_exit.travelling.clone(), frame: at_call.frame.clone() };
+        self.slots(callee, Scope::Argument).for_each(|slot| state.frame.set(slot, None));
+        self.slots(callee, Scope::Result).for_each(|slot| state.frame.set(slot, at_exit.frame.get(slot).cloned()));
+        self.shared[callee].iter().for_each(|&local| state.travelling.set(local, None));
+        state
+    }
+
+    fn worst_entry(&self, _: ProcId) -> Self::Value {
+        self.seed()
+    }
+
+    fn worst_return(&self, _: ProcId, at_call: &Self::Value) -> Self::Value {
+        let mut state = State { frame: at_call.frame.clone(), ..self.seed() };
+        for (variable, _) in at_call.frame.entries() {
+            if self.graph.program.variables[variable].scope.is_slot() {
+                state.frame.set(variable, None);
+            }
+        }
+        state
+    }
+
+    fn join(&self, state: &mut Self::Value, other: &Self::Value) -> bool {
+        let join = |_, a: Option<&D::Value>, b: Option<&D::Value>| self.domain.join(a?, b?);
+        state.travelling.merge(&other.travelling, join) | state.frame.merge(&other.frame, join)
+    }
+
+    fn observe(&self, procedure: ProcId, state: &Self::Value) -> Observation {
+        let claim = |(variable, value): (VarId, _)| {
+            let kind = self.graph.program.variables[variable].integer?;
+            self.is_visible(procedure, variable).then(|| (variable, self.domain.claim(value, kind)))
+        };
+        Observation::Bindings(state.entries().filter_map(claim).collect())
+    }
+}

@@ -1,0 +1,98 @@
+//! The main job: `ipdfa-datalog FILE`.
+
+use itertools::Itertools;
+use rayon::prelude::*;
+
+use super::{
+    Outcome,
+    args::{Analyze, Format, GraphKind},
+    files,
+    load::Job,
+};
+use crate::{
+    engine::{Analysis, Definition, Options, Solver},
+    error::{Error, Result},
+    report::{self, Selection, Show},
+};
+
+/// Below this many nodes, starting threads takes longer than the work.
+const PARALLEL_FROM: usize = 2_000;
+
+pub fn run(args: &Analyze) -> Result<Outcome> {
+    let format = if args.graph.is_some() && args.format == Format::Text { Format::Dot } else { args.format };
+    if args.graph.is_some() && format != Format::Dot {
+        return Err(Error::input("--graph goes with --format dot"));
+    }
+    if (args.trace || !args.show.is_empty()) && !matches!(format, Format::Text | Format::Json | Format::Html) {
+        return Err(Error::input("--trace and --show go with the formats text, json and html"));
+    }
+    let job = Job::load(&args.sources)?;
+    let sites = job.sites(&args.solving.at, &args.solving.procedure)?;
+    let selection = Selection { sites, show: args.show.iter().copied().dedup().collect(), trace: args.trace };
+    //GRAPH
+
+    let analyses = runnable(&job, args)?;
+    let solve = |analysis: &Analysis| {
+        let options = options_for(analysis, args)?;
+        let prepared = job.prepare(analysis)?;
+        let results = job.solve(&prepared, &options)?;
+        // Only a report that explains its facts needs the problem again.
+        Ok((results, prepared.sets.filter(|_| format == Format::Html)))
+    };
+    let solved: Vec<Result<_>> = match job.input.program.nodes.len() < PARALLEL_FROM {
+        true => analyses.iter().map(solve).collect(),
+        false => analyses.par_iter().map(solve).collect(),
+    };
+    let (results, problems): (Vec<_>, Vec<_>) = solved.into_iter().collect::<Result<_>>()?;
+
+    match format {
+        Format::Text => job.write(|out, palette| report::text::results(out, &results, &selection, palette)),
+        Format::Json => job.write(|out, _| report::json::results(out, &results, &selection)),
+        Format::Csv => job.write(|out, _| report::csv::results(out, &results, &selection.sites)),
+        Format::Count => {
+            job.write(|out, _| writeln!(out, "{}", results.iter().map(|r| r.count(&selection.sites)).sum::<u64>()))
+        }
+        _ => Ok(()), //FORMATS
+    }?;
+    job.finish((results, problems));
+    Ok(Outcome::Done)
+}
+
+/// The analyses asked for. Of the default ones, those that the chosen solver cannot run are left out, with a word.
+fn runnable(job: &Job<'_>, args: &Analyze) -> Result<Vec<Analysis>> {
+    let mut analyses = job.analyses()?;
+    let solver = args.solving.solver.filter(|_| args.sources.analyses.is_empty());
+    if let Some(solver) = solver.filter(|solver| analyses.iter().any(|analysis| analysis.solvers().contains(solver))) {
+        for left_out in analyses.extract_if(.., |analysis| !analysis.solvers().contains(&solver)) {
+            let (name, able) = (&left_out.name, left_out.solvers().iter().join(", "));
+            files::warn(format_args!("`{name}` is left out: `{solver}` cannot run it; these can: {able}"));
+        }
+    }
+    Ok(analyses)
+}
+
+/// Picks a solver that has the tables asked for, or says that the chosen one has not.
+fn options_for(analysis: &Analysis, args: &Analyze) -> Result<Options> {
+    let keep_contexts = args.trace || !args.show.is_empty();
+    let mut options = Options { trace: args.trace, keep_contexts, ..args.solving.options() };
+    if keep_contexts && let Definition::Extension(_, base) = &analysis.definition {
+        let error =
+            Error::input(format!("`{}` is derived from another analysis, and has no tables or steps", analysis.name));
+        return Err(error.hint(format!("ask for those of `{}`", base.name)));
+    }
+    let has_functions = analysis.solvers().contains(&Solver::Symbolic);
+    let has_tables = |solver: &Solver| match solver {
+        Solver::CallStrings | Solver::BoundedCallStrings | Solver::Functional => true,
+        Solver::Datalog | Solver::Symbolic => args.show.iter().all(|show| *show == Show::Summaries && has_functions),
+        Solver::DatalogNaive => !keep_contexts,
+        _ => args.show.is_empty(),
+    };
+    let (solver, able) =
+        (analysis.solver_for(&options)?, analysis.solvers().into_iter().filter(has_tables).collect_vec());
+    if !able.contains(&solver) && options.solver.replace(able[0]).is_some() {
+        let error =
+            Error::input(format!("the solver `{solver}` has no such tables or steps to show for `{}`", analysis.name));
+        return Err(error.hint(format!("these have: {}", able.iter().join(", "))));
+    }
+    Ok(options)
+}

@@ -1,0 +1,262 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint, value_parser};
+
+use crate::{engine::Solver, report::Show};
+
+const EXAMPLES: &str = "\
+Examples:
+  ipdfa-datalog prog.toy                          the classical analyses and constants
+  ipdfa-datalog prog.toy -a live-variables --at 3 one analysis at one node
+  ipdfa-datalog prog.toy --format html -o r.html  a report to click through
+  ipdfa-datalog diff prog.toy                     do the two engines agree?
+  ipdfa-datalog why prog.toy -a taint --at done --fact x
+  ipdfa-datalog new mine && ipdfa-datalog prog.toy --rules mine.dl
+  ipdfa-datalog check main.c util.c -- -Iinclude  findings in C
+
+Exit status: 0 done; 1 a difference or a finding; 2 bad input or usage; 3 a limit was reached.";
+
+/// Interprocedural data flow analysis of toy programs, C and facts directories.
+#[derive(Parser)]
+#[command(name = "ipdfa-datalog", version, after_help = EXAMPLES)]
+#[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true, arg_required_else_help = true)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub analyze: Analyze,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Compare two solvers on every analysis that both can run
+    #[command(after_help = "Example:\n  ipdfa-datalog diff prog.toy --against call-strings --depth 0")]
+    Diff(Diff),
+    /// Show a valid path that explains one fact at one node
+    #[command(after_help = "Example:\n  ipdfa-datalog why prog.toy -a reaching-definitions --at 7 --fact x@2")]
+    Why(Why),
+    /// Report uninitialized reads, misuse of freed memory, and tainted commands
+    #[command(after_help = "Example:\n  ipdfa-datalog check compile_commands.json --format sarif -o findings.sarif")]
+    Check(Check),
+    /// Write a program's facts, or with -a one problem, as tab-separated files
+    #[command(after_help = "Example:\n  ipdfa-datalog facts prog.toy -a taint -o taint-facts")]
+    Facts(Facts),
+    /// Run a toy program; `read` takes integers from standard input
+    #[command(after_help = "Example:\n  echo 6 7 | ipdfa-datalog run prog.toy")]
+    Run(Run),
+    /// List the analyses, checkers and solvers
+    List(List),
+    /// Write NAME.dl, a working rule file to start from
+    #[command(after_help = "Example:\n  ipdfa-datalog new my-taint --from check:taint")]
+    New(New),
+    /// Print a completion script for a shell
+    #[command(
+        after_help = "Example:\n  ipdfa-datalog completions bash > ~/.local/share/bash-completion/completions/ipdfa-datalog"
+    )]
+    Completions { shell: clap_complete::Shell },
+}
+
+/// What to read, and what every command that reads a program has in common.
+#[derive(Args)]
+pub struct Sources {
+    /// A .toy, .c or .ll file, compile_commands.json, a facts directory, or - for toy text on standard input
+    #[arg(value_name = "FILE", required = true, value_hint = ValueHint::AnyPath)]
+    pub files: Vec<PathBuf>,
+    /// An analysis; `list` shows them. Repeat for several
+    #[arg(short, long = "analysis", value_name = "NAME", value_delimiter = ',')]
+    pub analyses: Vec<String>,
+    /// A rule file of your own. It is code, and runs with your rights
+    #[arg(long, value_name = "FILE")]
+    pub rules: Vec<PathBuf>,
+    /// Write here, and only once the output is whole
+    #[arg(short, long, value_name = "PATH")]
+    pub output: Option<PathBuf>,
+    /// The encoding of files without a byte-order mark, such as windows-1251
+    #[arg(long, value_name = "NAME", help_heading = "Input")]
+    pub encoding: Option<String>,
+    /// C: the function to start at. Repeat for several
+    #[arg(long, value_name = "FUNCTION", help_heading = "Input")]
+    pub entry: Vec<String>,
+    /// C: a file that says what more library functions do
+    #[arg(long, value_name = "FILE", help_heading = "Input")]
+    pub model: Vec<PathBuf>,
+    /// C: flags for clang
+    #[arg(last = true, value_name = "CLANG FLAGS")]
+    pub clang_flags: Vec<String>,
+    /// Stop with status 3 past this much memory
+    #[arg(long, value_name = "MEGABYTES", default_value_t = 8192, help_heading = "Limits")]
+    pub max_memory: u64,
+    /// Print time and sizes by phase to standard error
+    #[arg(long, help_heading = "Limits")]
+    pub stats: bool,
+}
+
+#[derive(Args)]
+pub struct Solving {
+    /// The solver; each analysis has a default
+    #[arg(long)]
+    pub solver: Option<Solver>,
+    /// The length of call strings; 0 ignores contexts
+    #[arg(long, value_name = "K")]
+    pub depth: Option<usize>,
+    /// Show only this node: a label, or line:column
+    #[arg(long, value_name = "ID")]
+    pub at: Vec<String>,
+    /// Show only this procedure
+    #[arg(long, value_name = "NAME")]
+    pub procedure: Vec<String>,
+    /// Stop with status 3 past this many solver steps
+    #[arg(long, value_name = "N", help_heading = "Limits")]
+    pub limit: Option<u64>,
+    /// The most values that value-sets keeps for a variable
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = value_parser!(u16).range(1..=1000))]
+    #[arg(help_heading = "Limits")]
+    pub max_values: u16,
+}
+
+#[derive(Args)]
+pub struct Analyze {
+    #[command(flatten)]
+    pub sources: Sources,
+    #[command(flatten)]
+    pub solving: Solving,
+    #[arg(long, default_value = "text")]
+    pub format: Format,
+    /// Show the solver's own tables
+    #[arg(long, value_name = "WHAT", value_delimiter = ',')]
+    pub show: Vec<Show>,
+    /// Show each step that the solver takes
+    #[arg(long)]
+    pub trace: bool,
+    /// Which graph to draw as DOT
+    #[arg(long)]
+    pub graph: Option<GraphKind>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+    Csv,
+    Dot,
+    Html,
+    Count,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum GraphKind {
+    /// The flow graph, with results
+    Flow,
+    /// The call graph
+    Calls,
+    /// The IFDS exploded supergraph
+    Exploded,
+}
+
+#[derive(Args)]
+pub struct Diff {
+    #[command(flatten)]
+    pub sources: Sources,
+    #[command(flatten)]
+    pub solving: Solving,
+    /// The other solver [default: call-strings]
+    #[arg(long, value_name = "SOLVER")]
+    pub against: Option<Solver>,
+    /// Tabulate every solver that applies: facts found, contexts, time
+    #[arg(long, conflicts_with_all = ["against", "solver"])]
+    pub all: bool,
+    #[arg(long, default_value = "text")]
+    pub format: DiffFormat,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum DiffFormat {
+    Text,
+    Json,
+    Html,
+}
+
+#[derive(Args)]
+pub struct Why {
+    #[command(flatten)]
+    pub sources: Sources,
+    /// The node
+    #[arg(long, value_name = "ID")]
+    pub at: String,
+    /// The fact, as results write it; a local may go without its procedure
+    #[arg(long, allow_hyphen_values = true)]
+    pub fact: String,
+    /// Ask about the point after the node, not the one before it
+    #[arg(long)]
+    pub out: bool,
+    #[arg(long, default_value = "text")]
+    pub format: WhyFormat,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum WhyFormat {
+    Text,
+    Json,
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub sources: Sources,
+    /// Report only findings in this procedure
+    #[arg(long, value_name = "NAME")]
+    pub procedure: Vec<String>,
+    #[arg(long, default_value = "text")]
+    pub format: CheckFormat,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum CheckFormat {
+    Text,
+    Json,
+    Sarif,
+    Html,
+}
+
+#[derive(Args)]
+#[command(mut_arg("output", |arg| arg.required(true).value_name("DIR").help("The directory to write")))]
+pub struct Facts {
+    #[command(flatten)]
+    pub sources: Sources,
+}
+
+#[derive(Args)]
+pub struct Run {
+    /// A .toy file
+    pub file: PathBuf,
+    /// Stop with status 3 after this many statements
+    #[arg(long, value_name = "N", default_value_t = 10_000_000)]
+    pub limit: u64,
+    /// Fixes the way that each `?` goes
+    #[arg(long, default_value_t = 0)]
+    pub seed: u64,
+    /// The file's encoding, if it has no byte-order mark
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+}
+
+#[derive(Args)]
+pub struct List {
+    /// Print the relations that rule files can use
+    #[arg(long)]
+    pub schema: bool,
+    /// Print what C library functions are taken to do
+    #[arg(long, conflicts_with = "schema")]
+    pub model: bool,
+}
+
+#[derive(Args)]
+pub struct New {
+    /// The analysis's name
+    pub name: PathBuf,
+    /// Start from a copy of this built-in analysis or checker
+    #[arg(long, value_name = "NAME")]
+    pub from: Option<String>,
+}

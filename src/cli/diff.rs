@@ -1,0 +1,124 @@
+//! `ipdfa-datalog diff`.
+
+use itertools::Itertools;
+use serde_json::json;
+
+use super::{
+    Outcome,
+    args::{Diff, DiffFormat},
+    files,
+    load::Job,
+};
+use crate::{
+    engine::{Analysis, Definition, Meaning, Options, Results, Solver},
+    error::{Error, Result},
+    program::{Language, SiteId},
+    query::diff::Comparison,
+    report::{self, diff::Standing},
+};
+
+pub fn run(args: &Diff) -> Result<Outcome> {
+    let job = Job::load(&args.sources)?;
+    let sites = job.sites(&args.solving.at, &args.solving.procedure)?;
+    if args.all {
+        return all_solvers(&job, args, &sites);
+    }
+    let mut pairs = Vec::new();
+    for analysis in &analyses(&job, args)? {
+        let [left, right] = sides(analysis, args)?;
+        let prepared = job.prepare(analysis)?;
+        let (left, right) = rayon::join(|| job.solve(&prepared, &left), || job.solve(&prepared, &right));
+        pairs.push((left?, right?));
+    }
+    let mut comparisons = pairs.iter().map(|(left, right)| Comparison::new(left, right, &sites)).collect_vec();
+
+    // An analysis that gives variables values is also held against full constant propagation.
+    let gives_values = |results: &&Results| matches!(&results.meaning, Meaning::Sets(facts, _) if facts.shows_values);
+    let with_values = pairs.iter().map(|(left, _)| left).filter(gives_values).collect_vec();
+    let constants = (!with_values.is_empty() && job.input.stated.is_none()).then(|| {
+        let options = Options { limit: args.solving.limit, ..Options::default() };
+        job.solve(&job.prepare(&Analysis::named(Analysis::CONSTANTS)?)?, &options)
+    });
+    let constants = constants.transpose()?;
+    if let Some(constants) = &constants {
+        comparisons.extend(with_values.into_iter().map(|results| Comparison::of_values(results, constants, &sites)));
+    }
+
+    match args.format {
+        DiffFormat::Text => job.write(|out, palette| report::diff::text(out, &comparisons, palette)),
+        DiffFormat::Json => job.write(|out, _| report::diff::json(out, &comparisons)),
+        DiffFormat::Html => Ok(()), //HTML
+    }?;
+    Ok(Outcome::found_if(comparisons.iter().any(|comparison| !comparison.differences.is_empty())))
+}
+
+/// The analyses named, or else all that both solvers can run.
+fn analyses(job: &Job<'_>, args: &Diff) -> Result<Vec<Analysis>> {
+    if !args.sources.analyses.is_empty() || !job.catalog.own.is_empty() || job.input.stated.is_some() {
+        return job.analyses();
+    }
+    let solvers = [args.solving.solver.unwrap_or(Solver::Datalog), args.against.unwrap_or(Solver::CallStrings)];
+    // Chains list every pair of a read and a definition, which on C can be far more than the rest together.
+    let fits = |analysis: &Analysis| {
+        job.input.program.language == Language::Toy || !matches!(analysis.definition, Definition::Extension(..))
+    };
+    let both_run = |analysis: &&Analysis| solvers.iter().all(|solver| analysis.solvers().contains(solver));
+    Ok(job.catalog.built_in.iter().filter(both_run).filter(|analysis| fits(analysis)).cloned().collect())
+}
+
+/// `--depth` goes to the side that has one; if both have, to `--against`.
+fn sides(analysis: &Analysis, args: &Diff) -> Result<[Options; 2]> {
+    let (depth, default) = (args.solving.depth, analysis.solvers()[0]);
+    let left = args.solving.solver.unwrap_or(default);
+    let other = match (left, default) {
+        (Solver::CallStrings, Solver::CallStrings) if depth.is_none() => Solver::Functional,
+        (Solver::CallStrings, _) => default,
+        _ => Solver::CallStrings,
+    };
+    let right = args.against.unwrap_or(other);
+    if depth.is_some() && !left.takes_depth() && !right.takes_depth() {
+        let error = Error::input(format!("neither `{left}` nor `{right}` has a depth"));
+        return Err(error.help("--depth goes with call-strings and bounded-call-strings"));
+    }
+    if left == right && depth.is_none() {
+        files::warn(format_args!("both sides of `{}` are `{left}`, so they cannot differ", analysis.name));
+    }
+    let side = |solver, has_depth: bool| Options {
+        solver: Some(solver),
+        depth: depth.filter(|_| has_depth),
+        ..args.solving.options()
+    };
+    Ok([side(left, !right.takes_depth()), side(right, right.takes_depth())])
+}
+
+fn all_solvers(job: &Job<'_>, args: &Diff, sites: &[SiteId]) -> Result<Outcome> {
+    if args.format == DiffFormat::Html {
+        return Err(Error::input("--all goes with the formats text and json"));
+    }
+    let mut standings = Vec::new();
+    for analysis in &job.analyses()? {
+        let (prepared, mut first) = (job.prepare(analysis)?, None);
+        for solver in analysis.solvers() {
+            let depth = args.solving.depth.filter(|_| solver.takes_depth());
+            match job.solve(&prepared, &Options { solver: Some(solver), depth, ..args.solving.options() }) {
+                Ok(results) => {
+                    let comparison = first.as_ref().map(|first| Comparison::new(first, &results, sites));
+                    standings.push(Standing::new(&results, sites, comparison.as_ref()));
+                    first.get_or_insert(results);
+                }
+                Err(error) if error.is_limit() => {
+                    standings.push(Standing::without_answer(&analysis.name, solver, "passed its limit"))
+                }
+                Err(_) if solver == Solver::BoundedCallStrings => {
+                    standings.push(Standing::without_answer(&analysis.name, solver, "no bound is sufficient"));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+    }
+    job.write(|out, palette| match args.format {
+        DiffFormat::Json => report::json::document(out, &json!({"solvers": standings})),
+        _ => report::diff::standings(out, &standings, palette),
+    })?;
+    Ok(Outcome::found_if(standings.iter().any(|standing| standing.verdict.is_some())))
+}

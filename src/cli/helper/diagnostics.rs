@@ -1,0 +1,175 @@
+//! Puts what the compiler says of generated code at the user's own file and line, in the terms of rules.
+
+use std::process::ExitStatus;
+
+use serde_json::Value as Json;
+
+use crate::{
+    datalog::{
+        SCHEMA,
+        generate::{self, FIRST_RULE_LINE},
+    },
+    error::{Error, Result, did_you_mean},
+};
+
+/// Finds the mistakes that the compiler would put in the wrong place, or would not see at all.
+pub fn precheck(origin: &str, rules: &str, max_nesting: usize) -> Result<()> {
+    let error = |token: &str, message: String| {
+        let at = token.as_ptr().addr() - rules.as_ptr().addr();
+        Error::input(message).at(origin, rules, at..at + token.len())
+    };
+    let tokens = generate::tokens(rules);
+    let mut open = Vec::new();
+    for (index, &token) in tokens.iter().enumerate() {
+        let is_character = index > 0 && tokens[index - 1] == "'" && tokens.get(index + 1) == Some(&"'");
+        match token {
+            _ if is_character => {}
+            "(" | "[" | "{" if open.len() == max_nesting => {
+                return Err(error(token, format!("this is nested more than {max_nesting} levels deep")));
+            }
+            "(" | "[" | "{" => open.push(token),
+            ")" | "]" | "}" => match open.pop() {
+                Some(opener) if ["()", "[]", "{}"].contains(&format!("{opener}{token}").as_str()) => {}
+                Some(opener) => return Err(error(opener, format!("this `{opener}` is not closed"))),
+                None => return Err(error(token, format!("this `{token}` closes nothing"))),
+            },
+            ":" if open.is_empty() && tokens.get(index + 1) == Some(&"-") => {
+                return Err(error(token, "rules are written with `<-`, not `:-`".into()).help("`Head(x) <- Body(x);`"));
+            }
+            // Crepe does not count a `for` variable as bound: a later atom would bind it afresh, and join on nothing.
+            "for" if open.is_empty() => {
+                let clause = || tokens[index + 1..].iter().copied().take_while(|token| *token != ";");
+                let names: Vec<_> =
+                    clause().take_while(|token| *token != "in").filter(|t| t.starts_with(char::is_lowercase)).collect();
+                if let Some(name) = rebound(&clause().collect::<Vec<_>>(), names) {
+                    let hint =
+                        format!("write `for {name} in ..., let {name} = {name}`, which makes it an ordinary variable");
+                    return Err(error(name, format!("an atom cannot join on `{name}`, which a `for` binds")).hint(hint));
+                }
+            }
+            _ => {}
+        }
+    }
+    open.pop().map_or(Ok(()), |opener| Err(error(opener, format!("this `{opener}` is not closed"))))
+}
+
+/// The first of `names` that is a whole argument of a positive atom in `body`, with no `let` for it before.
+fn rebound<'a>(body: &[&'a str], mut names: Vec<&str>) -> Option<&'a str> {
+    let (mut depth, mut in_atom) = (0, false);
+    for window in body.windows(3) {
+        match *window {
+            [_, "let", name] => names.retain(|known| *known != name),
+            [",", relation, "("] if depth == 0 => in_atom = relation.starts_with(char::is_uppercase),
+            [_, "(" | "[" | "{", _] => depth += 1,
+            [_, ")" | "]" | "}", _] => {
+                depth -= 1;
+                in_atom &= depth > 0;
+            }
+            ["(" | ",", name, ")" | ","] if in_atom && depth == 1 && names.contains(&name) => return Some(name),
+            _ => {}
+        }
+    }
+    None
+}
+
+/// The first error in cargo's messages that concerns the rules.
+pub fn explain(origin: &str, rules: &str, messages: impl Iterator<Item = Json>) -> Option<Error> {
+    let is_ours = |message: &Json| message["target"]["kind"][0] == "bin" && message["message"]["level"] == "error";
+    let errors: Vec<Json> = messages.filter(is_ours).map(|mut message| message["message"].take()).collect();
+    let located = errors.iter().filter_map(|error| Some((primary_span(error, rules)?, error)));
+    let Some(((range, label), error)) = located.min_by_key(|((range, _), _)| range.start) else {
+        let message = errors.first()?["message"].as_str()?;
+        let last_line = rules.trim_end().lines().count();
+        return Some(
+            Error::input(in_rule_terms(message)).at_line(origin, rules, last_line).help("each rule ends with `;`"),
+        );
+    };
+    let (message, word) = (error["message"].as_str()?, rules.get(range.clone()).unwrap_or_default());
+    let schema = generate::relations(SCHEMA);
+    let declared = |name: &str| {
+        schema.iter().find(|r| r.name == name).map(|r| format!("it is `{name}({})`", r.columns.join(", ")))
+    };
+    let (message, hint) = if message.starts_with("Relation name") {
+        let tokens = generate::tokens(rules);
+        let own = tokens.windows(2).filter(|pair| pair[0] == "struct").map(|pair| pair[1]);
+        let near = did_you_mean(word, schema.iter().map(|relation| relation.name).chain(own));
+        let general =
+            format!("declare your own with `struct {word}(Node, Var);`, or see `ipdfa-datalog list --schema`");
+        (format!("unknown relation `{word}`"), near.or(Some(general)))
+    } else if message.contains("declared with arity") {
+        let numbers: Vec<_> = message.split([' ', ',']).filter(|word| word.parse::<usize>().is_ok()).collect();
+        (
+            format!("wrong arity: `{word}` has {} columns, but is given {} here", numbers.first()?, numbers.last()?),
+            declared(word),
+        )
+    } else if message.starts_with("Negation of relation") {
+        let hint = "a relation cannot depend, even by way of others, on its own negation";
+        (format!("negation in a cycle: `{word}` is negated in a rule that it depends on"), Some(hint.to_owned()))
+    } else if message.contains("@input cannot be derived") {
+        (
+            format!("`{word}` describes the program, so no rule can derive it"),
+            Some("derive a relation of your own".to_owned()),
+        )
+    } else if error["code"]["code"] == "E0425"
+        && message.starts_with("cannot find value")
+        && word.starts_with(char::is_lowercase)
+    {
+        let hint = "a variable is bound by standing alone, once, in an earlier atom that is not negated, or by `let`";
+        (format!("unbound variable `{word}`"), Some(hint.to_owned()))
+    } else if error["code"]["code"] == "E0308" {
+        let wants_fact = label.starts_with("expected `Fact`");
+        let hint = if wants_fact {
+            "make a fact of it, as in `Var(x)` or `Expr(e)`"
+        } else {
+            "`ipdfa-datalog list --schema` gives each column's type"
+        };
+        (
+            format!("wrong type: {}", in_rule_terms(if label.starts_with("expected") { &label } else { message })),
+            Some(hint.to_owned()),
+        )
+    } else if message.starts_with("expected") || message.starts_with("unexpected") {
+        (
+            in_rule_terms(message),
+            Some("a rule is `Head(x) <- Atom(x, y), !Other(y), (x != y);` and ends with `;`".to_owned()),
+        )
+    } else {
+        (in_rule_terms(message), None)
+    };
+    Some(Error::input(message).at(origin, rules, range).hint(hint))
+}
+
+/// Where in the rules an error points, and what it says there.
+fn primary_span(error: &Json, rules: &str) -> Option<(std::ops::Range<usize>, String)> {
+    let locate = |span: &Json| {
+        let number = |key: &str| span[key].as_u64().map(|number| number as usize);
+        let line = number("line_start")?
+            .checked_sub(FIRST_RULE_LINE)
+            .filter(|_| span["file_name"].as_str().is_some_and(|f| f.ends_with("main.rs")))?;
+        let text = rules.split('\n').nth(line)?;
+        let offset = |column: usize| {
+            text.as_ptr().addr() - rules.as_ptr().addr()
+                + text.char_indices().nth(column - 1).map_or(text.len(), |(at, _)| at)
+        };
+        let start = offset(number("column_start")?);
+        Some((start..offset(number("column_end")?).max(start), span["label"].as_str().unwrap_or_default().to_owned()))
+    };
+    let spans = error["spans"].as_array()?;
+    // With several wrong arguments, each has a span of its own that says more than the primary one.
+    let specific =
+        spans.iter().filter(|span| span["label"].as_str().is_some_and(|label| label.starts_with("expected `")));
+    specific.chain(spans.iter().filter(|span| span["is_primary"] == true)).find_map(locate)
+}
+
+fn in_rule_terms(message: &str) -> String {
+    let names = [("NodeId", "Node"), ("VarId", "Var"), ("ExprId", "Expr"), ("ProcId", "Proc"), ("&str", "Text")];
+    names.into_iter().fold(message.to_owned(), |message, (rust, rule)| message.replace(rust, rule))
+}
+
+/// A helper ended badly: Rust code in a rule panicked, or the system stopped it.
+pub fn crash(origin: &str, said: &str, status: ExitStatus) -> Error {
+    let panic = said.split_once("main.rs:").and_then(|(_, rest)| {
+        let line = rest.split(':').next()?.parse::<usize>().ok()?.checked_sub(FIRST_RULE_LINE - 1)?;
+        Some(format!("{origin}:{line}: a rule failed: {}", rest.split_once('\n')?.1))
+    });
+    Error::input(panic.unwrap_or_else(|| format!("the rules in {origin} failed ({status}) {said}")))
+}

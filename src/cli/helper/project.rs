@@ -1,0 +1,161 @@
+//! The cargo project in the cache, and the helpers built in it.
+
+use std::{
+    fs::{self, File},
+    io::{self, Write},
+    path::{Path, PathBuf},
+    process::{Command, Output, Stdio},
+    time::{Duration, SystemTime},
+};
+
+use serde_json::Value as Json;
+use sha2::{Digest, Sha256};
+
+use super::diagnostics;
+use crate::{
+    cli::files,
+    datalog::{SCHEMA, generate},
+    error::{Error, Result},
+};
+
+/// A helper that was built longer ago than this is removed when another is built.
+const KEPT_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
+
+const MANIFEST: &str = r#"[package]
+name = "helper"
+version = "0.0.0"
+edition = "2024"
+
+[dependencies]
+crepe = "=0.2.0"
+
+[profile.dev]
+debug = false
+debug-assertions = false
+panic = "abort"
+strip = true
+
+[workspace]
+"#;
+
+const LIBRARY: &str = concat!(
+    include_str!("shell.rs.txt"),
+    "pub mod program {\n",
+    include_str!("../../program/ids.rs"),
+    "}\npub mod runtime {\n",
+    include_str!("../../datalog/runtime.rs"),
+    "}\n",
+);
+
+fn fingerprint(parts: &[&str]) -> String {
+    let digest = parts.iter().fold(Sha256::new(), |hash, part| hash.chain_update(part)).finalize();
+    digest[..12].iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn cache() -> Result<PathBuf> {
+    let chosen = std::env::var_os("IPDFA_CACHE").filter(|path| !path.is_empty()).map(PathBuf::from);
+    let root = chosen.or_else(|| Some(dirs::cache_dir()?.join(env!("CARGO_PKG_NAME"))));
+    let root = root.ok_or_else(|| {
+        Error::input("there is no cache directory for compiled rules").help("name one in IPDFA_CACHE")
+    })?;
+    Ok(std::path::absolute(&root).unwrap_or(root).join(fingerprint(&[MANIFEST, LIBRARY])))
+}
+
+/// The helper for these rules, from the cache or newly built.
+pub fn build(origin: &str, rules: &str) -> Result<PathBuf> {
+    let project = cache()?;
+    // Cargo rebuilds when a variable that the code reads has changed, which is surer than a file's time.
+    let main = format!(
+        "#![allow(warnings)] use helper::runtime::*; {}fn main() {{ let _ = env!(\"RULES_KEY\"); helper::serve(run) }}\n",
+        generate::module(SCHEMA, rules)
+    );
+    let key = fingerprint(&[&main]);
+    let executable = project.join("built").join(format!("{key}{}", std::env::consts::EXE_SUFFIX));
+    if executable.exists() {
+        return Ok(executable);
+    }
+    let unwritable = |error: io::Error| {
+        files::failed("write to", &project, &error).help("name another cache directory in IPDFA_CACHE")
+    };
+    // The system releases the lock however the process ends, so an interrupted build blocks nobody.
+    let _lock = lock(&project).map_err(unwritable)?;
+    if executable.exists() {
+        return Ok(executable);
+    }
+    if !project.join("target").exists() {
+        files::tell(format_args!("compiling {origin}; the first time, this also builds crepe, which takes a while"));
+    }
+    let sources = [("Cargo.toml", MANIFEST), ("src/lib.rs", LIBRARY), ("src/main.rs", &main)];
+    sources.into_iter().try_for_each(|(name, text)| update(&project.join(name), text)).map_err(unwritable)?;
+
+    let mut output = cargo(&project, &key, &["--offline"])?;
+    if !output.status.success() && messages(&output).all(|message| message["reason"] != "compiler-message") {
+        output = cargo(&project, &key, &[])?;
+    }
+    let built = messages(&output).find_map(|message| message["executable"].as_str().map(PathBuf::from));
+    let built = built.filter(|_| output.status.success()).ok_or_else(|| {
+        diagnostics::explain(origin, rules, messages(&output)).unwrap_or_else(|| {
+            let said = String::from_utf8_lossy(&output.stderr);
+            Error::input(format!("cargo could not build the rules in {origin}:\n{}", said.trim_end())).hint(format!(
+                "the first build needs Rust {} or later, and crepe from the network or cargo's cache; to start afresh, remove {}",
+                env!("CARGO_PKG_RUST_VERSION"),
+                project.display()
+            ))
+        })
+    })?;
+    remove_old(&project.join("built"));
+    let copy = |file: &mut File| {
+        io::copy(&mut File::open(&built)?, file)?;
+        file.set_permissions(fs::metadata(&built)?.permissions())
+    };
+    files::replace(&executable, copy).map_err(unwritable)?;
+    Ok(executable)
+}
+
+fn lock(project: &Path) -> io::Result<File> {
+    ["src", "built"].into_iter().try_for_each(|folder| fs::create_dir_all(project.join(folder)))?;
+    let file = File::create(project.join("lock"))?;
+    file.lock()?;
+    Ok(file)
+}
+
+/// Leaves a file that is already right untouched, so that cargo does not rebuild it.
+fn update(path: &Path, text: &str) -> io::Result<()> {
+    if fs::read(path).is_ok_and(|old| old == text.as_bytes()) {
+        return Ok(());
+    }
+    files::replace(path, |file| file.write_all(text.as_bytes()))
+}
+
+fn cargo(project: &Path, key: &str, flags: &[&str]) -> Result<Output> {
+    let mut command = Command::new("cargo");
+    command.args(["build", "--message-format=json", "--color=never", "--target-dir=target"]).args(flags);
+    command.current_dir(project).env("RULES_KEY", key).stdin(Stdio::null()).output().map_err(|error| {
+        match error.kind() {
+            io::ErrorKind::NotFound => Error::input("--rules compiles the rule file, and `cargo` is not on the PATH")
+                .help(
+                    "install Rust, which includes cargo, from https://rustup.rs; the built-in analyses work without it",
+                ),
+            _ => files::failed("run", Path::new("cargo"), &error),
+        }
+    })
+}
+
+fn messages(output: &Output) -> impl Iterator<Item = Json> {
+    output.stdout.split(|byte| *byte == b'\n').filter_map(|line| serde_json::from_slice(line).ok())
+}
+
+fn remove_old(folder: &Path) {
+    let is_old = |entry: &fs::DirEntry| {
+        entry
+            .metadata()
+            .and_then(|metadata| metadata.modified())
+            .is_ok_and(|built| built + KEPT_FOR < SystemTime::now())
+    };
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter(is_old)
+        .for_each(|entry| _ = fs::remove_file(entry.path()));
+}

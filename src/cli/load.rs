@@ -1,0 +1,188 @@
+//! Turns the files that a command names into a program and a catalog of analyses.
+
+use std::{
+    collections::BTreeMap,
+    fs,
+    io::{self, Write},
+    path::Path,
+    time::Instant,
+};
+
+use encoding_rs::Encoding;
+use itertools::Itertools;
+
+use super::{
+    args::{Solving, Sources},
+    files, helper,
+    monitor::Monitor,
+};
+use crate::{
+    engine::{Analysis, Catalog, Input, Options, Prepared, Results},
+    error::{Error, Result, counted, did_you_mean},
+    frontend::facts::Directory,
+    program::SiteId,
+    report::Palette,
+};
+
+/// Everything that a command works on.
+pub struct Job<'a> {
+    pub sources: &'a Sources,
+    pub input: Input,
+    pub catalog: Catalog,
+    pub monitor: Monitor,
+}
+
+impl<'a> Job<'a> {
+    pub fn load(sources: &'a Sources) -> Result<Self> {
+        let monitor = Monitor::start(sources.max_memory, sources.stats);
+        let encoding = files::encoding(sources.encoding.as_deref())?;
+        refuse_to_overwrite(sources)?;
+        let mut catalog = Catalog::new();
+        let compile = |path: &std::path::PathBuf| {
+            let build = || helper::load(path, &files::read_text(path, encoding)?, sources.max_memory);
+            monitor.phase(format!("compile {}", path.display()), build, |_| String::new())
+        };
+        catalog.add_rules(sources.rules.iter().unique().map(compile).try_collect()?)?;
+        let input = read_input(sources, encoding, &monitor)?;
+        input.warnings().iter().for_each(files::warn);
+        Ok(Self { sources, input, catalog, monitor })
+    }
+
+    pub fn analyses(&self) -> Result<Vec<Analysis>> {
+        self.catalog.select(&self.input, &self.sources.analyses)
+    }
+
+    /// The one analysis that `command` is about.
+    pub fn one_analysis(&self, command: &str) -> Result<Analysis> {
+        self.analyses()?.into_iter().exactly_one().map_err(|_| {
+            Error::input(format!("`{command}` is about one analysis"))
+                .help("name it with -a; `ipdfa-datalog list` shows them")
+        })
+    }
+
+    pub fn prepare<'p>(&'p self, analysis: &'p Analysis) -> Result<Prepared<'p>> {
+        let size = |prepared: &Prepared<'_>| {
+            prepared.sets.as_ref().map(|sets| counted(sets.problem.facts.info.len(), "fact")).unwrap_or_default()
+        };
+        self.monitor.phase(format!("derive {}", analysis.name), || Prepared::new(&self.input, analysis), size)
+    }
+
+    pub fn solve(&self, prepared: &Prepared<'_>, options: &Options) -> Result<Results> {
+        let name = format!("solve {} by {}", prepared.analysis.name, prepared.analysis.solver_for(options)?);
+        let size =
+            |results: &Results| format!("{} steps, {}", results.steps, counted(results.context_count, "context"));
+        let results = self.monitor.phase(name, || prepared.solve(options), size)?;
+        results.warning().iter().for_each(files::warn);
+        Ok(results)
+    }
+
+    /// The sites that `--at` and `--procedure` leave.
+    pub fn sites(&self, at: &[String], procedures: &[String]) -> Result<Vec<SiteId>> {
+        let program = &self.input.program;
+        let procedures: Vec<_> = procedures.iter().map(|name| program.find_procedure(name)).try_collect()?;
+        let named: Vec<_> = at.iter().map(|id| program.find_sites(id)).flatten_ok().try_collect()?;
+        let candidates = if at.is_empty() {
+            program.sites.keys().collect()
+        } else {
+            named.into_iter().sorted().dedup().collect_vec()
+        };
+        let wanted = |site: &SiteId| procedures.is_empty() || procedures.contains(&program.sites[*site].procedure);
+        let sites = candidates.into_iter().filter(wanted).collect_vec();
+        if sites.is_empty() {
+            return Err(Error::input("no node is left to show")
+                .help("--at and --procedure both apply; a declared-only function has no nodes"));
+        }
+        Ok(sites)
+    }
+
+    pub fn write(&self, write: impl FnOnce(&mut dyn Write, Palette) -> io::Result<()>) -> Result<()> {
+        let started = Instant::now();
+        files::write_output(self.sources.output.as_deref(), write)?;
+        self.monitor.note("write", started, String::new);
+        Ok(())
+    }
+
+    /// Ends the job. Freeing a large program piece by piece would only delay the exit.
+    pub fn finish<T>(self, rest: T) {
+        std::mem::forget((self.input, rest));
+    }
+}
+
+impl Solving {
+    pub fn options(&self) -> Options {
+        Options {
+            solver: self.solver,
+            depth: self.depth,
+            limit: self.limit,
+            max_values: self.max_values.into(),
+            ..Options::default()
+        }
+    }
+}
+
+fn refuse_to_overwrite(sources: &Sources) -> Result<()> {
+    let Some(output) = sources.output.as_ref().and_then(|path| fs::canonicalize(path).ok()) else { return Ok(()) };
+    let mut inputs = sources.files.iter().chain(&sources.rules).chain(&sources.model);
+    match inputs
+        .find(|input| fs::canonicalize(input).is_ok_and(|input| input == output && (input.is_file() || input.is_dir())))
+    {
+        Some(input) => Err(Error::input(format!("the output would overwrite the input {}", input.display()))),
+        None => Ok(()),
+    }
+}
+
+pub fn is_c(path: &Path) -> bool {
+    let extension = path.extension().and_then(|extension| extension.to_str()).unwrap_or_default().to_lowercase();
+    !path.is_dir() && ["c", "i", "cc", "cpp", "cxx", "ll", "bc", "json"].contains(&extension.as_str())
+}
+
+fn read_input(sources: &Sources, encoding: Option<&'static Encoding>, monitor: &Monitor) -> Result<Input> {
+    if let Some(missing) = sources.files.iter().find(|path| !path.exists() && *path != Path::new("-")) {
+        let commands = ["diff", "why", "check", "facts", "run", "list", "new", "completions"];
+        let siblings = fs::read_dir(files::parent_of(missing)).into_iter().flatten().flatten();
+        let siblings = siblings.map(|entry| missing.with_file_name(entry.file_name()).display().to_string());
+        let name = files::name_of(missing);
+        let hint = match commands.contains(&name.as_str()) {
+            true => Some(format!("the command comes first: `ipdfa-datalog {name} FILE`")),
+            false => did_you_mean(&name, siblings.chain(commands.map(str::to_owned))),
+        };
+        return Err(Error::input(format!("cannot read {name}: there is no such file")).hint(hint));
+    }
+    //C
+    let [path] = sources.files.as_slice() else {
+        return Err(Error::input("a toy program or a facts directory is read alone")
+            .help("only C and LLVM files link into one program"));
+    };
+    if !(sources.entry.is_empty() && sources.model.is_empty() && sources.clang_flags.is_empty()) {
+        return Err(Error::input("--entry, --model and flags after `--` apply only to C"));
+    }
+    if path.extension().is_some_and(|extension| extension == "dl") {
+        return Err(
+            Error::input(format!("{} is a rule file, not a program", path.display())).help("give it after --rules")
+        );
+    }
+    let read = || match path.is_dir() {
+        true => Input::from_facts(&read_directory(path, encoding)?),
+        false => Input::from_toy(&files::name_of(path), &files::read_text(path, encoding)?),
+    };
+    monitor.phase("load".into(), read, describe)
+}
+
+pub fn describe(input: &Input) -> String {
+    let program = &input.program;
+    let sizes =
+        [(program.procedures.len(), "procedure"), (program.sites.len(), "node"), (program.variables.len(), "variable")];
+    sizes.map(|(count, noun)| counted(count, noun)).join(", ")
+}
+
+fn read_directory(path: &Path, encoding: Option<&'static Encoding>) -> Result<Directory> {
+    let mut contents = BTreeMap::new();
+    for entry in fs::read_dir(path).map_err(|error| files::failed("read", path, &error))? {
+        let file = entry.map_err(|error| files::failed("read", path, &error))?.path();
+        let relation = file.file_name().and_then(|name| name.to_str()?.strip_suffix(".facts"));
+        if let Some(relation) = relation.filter(|name| !name.starts_with('.')) {
+            contents.insert(relation.to_owned(), files::read_text(&file, encoding)?);
+        }
+    }
+    Ok(Directory { path: path.display().to_string(), files: contents })
+}

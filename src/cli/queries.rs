@@ -1,0 +1,99 @@
+//! `why`, `check` and `facts`.
+
+use std::{fs, io, path::Path};
+
+use itertools::Itertools;
+
+use super::{
+    Outcome,
+    args::{Check, CheckFormat, Facts, Why, WhyFormat},
+    files,
+    load::Job,
+};
+use crate::{
+    engine::{Analysis, Definition},
+    error::{Error, Result, counted},
+    program::{Language, Side},
+    query::{self, why::Explainer},
+    report::{self, facts::Files},
+};
+
+pub fn why(args: &Why) -> Result<Outcome> {
+    let job = Job::load(&args.sources)?;
+    let (analysis, program) = (job.one_analysis("why")?, &job.input.program);
+    let sites = program.find_sites(&args.at)?;
+    // Of the nodes on one line of C, the first has the line's `in` and the last its `out`.
+    let (site, side) = if args.out { (sites[sites.len() - 1], Side::Out) } else { (sites[0], Side::In) };
+    let prepared = job.prepare(&analysis)?;
+    let explain = || Explainer::new(prepared.explainable()?).explain(site, side, &args.fact);
+    let explanation = job.monitor.phase("find the path".into(), explain, |found| counted(found.path.len(), "step"))?;
+    job.write(|out, palette| match args.format {
+        WhyFormat::Text => report::text::explanation(out, &explanation, palette),
+        WhyFormat::Json => report::json::explanation(out, &analysis.name, &program.sites[site].id, &explanation),
+    })?;
+    Ok(Outcome::Done)
+}
+
+pub fn check(args: &Check) -> Result<Outcome> {
+    let job = Job::load(&args.sources)?;
+    let (program, catalog) = (&job.input.program, &job.catalog);
+    if program.language == Language::Facts {
+        return Err(Error::input("`check` needs a program, and a facts directory has only a graph"));
+    }
+    let checkers: Vec<Analysis> = match args.sources.analyses.as_slice() {
+        // A file of the user's adds to the built-in checkers, or replaces the one of its name.
+        [] => catalog.own.iter().chain(&catalog.checkers).unique_by(|checker| &checker.name).cloned().collect(),
+        names => names.iter().unique().map(|name| catalog.find_checker(name)).try_collect()?,
+    };
+    let sites = job.sites(&[], &args.procedure)?;
+    let find = || query::check::check(&job.input, &checkers);
+    let mut findings = job.monitor.phase("check".into(), find, |findings| counted(findings.len(), "finding"))?;
+    findings.retain(|finding| sites.binary_search(&finding.site).is_ok());
+    match args.format {
+        CheckFormat::Text => job.write(|out, palette| report::findings::text(out, &findings, palette)),
+        CheckFormat::Json => job.write(|out, _| report::findings::json(out, &findings, &program.warnings)),
+        CheckFormat::Sarif => job.write(|out, _| report::sarif::write(out, &checkers, &findings, &program.warnings)),
+        CheckFormat::Html => Ok(()), //HTML
+    }?;
+    job.finish(());
+    Ok(Outcome::found_if(!findings.is_empty()))
+}
+
+pub fn facts(args: &Facts) -> Result<Outcome> {
+    let job = Job::load(&args.sources)?;
+    let program = &job.input.program;
+    let contents = if args.sources.analyses.is_empty() && args.sources.rules.is_empty() && job.input.stated.is_none() {
+        report::facts::of_program(program)
+    } else {
+        let analysis = job.one_analysis("facts")?;
+        let derived = job.prepare(&analysis)?.sets.and_then(|sets| sets.derived);
+        match (&analysis.definition, derived) {
+            (Definition::Stated(transfers), _) => report::facts::of_problem(program, &analysis.name, transfers),
+            (Definition::Rules(_), Some(derived)) => {
+                report::facts::of_problem(program, &analysis.name, &derived.transfers)
+            }
+            _ => {
+                let error = Error::input(format!("`{}` is not a problem of gen, kill and flow facts", analysis.name));
+                return Err(
+                    error.help("only an analysis whose rule file states `Analysis(...)` can be written as facts")
+                );
+            }
+        }
+    };
+    let directory = args.sources.output.as_deref().expect("clap requires it");
+    write_directory(directory, &contents).map_err(|error| files::failed("write", directory, &error))?;
+    Ok(Outcome::Done)
+}
+
+/// Writes all files aside first, so that a failure leaves the directory as it was.
+fn write_directory(directory: &Path, contents: &Files) -> io::Result<()> {
+    fs::create_dir_all(directory)?;
+    let staging = tempfile::tempdir_in(directory)?;
+    contents.0.iter().try_for_each(|(name, text)| fs::write(staging.path().join(name), text))?;
+    // What an export of the other kind left would be read along with this one.
+    for stale in report::facts::all_file_names().filter(|name| !contents.0.contains_key(name)) {
+        fs::remove_file(directory.join(stale))
+            .or_else(|e| if e.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(e) })?;
+    }
+    contents.0.keys().try_for_each(|name| fs::rename(staging.path().join(name), directory.join(name)))
+}

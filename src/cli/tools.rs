@@ -1,0 +1,167 @@
+//! The small commands: `run`, `list`, `new` and `completions`.
+
+use std::{
+    collections::VecDeque,
+    fs,
+    io::{self, BufRead, BufWriter, Read, Write},
+};
+
+use clap::{CommandFactory, ValueEnum};
+use itertools::Itertools;
+
+use super::{
+    Outcome,
+    args::{Cli, List, New, Run},
+    files, load,
+};
+use crate::{
+    datalog::SCHEMA,
+    engine::{Analysis, Catalog, Input, Solver},
+    error::{Error, Result},
+    interpreter::{self, Console},
+    report::text::listing,
+};
+
+const TEMPLATE: &str = include_str!("../../rules/template.txt");
+/// `read` takes its input this many bytes at a time, at most.
+const MAX_LINE_BYTES: u64 = 1 << 28;
+
+struct Terminal {
+    words: VecDeque<String>,
+    out: BufWriter<io::Stdout>,
+    closed: bool,
+}
+
+impl Terminal {
+    fn check(&mut self, outcome: io::Result<()>) -> Result<()> {
+        self.closed = outcome.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe);
+        outcome.map_err(|error| files::failed("write", "the output".as_ref(), &error))
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let outcome = self.out.flush();
+        self.check(outcome)
+    }
+}
+
+impl Console for Terminal {
+    fn read(&mut self) -> Result<Option<String>> {
+        while self.words.is_empty() {
+            self.flush()?;
+            let mut line = Vec::new();
+            let outcome = io::stdin().lock().take(MAX_LINE_BYTES).read_until(b'\n', &mut line);
+            if outcome.map_err(|error| files::failed("read", "standard input".as_ref(), &error))? == 0 {
+                break;
+            }
+            let line = String::from_utf8_lossy(&line).replace('\u{FEFF}', "").replace('−', "-");
+            self.words.extend(line.split_whitespace().map(str::to_owned));
+        }
+        Ok(self.words.pop_front())
+    }
+
+    fn print(&mut self, line: &str) -> Result<()> {
+        let outcome = writeln!(self.out, "{line}");
+        self.check(outcome)
+    }
+}
+
+pub fn run(args: &Run) -> Result<Outcome> {
+    if load::is_c(&args.file) || args.file.is_dir() {
+        return Err(Error::input("`run` runs toy programs only"));
+    }
+    let text = files::read_text(&args.file, files::encoding(args.encoding.as_deref())?)?;
+    let input = Input::from_toy(&files::name_of(&args.file), &text)?;
+    let mut terminal = Terminal { words: VecDeque::new(), out: BufWriter::new(io::stdout()), closed: false };
+    let outcome = interpreter::run(&input.program, &mut terminal, args.limit, args.seed);
+    match outcome.and(terminal.flush()) {
+        Err(error) if !terminal.closed => Err(error),
+        _ => Ok(Outcome::Done),
+    }
+}
+
+pub fn list(args: &List) -> Result<Outcome> {
+    let catalog = Catalog::new();
+    let analysis = |a: &Analysis| vec![a.name.clone(), a.solvers()[0].to_string(), a.description().to_owned()];
+    let checker = |checker: &Analysis| vec![checker.name.clone(), checker.description().to_owned()];
+    let solver = |solver: &Solver| {
+        vec![
+            solver.to_string(),
+            solver.to_possible_value().and_then(|v| v.get_help().map(ToString::to_string)).unwrap_or_default(),
+        ]
+    };
+    files::write_output(None, |out, palette| {
+        if args.schema {
+            return out.write_all(SCHEMA.as_bytes());
+        }
+        //MODEL
+        listing(
+            out,
+            "analyses (-a)",
+            &["name", "default solver", "result"],
+            &catalog.built_in.iter().map(analysis).collect_vec(),
+            palette,
+        )?;
+        writeln!(out)?;
+        listing(
+            out,
+            "checkers (check -a)",
+            &["name", "reports"],
+            &catalog.checkers.iter().map(checker).collect_vec(),
+            palette,
+        )?;
+        writeln!(out)?;
+        listing(
+            out,
+            "solvers (--solver)",
+            &["name", "method"],
+            &Solver::value_variants().iter().map(solver).collect_vec(),
+            palette,
+        )
+    })?;
+    Ok(Outcome::Done)
+}
+
+pub fn new(args: &New) -> Result<Outcome> {
+    let mut path = args.name.clone();
+    if path.extension().is_none_or(|extension| extension != "dl") {
+        path.as_mut_os_string().push(".dl");
+    }
+    let text = match args.from.as_deref().map(Analysis::named).transpose()? {
+        None => TEMPLATE.to_owned(),
+        Some(analysis) => {
+            let not_rules = || Error::input(format!("`{}` is written in Rust, not in rules", analysis.name));
+            analysis.rule_file().ok_or_else(not_rules)?.text.clone()
+        }
+    };
+    if fs::symlink_metadata(&path).is_ok() {
+        return Err(
+            Error::input(format!("{} already exists", path.display())).help("pick another name, or remove it first")
+        );
+    }
+    files::write_output(Some(&path), |out, _| out.write_all(text.as_bytes()))?;
+    let name = path.display().to_string();
+    let quoted = shlex::try_quote(&name).unwrap_or_default();
+    files::write_output(None, |out, _| {
+        writeln!(out, "Wrote {name}. Run it with: ipdfa-datalog FILE --rules {quoted}")
+    })?;
+    Ok(Outcome::Done)
+}
+
+pub fn completions(shell: clap_complete::Shell) -> Result<Outcome> {
+    let catalog = Catalog::new();
+    let names =
+        catalog.built_in.iter().chain(&catalog.checkers).map(|analysis| analysis.name.clone()).unique().collect_vec();
+    // `-a` takes any text, since a rule file may add a name. The script should still offer the built-in ones.
+    let offer = |command: clap::Command| {
+        command.mut_args(|arg| if arg.get_id() == "analyses" { arg.value_parser(names.clone()) } else { arg })
+    };
+    let mut script = Vec::new();
+    clap_complete::generate(
+        shell,
+        &mut offer(Cli::command()).mut_subcommands(offer),
+        env!("CARGO_PKG_NAME"),
+        &mut script,
+    );
+    files::write_output(None, |out, _| out.write_all(&script))?;
+    Ok(Outcome::Done)
+}

@@ -1,0 +1,163 @@
+//! The program as the input relations of `rules/schema.dl`.
+
+use itertools::Itertools;
+
+use super::runtime::{Database, Text, intern};
+use crate::program::{Assignment, Expr, ExprId, InitialValue, Node, NodeId, NodeKind, Program, Scope, VarId, Variable};
+
+/// Fills one input relation. Those that a program of its kind has no rows for are left empty.
+pub fn load(program: &Program, relation: Text, into: &mut Database) {
+    effects(program, relation, into);
+    expressions(program, relation, into);
+    variables(program, relation, into);
+    graph(program, relation, into);
+}
+
+pub fn assignments(program: &Program) -> impl Iterator<Item = (NodeId, Assignment)> {
+    program.nodes.iter_enumerated().flat_map(|(id, node)| node.assignments.iter().map(move |&a| (id, a)))
+}
+
+pub fn reads(program: &Program, node: NodeId) -> impl Iterator<Item = VarId> {
+    program.nodes[node].evaluated().dedup().flat_map(|expr| program.exprs.mentions(expr)).sorted_unstable().dedup()
+}
+
+/// Pairs each node with each of its items.
+fn each_node<'a, I: IntoIterator>(
+    program: &'a Program,
+    items: impl Fn(NodeId, &'a Node) -> I,
+) -> impl Iterator<Item = (NodeId, I::Item)> {
+    program.nodes.iter_enumerated().flat_map(move |(id, node)| items(id, node).into_iter().map(move |item| (id, item)))
+}
+
+fn effects(program: &Program, relation: Text, into: &mut Database) {
+    let exprs = &program.exprs;
+    let writes = || assignments(program).filter(|(_, a)| exprs[a.value] != Expr::Undefined);
+    let certain = || writes().filter(|(_, a)| a.certain);
+    let target = |(node, assignment): (NodeId, Assignment)| (node, assignment.target);
+    match relation {
+        "Reads" => into.extend(relation, each_node(program, |id, _| reads(program, id))),
+        "Writes" => into.extend(relation, writes().map(target)),
+        "Overwrites" => into.extend(relation, certain().map(target)),
+        "Declares" => {
+            into.extend(relation, assignments(program).filter(|(_, a)| exprs[a.value] == Expr::Undefined).map(target));
+        }
+        "Assigns" => into.extend(relation, writes().map(|(n, a)| (n, a.target, a.value))),
+        "ComputesFrom" => writes().for_each(|(n, a)| {
+            let mut sources = Vec::new();
+            exprs.sources(a.value, &mut sources);
+            into.extend(relation, sources.into_iter().unique().map(|source| (n, a.target, source)));
+        }),
+        "Copies" => into.extend(relation, certain().filter_map(|(n, a)| Some((n, a.target, exprs.variable(a.value)?)))),
+        "AssignsNumber" => certain().for_each(|(n, a)| {
+            if let Expr::Number(number) = exprs[a.value] {
+                into.extend(relation, [(n, a.target, number)]);
+            }
+        }),
+        "AssignsProcedure" => writes().for_each(|(n, a)| {
+            if let Expr::Procedure(procedure) = exprs[a.value] {
+                into.extend(relation, [(n, a.target, procedure)]);
+            }
+        }),
+        "Inputs" => into.extend(relation, writes().filter(|(_, a)| exprs[a.value] == Expr::Input).map(target)),
+        _ => {}
+    }
+}
+
+/// Collects the arithmetic subexpressions that the source could write down, and says whether `expr` is one that it could.
+fn arithmetic_parts(program: &Program, expr: ExprId, found: &mut Vec<ExprId>) -> bool {
+    let parts = program.exprs[expr].children().into_iter();
+    let parts_are_plain = parts.fold(true, |all, part| arithmetic_parts(program, part, found) & all);
+    match program.exprs[expr] {
+        Expr::Binary(op, ..) if parts_are_plain && op.is_arithmetic() => {
+            found.push(expr);
+            true
+        }
+        Expr::Variable(variable) | Expr::Address(variable) => !program.variables[variable].hidden,
+        Expr::Input | Expr::Undefined | Expr::Opaque(_) | Expr::Either(..) => false,
+        Expr::Load(..) => parts_are_plain && !program.exprs.loaded(expr).is_empty(),
+        _ => parts_are_plain,
+    }
+}
+
+fn expressions(program: &Program, relation: Text, into: &mut Database) {
+    let exprs = &program.exprs;
+    let operands_of = |kind: NodeKind| {
+        each_node(program, move |_, node| match node.kind == kind {
+            true => node.operands.clone(),
+            false => Vec::new(),
+        })
+    };
+    let evaluated = |_, node: &Node| {
+        let mut found = Vec::new();
+        node.evaluated().dedup().for_each(|expr| _ = arithmetic_parts(program, expr, &mut found));
+        found
+    };
+    match relation {
+        "Evaluates" => into.extend(relation, each_node(program, evaluated)),
+        "Tests" => into.extend(relation, operands_of(NodeKind::Condition)),
+        "Prints" => into.extend(relation, operands_of(NodeKind::Print)),
+        "Mentions" => {
+            exprs.iter().for_each(|(e, _)| into.extend(relation, exprs.mentions(e).into_iter().map(|x| (e, x))))
+        }
+        "IsVariable" => into.extend(relation, exprs.iter().filter_map(|(e, _)| Some((e, exprs.variable(e)?)))),
+        "Operation" | "IsNumber" => exprs.iter().for_each(|(e, expr)| match (relation, expr) {
+            ("Operation", &Expr::Binary(op, _, left, right)) => {
+                into.extend(relation, [(e, op.notation().0, left, right)])
+            }
+            ("IsNumber", &Expr::Number(number)) => into.extend(relation, [(e, number)]),
+            _ => {}
+        }),
+        _ => {}
+    }
+}
+
+fn variables(program: &Program, relation: Text, into: &mut Database) {
+    let all = || program.variables.iter_enumerated();
+    let those = |wanted: fn(&Variable) -> bool| all().filter(move |(_, v)| wanted(v)).map(|(id, _)| (id,));
+    let shown = || all().filter(|(_, variable)| !variable.hidden);
+    match relation {
+        "Variable" => into.extend(relation, those(|v| !v.hidden)),
+        "Global" => into.extend(relation, those(|v| !v.hidden && v.scope == Scope::Global)),
+        "Unset" => into.extend(relation, those(|v| v.initial == InitialValue::Unset)),
+        "Local" => into.extend(relation, shown().filter_map(|(id, v)| Some((id, v.scope.owner()?)))),
+        "VarName" => into.extend(relation, shown().map(|(id, v)| (id, intern(&v.name)))),
+        "InitialValue" => all().for_each(|(id, variable)| {
+            if let InitialValue::Number(number) = variable.initial {
+                into.extend(relation, [(id, number)]);
+            }
+        }),
+        _ => {}
+    }
+}
+
+fn graph(program: &Program, relation: Text, into: &mut Database) {
+    let procedures = || program.procedures.iter_enumerated();
+    let successors = |of_calls: bool| {
+        each_node(program, move |_, node| {
+            node.successors.iter().copied().filter(move |_| node.call().is_some() == of_calls)
+        })
+    };
+    match relation {
+        "Belongs" => into.extend(relation, each_node(program, |_, node| [node.procedure])),
+        "NodeName" => {
+            into.extend(relation, each_node(program, |_, node| node.site.map(|s| intern(&program.sites[s].id))))
+        }
+        "Edge" => into.extend(relation, successors(false)),
+        "ReturnSite" => into.extend(relation, successors(true)),
+        "Entry" => into.extend(relation, procedures().map(|(id, p)| (id, p.entry))),
+        "Exit" => into.extend(relation, procedures().map(|(id, p)| (id, p.exit))),
+        "Start" => into.extend(relation, program.first_nodes().into_iter().map(|node| (node,))),
+        "ProcName" => into.extend(relation, procedures().map(|(id, p)| (id, intern(&p.name)))),
+        "Parameter" => procedures().for_each(|(id, p)| {
+            into.extend(relation, p.parameters.iter().zip(0_i64..).map(|(&parameter, index)| (id, index, parameter)));
+        }),
+        "Calls" => into.extend(relation, each_node(program, |_, node| node.callees().iter().copied())),
+        "CallsThrough" => {
+            into.extend(relation, each_node(program, |_, node| program.exprs.variable(node.call()?.target?)))
+        }
+        "Argument" => each_node(program, |_, node| node.call()).for_each(|(id, call)| {
+            into.extend(relation, call.arguments.iter().zip(0_i64..).map(|(&argument, index)| (id, index, argument)));
+        }),
+        _ => {}
+    }
+}

@@ -1,0 +1,94 @@
+//! Numbers and names the facts that a rule file derived.
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
+
+use super::runtime::Fact;
+use crate::{
+    analysis::sets::{FactInfo, FactTable},
+    program::{Expr, FactId, NodeId, Program, Scope, VarId},
+};
+
+/// The facts in the order of their ids, each with its description.
+pub struct Numbering {
+    pub ids: FxHashMap<Fact, FactId>,
+    pub table: FactTable,
+}
+
+impl Numbering {
+    /// A procedure's facts get neighbouring numbers, as do those about one variable, which keeps sets of them small.
+    pub fn new(program: &Program, facts: impl Iterator<Item = Fact>, keep_hidden: bool, shows_values: bool) -> Self {
+        let distinct: rustc_hash::FxHashSet<Fact> = facts.collect();
+        let described = distinct.into_iter().map(|fact| (fact, describe(program, fact)));
+        let mut described = described.filter(|(_, info)| keep_hidden || !info.hidden).collect_vec();
+        described.sort_by_cached_key(|(fact, info)| (info.scope, info.about.first().copied(), *fact));
+
+        // In C, different expressions can print alike.
+        let mut uses: FxHashMap<String, usize> = FxHashMap::default();
+        for (_, info) in described.iter_mut().filter(|(fact, _)| matches!(fact, Fact::Expr(_))) {
+            let count = uses.entry(info.name.clone()).or_default();
+            *count += 1;
+            if *count > 1 {
+                info.name += &format!("#{count}");
+            }
+        }
+        let ids = described.iter().enumerate().map(|(index, (fact, _))| (*fact, index.into())).collect();
+        Self { ids, table: FactTable::new(described.into_iter().map(|(_, info)| info).collect(), shows_values) }
+    }
+}
+
+/// Whether every id in the fact is one of this program's. A user's rules can make up others.
+pub fn is_valid(program: &Program, fact: Fact) -> bool {
+    let variable = |x: VarId| program.variables.get(x).is_some();
+    let node = |n: NodeId| program.nodes.get(n).is_some();
+    match fact {
+        Fact::Var(x) | Fact::Initial(x) | Fact::Value(x, _) | Fact::Tag(_, x) => variable(x),
+        Fact::Expr(e) => usize::from(e) < program.exprs.len(),
+        Fact::Def(x, n) => variable(x) && node(n),
+        Fact::Target(x, p) => variable(x) && program.procedures.get(p).is_some(),
+        Fact::Pair(x, y) => variable(x) && variable(y),
+        Fact::At(n) => node(n),
+        Fact::Flag(_) => true,
+    }
+}
+
+fn describe(program: &Program, fact: Fact) -> FactInfo {
+    let name = |x: VarId| &program.variables[x].name;
+    let id =
+        |n: NodeId| program.nodes[n].site.map_or_else(|| format!("#{}", n.0), |site| program.sites[site].id.clone());
+    let mut value = None;
+    let (text, named): (String, SmallVec<[VarId; 2]>) = match fact {
+        Fact::Var(x) => (name(x).clone(), smallvec![x]),
+        Fact::Def(x, n) => (format!("{}@{}", name(x), id(n)), smallvec![x]),
+        Fact::Initial(x) => (format!("{}@?", name(x)), smallvec![x]),
+        Fact::Value(x, held) => {
+            let number = program.variables[x].integer.map_or(held.into(), |kind| kind.read(held));
+            value = Some(number);
+            (format!("{}={number}", name(x)), smallvec![x])
+        }
+        Fact::Target(x, p) => (format!("{}=&{}", name(x), program.procedures[p].name), smallvec![x]),
+        Fact::Pair(x, y) => (format!("({},{})", name(x), name(y)), smallvec![x, y]),
+        Fact::Tag(tag, x) => (format!("{tag}({})", name(x)), smallvec![x]),
+        Fact::At(n) => (format!("@{}", id(n)), smallvec![]),
+        Fact::Flag(flag) => (flag.to_owned(), smallvec![]),
+        Fact::Expr(e) => {
+            let mut named = SmallVec::new();
+            program.exprs.walk(e, &mut |_, part| {
+                if let Expr::Variable(x) | Expr::Address(x) = part {
+                    named.push(*x);
+                }
+            });
+            (program.expr_text(e), named)
+        }
+    };
+    let variables = || named.iter().map(|&x| &program.variables[x]);
+    FactInfo {
+        name: text,
+        // The narrowest scope decides: a fact with one local in it belongs to that local's call.
+        scope: variables().map(|variable| variable.scope).max().unwrap_or(Scope::Global),
+        hidden: variables().any(|variable| variable.hidden || value.is_some() && variable.integer.is_none()),
+        about: if let Fact::Expr(e) = fact { program.exprs.mentions(e).into() } else { named },
+        value,
+    }
+}

@@ -1,0 +1,275 @@
+//! Runs `rules/solvers/flows.dl`, one procedure and one set of entry facts at a time.
+
+mod contexts;
+mod untouched;
+
+use std::cell::RefCell;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use smallvec::SmallVec;
+use typed_index_collections::{TiVec, ti_vec};
+
+use self::contexts::{ContextId, Contexts};
+use super::schedule::{Handle, Turn};
+use crate::{
+    analysis::{
+        Problem,
+        sets::SetProblem,
+        solution::{Context, Exhausted, Table, TraceState, TraceStep, Work},
+    },
+    collections::{FactSet, Worklist},
+    program::{FactId, NodeId, ProcId},
+};
+
+#[allow(clippy::all)]
+mod rules {
+    use super::{Handle, NodeId, Tables, Turn};
+    include!(concat!(env!("OUT_DIR"), "/flows.rs"));
+
+    pub(super) fn run(tables: &Tables<'_>, node: NodeId, turn: Turn) {
+        let mut rules = Crepe::new();
+        rules.extend([Due(Handle(tables), node, turn)]);
+        rules.run_with_hasher::<super::FxBuildHasher>();
+    }
+}
+
+/// Call edges that are closed until their fact holds at the call. Solving removes those that it opens.
+pub type Gates = FxHashMap<(NodeId, ProcId), FactId>;
+
+/// What the rules see of one context.
+struct Tables<'a> {
+    problem: &'a SetProblem,
+    touched: &'a TiVec<ProcId, FactSet>,
+    context: ContextId,
+    procedure: ProcId,
+    is_base: bool,
+    state: &'a RefCell<State>,
+}
+
+struct State {
+    contexts: Contexts,
+    /// Contexts that wait for a callee's first solution, innermost last.
+    stack: Vec<ContextId>,
+    /// Contexts that must go on from a call whose summary has grown, callees first.
+    stale: Worklist<(u32, ContextId)>,
+    /// The context being solved has met a callee that must be solved first.
+    blocked: bool,
+    /// For each procedure, the facts that hold all through it, untouched.
+    passing: TiVec<ProcId, FactSet>,
+    gates: Gates,
+    derived: Option<Vec<(NodeId, FactSet)>>,
+    steps: usize,
+}
+
+pub fn solve(problem: &SetProblem, gates: &mut Gates, work: &mut Work) -> Result<Table<FactSet>, Exhausted> {
+    let graph = &*problem.graph;
+    let touched = untouched::touched(problem, gates.iter().map(|(&(call, _), &fact)| (call, fact)));
+    let mut contexts = Contexts::new(graph.procedures.len());
+    let start = problem.start.intersection(&problem.frames[graph.main()].enters);
+    let mut state = RefCell::new(State {
+        stack: contexts.covering(graph, graph.main(), &start),
+        contexts,
+        stale: Worklist::default(),
+        blocked: false,
+        passing: ti_vec![FactSet::EMPTY; graph.procedures.len()],
+        gates: std::mem::take(gates),
+        derived: work.trace.is_some().then(Vec::new),
+        steps: 0,
+    });
+    while let Some((context, position, turn)) = state.get_mut().next_run(problem) {
+        let own = &state.get_mut().contexts.all[context];
+        let (procedure, entry) = (own.procedure, own.entry.clone());
+        let tables =
+            Tables { problem, touched: &touched, context, procedure, is_base: entry.is_empty(), state: &state };
+        rules::run(&tables, graph.procedures[procedure].order[position as usize], turn);
+        let derived = state.borrow_mut().derived.as_mut().map(std::mem::take);
+        for (node, before) in derived.into_iter().flatten() {
+            work.record(|| tables.trace_step(&entry, node, &before));
+        }
+        let at_exit = tables.try_after(graph.procedures[procedure].exit);
+        state.get_mut().finish_run(problem, context, at_exit);
+        work.spend(procedure, std::mem::take(&mut state.get_mut().steps))?;
+    }
+
+    let State { contexts, mut passing, gates: closed, .. } = state.into_inner();
+    *gates = closed;
+    let mut before = graph.empty_table(None);
+    let mut table = Table { context_count: contexts.all.len(), ..Table::new(graph) };
+    for context in contexts.all {
+        for (&node, facts) in graph.procedures[context.procedure].order.iter().zip(context.before) {
+            facts.iter().for_each(|facts| _ = problem.join_into(&mut before[node], facts));
+        }
+    }
+    let open = untouched::spread(problem, &mut passing);
+    for (node, facts) in before.into_iter_enumerated() {
+        table.values[node] = facts.map(|facts| {
+            let facts = if open[node] { facts.union(&passing[graph.procedure_of(node)]) } else { facts };
+            [facts.clone(), problem.transfer(node, &facts)]
+        });
+    }
+    Ok(table)
+}
+
+impl State {
+    /// The context to run next, and the node to go on from.
+    fn next_run(&mut self, problem: &SetProblem) -> Option<(ContextId, u32, Turn)> {
+        loop {
+            if self.stack.is_empty() {
+                self.stack.push(self.stale.pop()?.1);
+            }
+            let id = *self.stack.last()?;
+            let context = &mut self.contexts.all[id];
+            if !std::mem::replace(&mut context.started, true) {
+                let (view, is_base) = (&problem.graph.procedures[context.procedure], context.entry.is_empty());
+                let entry = if is_base { &problem.frames[context.procedure].fresh } else { &context.entry };
+                let seeds = view.seeds.iter().filter(|_| is_base).map(|&seed| (seed, FactSet::EMPTY));
+                for (node, facts) in seeds.chain([(view.entry, entry.clone())]) {
+                    context.before[problem.graph.position(node) as usize] = Some(facts);
+                    context.schedule.hold(problem.graph.position(node));
+                }
+            }
+            match context.schedule.release() {
+                Some((position, turn)) => return Some((id, position, turn)),
+                None => self.stack.pop(),
+            };
+        }
+    }
+
+    fn finish_run(&mut self, problem: &SetProblem, id: ContextId, at_exit: Option<FactSet>) {
+        self.blocked = false;
+        let context = &mut self.contexts.all[id];
+        let exit = at_exit.map(|facts| facts.intersection(&problem.frames[context.procedure].leaves));
+        if exit != context.exit {
+            context.exit = exit;
+            for (user, call) in context.users.iter().copied().collect::<Vec<_>>() {
+                self.revisit(problem, user, call);
+            }
+        }
+    }
+
+    fn revisit(&mut self, problem: &SetProblem, id: ContextId, call: NodeId) {
+        let (context, position) = (&mut self.contexts.all[id], problem.graph.position(call));
+        if context.before[position as usize].is_some() {
+            context.schedule.hold(position);
+            self.stale.push((problem.graph.procedures[context.procedure].rank, id));
+        }
+    }
+}
+
+impl Tables<'_> {
+    fn successors(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        self.problem.graph.successors(node).iter().copied()
+    }
+
+    fn transfer(&self, node: NodeId, before: &FactSet) -> FactSet {
+        if self.is_base { self.problem.transfer(node, before) } else { self.problem.carry(node, before) }
+    }
+
+    fn try_after(&self, node: NodeId) -> Option<FactSet> {
+        let graph = &self.problem.graph;
+        // An exit that cannot be reached has no position.
+        let position =
+            Some(graph.position(node) as usize).filter(|&at| graph.procedures[self.procedure].order[at] == node)?;
+        Some(self.transfer(node, self.state.borrow().contexts.all[self.context].before[position].as_ref()?))
+    }
+
+    fn after(&self, node: NodeId) -> FactSet {
+        self.try_after(node).unwrap_or_default()
+    }
+
+    /// The return site, and the facts at the call, if the node is one.
+    fn at_call(&self, node: NodeId) -> Option<(NodeId, FactSet)> {
+        let graph = &self.problem.graph;
+        (!graph.callees(node).is_empty()).then(|| (graph.return_site(node), self.after(node)))
+    }
+
+    /// The callees whose edge is open, or that `facts` now open.
+    fn callees(&self, call: NodeId, facts: &FactSet) -> SmallVec<[ProcId; 4]> {
+        let state = &mut *self.state.borrow_mut();
+        let mut is_open = |&callee: &ProcId| match state.gates.get(&(call, callee)) {
+            Some(&fact) if facts.contains(fact) => {
+                state.gates.remove(&(call, callee));
+                let contexts: Vec<_> = state.contexts.of(self.procedure).collect();
+                contexts.into_iter().for_each(|context| state.revisit(self.problem, context, call));
+                true
+            }
+            gate => gate.is_none(),
+        };
+        self.problem.graph.callees(call).iter().copied().filter(&mut is_open).collect()
+    }
+
+    /// The facts that enter the callee: those it touches, and those it does not.
+    fn split(&self, callee: ProcId, facts: &FactSet) -> (FactSet, FactSet) {
+        let entering = facts.intersection(&self.problem.frames[callee].enters);
+        let untouched = entering.difference(&self.touched[callee]);
+        self.state.borrow_mut().passing[callee].absorb(&untouched);
+        (entering.difference(&untouched), untouched)
+    }
+
+    /// What the callee returns for these entry facts.
+    fn summary(&self, call: NodeId, callee: ProcId, facts: FactSet) -> Option<FactSet> {
+        let State { contexts, stack, blocked, steps, .. } = &mut *self.state.borrow_mut();
+        let cover = contexts.covering(&self.problem.graph, callee, &facts);
+        *steps += cover.len();
+        let waiting = stack.len();
+        stack.extend(cover.iter().filter(|&&id| !contexts.all[id].started));
+        if stack.len() > waiting {
+            *blocked = true;
+            contexts.all[self.context].schedule.retry(self.problem.graph.position(call));
+            return None;
+        }
+        let mut returned = FactSet::EMPTY;
+        // The base context says whether the callee returns at all. Its facts count only for the caller's base context.
+        for (index, &id) in cover.iter().enumerate() {
+            let context = &mut contexts.all[id];
+            let counts = index > 0 || self.is_base;
+            if counts || context.exit.is_none() {
+                context.users.insert((self.context, call));
+            }
+            context.exit.iter().filter(|_| counts).for_each(|exit| _ = returned.absorb(exit));
+        }
+        contexts.all[cover[0]].exit.is_some().then_some(returned)
+    }
+
+    /// What arrives at the return site without passing through the callee's contexts.
+    fn past(&self, callee: ProcId, facts: &FactSet, untouched: FactSet) -> FactSet {
+        let bypass = self.problem.bypass(self.procedure, callee);
+        let private = if self.is_base { bypass.apply(facts) } else { facts.intersection(&bypass.survives) };
+        if self.problem.graph.procedures[callee].returns { untouched.union(&private) } else { private }
+    }
+
+    fn join(&self, node: NodeId, facts: FactSet) -> Option<Turn> {
+        let graph = &self.problem.graph;
+        let context = &mut self.state.borrow_mut().contexts.all[self.context];
+        match &mut context.before[graph.position(node) as usize] {
+            Some(old) => old.absorb(&facts).then_some(())?,
+            None if facts.is_empty() && !self.is_base => return None,
+            empty => *empty = Some(facts),
+        }
+        context.schedule.admit(graph.position(node), graph.is_merge_point(node))
+    }
+
+    fn next(&self, done: NodeId) -> Option<(NodeId, Turn)> {
+        let graph = &self.problem.graph;
+        let State { contexts, blocked, derived, steps, .. } = &mut *self.state.borrow_mut();
+        let context = &mut contexts.all[self.context];
+        if let Some(derived) = derived {
+            derived.extend(context.before[graph.position(done) as usize].clone().map(|facts| (done, facts)));
+        }
+        *steps += 1;
+        context.schedule.finish();
+        let (position, turn) = if *blocked { return None } else { context.schedule.release()? };
+        Some((graph.procedures[self.procedure].order[position as usize], turn))
+    }
+
+    /// Shows the members as they are, since a context has only some of a must-analysis's complement.
+    fn trace_step(&self, entry: &FactSet, node: NodeId, before: &FactSet) -> TraceStep {
+        let visible = &self.problem.frames[self.procedure].visible;
+        let show = |facts: &FactSet| crate::analysis::Observation::Facts(facts.intersection(visible));
+        let states =
+            [before, &self.transfer(node, before)].map(|facts| TraceState::Derived(facts.intersection(visible)));
+        let bound = self.transfer(self.problem.graph.procedures[self.procedure].entry, entry);
+        let context = if self.is_base { Context::Whole } else { Context::EntryValue(show(&bound)) };
+        TraceStep { round: self.state.borrow().stale.sweep(), context, node, states }
+    }
+}

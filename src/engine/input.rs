@@ -1,0 +1,89 @@
+//! A program that is ready to be analysed.
+
+use std::sync::{Arc, OnceLock};
+
+use itertools::Itertools;
+
+use super::{Analysis, Options, Prepared, Results};
+use crate::{
+    analysis::sets::Transfers,
+    datalog,
+    error::{Error, Result, did_you_mean},
+    frontend,
+    program::{Direction, FlowGraph, Language, ProcId, Program, SiteId},
+};
+
+/// A program, with its calls resolved.
+pub struct Input {
+    pub(crate) program: Arc<Program>,
+    /// The problem that came with a facts directory, and its name.
+    pub(crate) stated: Option<(String, Arc<Transfers>)>,
+    graphs: [OnceLock<Arc<FlowGraph>>; 2],
+}
+
+impl Input {
+    pub(crate) fn new(program: Program) -> Self {
+        Self { program: Arc::new(program), stated: None, graphs: Default::default() }
+    }
+
+    /// Reads a toy program. `file` is the name that messages use.
+    pub fn from_toy(file: &str, text: &str) -> Result<Self> {
+        let mut program = frontend::toy::read(file, text)?;
+        datalog::call_graph::resolve(&mut program)?;
+        Ok(Self::new(program))
+    }
+
+    pub(crate) fn from_facts(directory: &frontend::facts::Directory) -> Result<Self> {
+        let (program, name, transfers) = frontend::facts::read(directory)?;
+        Ok(Self { stated: Some((name, Arc::new(transfers))), ..Self::new(program) })
+    }
+
+    /// What the user should know about how the program was read, such as a call that can hold no procedure.
+    pub fn warnings(&self) -> &[String] {
+        &self.program.warnings
+    }
+
+    /// Solves an analysis of this program.
+    pub fn analyze(&self, analysis: &Analysis, options: &Options) -> Result<Results> {
+        Prepared::new(self, analysis)?.solve(options)
+    }
+
+    pub(crate) fn graph(&self, direction: Direction) -> &Arc<FlowGraph> {
+        self.graphs[direction as usize].get_or_init(|| Arc::new(FlowGraph::new(self.program.clone(), direction)))
+    }
+}
+
+impl Program {
+    /// The sites with this id. In C, a line number or `file:line` stands for all that are on that line.
+    pub fn find_sites(&self, id: &str) -> Result<Vec<SiteId>> {
+        let named = self.sites.position(|site| site.id == id).or_else(|| self.aliases.get(id).copied());
+        let (file, line) = id.rsplit_once(':').unwrap_or(("", id));
+        let on_line = |line: &str, file: &str| {
+            let is_there = |site: &crate::program::Site| {
+                line.parse() == Ok(site.line) && self.files[site.file].name.ends_with(file)
+            };
+            self.sites.iter_enumerated().filter(|(_, site)| is_there(site)).map(|(id, _)| id).collect_vec()
+        };
+        let found = match named {
+            Some(site) => vec![site],
+            None if self.language == Language::C => on_line(line, file),
+            None => Vec::new(),
+        };
+        if !found.is_empty() {
+            return Ok(found);
+        }
+        let line = id.split(':').next().unwrap_or(id);
+        let nearby = on_line(line, "").iter().take(5).map(|&site| format!("`{}`", self.sites[site].id)).join(" or ");
+        let hint = (!nearby.is_empty()).then(|| format!("did you mean {nearby}, on line {line}?"));
+        Err(Error::input(format!("there is no node `{id}`"))
+            .help("a node's id is its label, or else `line:column`, or `p.entry` or `p.exit`")
+            .hint(hint.or_else(|| did_you_mean(id, self.sites.iter().map(|site| &site.id)))))
+    }
+
+    pub fn find_procedure(&self, name: &str) -> Result<ProcId> {
+        self.procedures.position(|procedure| procedure.name == name).ok_or_else(|| {
+            Error::input(format!("there is no procedure `{name}`"))
+                .hint(did_you_mean(name, self.procedures.iter().map(|procedure| &procedure.name)))
+        })
+    }
+}

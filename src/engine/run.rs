@@ -1,0 +1,314 @@
+//! Runs the chosen solver on an analysis.
+
+use std::{sync::Arc, time::Instant};
+
+use super::{
+    Analysis, Definition, Guarantee, Input, Meaning, Options, Results, Solver, chains,
+    results::{ByNode, BySite, by_site},
+};
+use crate::{
+    analysis::{
+        Observation, Problem,
+        sets::{Confluence, SetProblem, Transfers},
+        solution::{Exhausted, MAX_TRACE_STEPS, Summaries, Table, Work},
+        values::{Domain, ValueProblem, linear::LinearConstants},
+    },
+    collections::FactSet,
+    datalog::{self, Derived, Kind, RuleFile},
+    error::{Error, Result},
+    program::{Direction, FlowGraph, NodeId},
+    solver::{contexts, ide, intraprocedural, paths, policy::Policy, sliced, symbolic},
+};
+
+/// The length of call strings on a lattice that is not finite, unless the user gives one.
+const DEFAULT_DEPTH: usize = 2;
+
+/// An analysis tied to a program. Its transfer functions are derived once, however many solvers then run.
+pub struct Prepared<'a> {
+    pub input: &'a Input,
+    pub analysis: &'a Analysis,
+    /// `None` for a value analysis.
+    pub sets: Option<SetInstance>,
+}
+
+pub struct SetInstance {
+    pub problem: Arc<SetProblem>,
+    /// What the rule file said; `None` for a facts directory.
+    pub derived: Option<Derived>,
+}
+
+/// The members of a set problem's value before or after a node.
+pub type SetValues = ByNode<FactSet>;
+
+impl SetInstance {
+    fn new(input: &Input, transfers: &Transfers) -> Self {
+        Self { problem: Arc::new(datalog::problem(input.graph(transfers.direction), transfers)), derived: None }
+    }
+
+    fn from_rules(input: &Input, file: &RuleFile) -> Result<Self> {
+        let Kind::Problem(direction, confluence) = file.kind else { unreachable!("the catalog sorts files by kind") };
+        let derived = file.derive(&input.program, direction, confluence)?;
+        Ok(Self { problem: Self::new(input, &derived.transfers).problem, derived: Some(derived) })
+    }
+
+    /// The exact solution with nothing hidden, for following paths.
+    pub fn members(&self) -> SetValues {
+        let (problem, work) = (self.problem.clone(), &mut Work::new(u64::MAX));
+        if problem.is_gen_kill() {
+            let summaries = datalog::summaries::solve(&problem, work).expect("there is no limit to pass");
+            return Box::new(move |node, after| summaries.value(&problem, node, after));
+        }
+        let table = datalog::flows::solve(&problem, &mut Default::default(), work).expect("there is no limit to pass");
+        Box::new(move |node, after| table.values[node].as_ref().map(|pair| pair[usize::from(after)].clone()))
+    }
+}
+
+impl<'a> Prepared<'a> {
+    pub fn new(input: &'a Input, analysis: &'a Analysis) -> Result<Self> {
+        let sets = match &analysis.definition {
+            Definition::Rules(file) | Definition::Extension(_, file) => Some(SetInstance::from_rules(input, file)?),
+            Definition::Stated(transfers) => Some(SetInstance::new(input, transfers)),
+            Definition::Values(_) => None,
+        };
+        Ok(Self { input, analysis, sets })
+    }
+
+    pub fn solve(&self, options: &Options) -> Result<Results> {
+        let solver = self.analysis.solver_for(options)?;
+        let graph = self.sets.as_ref().map_or_else(|| self.input.graph(Direction::Forward), |sets| &sets.problem.graph);
+        let mut work = Work::new(options.limit.unwrap_or_else(|| default_limit(solver, graph)));
+        work.trace = options.trace.then(Vec::new);
+        work.keep_contexts = options.keep_contexts;
+        let run = Run { analysis: self.analysis, graph, solver, options, work, started: Instant::now() };
+        match (&self.analysis.definition, &self.sets) {
+            (Definition::Values(values), _) => (values.solve)(run),
+            (Definition::Extension(file, _), Some(sets)) => chains::extend(file, sets, run.sets(&sets.problem)?),
+            (_, sets) => run.sets(&sets.as_ref().expect("all but value analyses are set problems").problem),
+        }
+    }
+}
+
+/// The solvers that always end in polynomial time have no limit. The others get a few seconds' worth, and more for a
+/// large program.
+fn default_limit(solver: Solver, graph: &FlowGraph) -> u64 {
+    let base = 2_000_000 + 60 * graph.node_count() as u64;
+    match solver {
+        Solver::Datalog | Solver::Symbolic | Solver::Intraprocedural => u64::MAX,
+        Solver::DatalogNaive => 200_000_000,
+        Solver::CallStrings => 8 * base,
+        Solver::BoundedCallStrings | Solver::Functional | Solver::Paths => base,
+    }
+}
+
+/// What is known of a problem's lattice and functions.
+struct Shape {
+    finite: bool,
+    distributive: bool,
+    /// Call strings of this many times the number of call sites are enough.
+    bound_factor: Option<usize>,
+}
+
+/// One solver's run on one analysis.
+pub struct Run<'a> {
+    pub options: &'a Options,
+    analysis: &'a Analysis,
+    graph: &'a Arc<FlowGraph>,
+    solver: Solver,
+    work: Work,
+    started: Instant,
+}
+
+/// How the imperative solvers that take any problem are to run.
+#[derive(Clone, Copy)]
+enum Method {
+    Contexts(Policy),
+    Intraprocedural,
+    Paths,
+}
+
+impl Method {
+    fn solve<P: Problem>(self, problem: &P, work: &mut Work) -> Result<Table<P::Value>, Exhausted> {
+        match self {
+            Self::Contexts(policy) => contexts::solve(problem, policy, work),
+            Self::Intraprocedural => intraprocedural::solve(problem, work),
+            Self::Paths => paths::solve(problem, work),
+        }
+    }
+
+    fn tabulates_values(self) -> bool {
+        matches!(self, Self::Paths | Self::Contexts(Policy::Represented | Policy::EntryValue))
+    }
+}
+
+impl Run<'_> {
+    fn sets(mut self, problem: &Arc<SetProblem>) -> Result<Results> {
+        let meaning = Meaning::Sets(problem.facts.clone(), problem.confluence);
+        let table = match self.solver {
+            Solver::Datalog | Solver::Symbolic if problem.is_gen_kill() => {
+                let solve = if self.solver == Solver::Datalog { datalog::summaries::solve } else { symbolic::solve };
+                let summaries = solve(problem, &mut self.work).map_err(|error| self.explain(error))?;
+                return Ok(self.summaries(problem, summaries, meaning));
+            }
+            Solver::Datalog => datalog::flows::solve(problem, &mut Default::default(), &mut self.work),
+            Solver::DatalogNaive => datalog::naive::solve(problem, &mut self.work),
+            _ => {
+                // A fact at a time, a gen/kill lattice has two values. With flows, a context is one fact or none.
+                let size = if problem.is_gen_kill() { 2 } else { problem.facts.info.len() + 2 };
+                let shape = Shape { finite: true, distributive: true, bound_factor: Some(size.saturating_mul(size)) };
+                let method = self.method(&shape)?;
+                let plain = self.options.limit.is_none() && !self.options.trace && !self.options.keep_contexts;
+                let table = if problem.is_gen_kill() && method.tabulates_values() && plain {
+                    self.work.limit *= 4;
+                    sliced::solve(problem, &mut self.work, |slice, work| method.solve(slice, work))
+                } else {
+                    method.solve(&**problem, &mut self.work)
+                };
+                return self.table(problem.clone(), table, meaning, Some((method, &shape)));
+            }
+        };
+        self.table(problem.clone(), table, meaning, None)
+    }
+
+    pub fn domain<D: Domain>(mut self, domain: D) -> Result<Results> {
+        let problem = Arc::new(ValueProblem::new(domain, self.graph.clone()));
+        let shape = Shape { finite: D::FINITE, distributive: false, bound_factor: None };
+        let method = self.method(&shape)?;
+        let table = method.solve(&*problem, &mut self.work);
+        self.table(problem, table, Meaning::Bindings, Some((method, &shape)))
+    }
+
+    pub fn linear_constants(mut self) -> Result<Results> {
+        if self.solver != Solver::Symbolic {
+            return self.domain(LinearConstants);
+        }
+        let problem = ValueProblem::new(LinearConstants, self.graph.clone());
+        let solution = ide::solve(&problem, &mut self.work).map_err(|error| self.explain(error))?;
+        let (graph, solved) = (self.graph, Arc::new((problem, solution)));
+        let for_effects = solved.clone();
+        let observe = move |node, after| {
+            let (problem, solution) = &*solved;
+            Some(problem.observe(problem.graph.procedure_of(node), &solution.value(problem, node, after)?))
+        };
+        let effects = Box::new(move |node, after| for_effects.1.effect(&for_effects.0, node, after));
+        let results = self.results(Meaning::Bindings, by_site(graph, observe, |a, _| a));
+        Ok(Results { effects: Some(effects), guarantee: Guarantee::Safe, ..results })
+    }
+
+    fn method(&self, shape: &Shape) -> Result<Method> {
+        Ok(Method::Contexts(match (self.solver, self.options.depth) {
+            (Solver::Intraprocedural, _) => return Ok(Method::Intraprocedural),
+            (Solver::Paths, _) => return Ok(Method::Paths),
+            (Solver::CallStrings, None) if shape.finite => Policy::Represented,
+            (Solver::CallStrings, depth) => Policy::Suffix(depth.unwrap_or(DEFAULT_DEPTH)),
+            (Solver::BoundedCallStrings, depth) => {
+                Policy::Bounded(depth.or(self.sufficient_bound(shape)).ok_or_else(|| {
+                    let name = &self.analysis.name;
+                    Error::input(format!("under recursion, no bound on call strings is sufficient for `{name}`"))
+                        .help("give one with --depth, or use one of these solvers: call-strings, functional")
+                })?)
+            }
+            _ => Policy::EntryValue,
+        }))
+    }
+
+    fn sufficient_bound(&self, shape: &Shape) -> Option<usize> {
+        let factor = shape.bound_factor.or((!self.graph.has_recursion()).then_some(1))?;
+        Some(self.graph.call_site_count().saturating_mul(factor))
+    }
+
+    fn table<P: Problem<Value: Send + Sync> + Send + Sync + 'static>(
+        self,
+        problem: Arc<P>,
+        table: Result<Table<P::Value>, Exhausted>,
+        meaning: Meaning,
+        how: Option<(Method, &Shape)>,
+    ) -> Result<Results> {
+        let Table { values, context_count, contexts, dropped } = table.map_err(|error| self.explain(error))?;
+        let (depth, guarantee) = match how {
+            None | Some((Method::Paths, _)) => (None, Guarantee::Exact),
+            Some((Method::Intraprocedural, _)) => (None, Guarantee::Safe),
+            Some((Method::Contexts(Policy::Suffix(depth)), _)) => (Some(depth), Guarantee::Safe),
+            Some((Method::Contexts(policy), shape)) => {
+                let bound = if let Policy::Bounded(bound) = policy { Some(bound) } else { None };
+                let too_short = dropped && self.sufficient_bound(shape).is_none_or(|enough| bound < Some(enough));
+                let complete = if shape.distributive { Guarantee::Exact } else { Guarantee::Safe };
+                (bound, if too_short { Guarantee::Partial } else { complete })
+            }
+        };
+        let observe = move |node: NodeId, after| {
+            Some(problem.observe(problem.graph().procedure_of(node), &values[node].as_ref()?[usize::from(after)]))
+        };
+        let values = by_site(self.graph, observe, merger(&meaning));
+        Ok(Results { depth, guarantee, contexts, context_count, ..self.results(meaning, values) })
+    }
+
+    fn summaries(self, problem: &Arc<SetProblem>, summaries: Summaries, meaning: Meaning) -> Results {
+        let solved = Arc::new((problem.clone(), summaries));
+        let for_effects = solved.clone();
+        let observe = move |node, after| {
+            let (problem, summaries) = &*solved;
+            Some(problem.observe(problem.graph.procedure_of(node), &summaries.value(problem, node, after)?))
+        };
+        let effect = move |node, after| {
+            let (problem, summaries) = &*for_effects;
+            Some(summaries.function(problem, node, after)?.effect(problem, problem.graph.procedure_of(node)))
+        };
+        let values = by_site(self.graph, observe, merger(&meaning));
+        Results { effects: Some(Box::new(effect)), ..self.results(meaning, values) }
+    }
+
+    fn results(self, meaning: Meaning, values: BySite<Observation>) -> Results {
+        Results {
+            graph: self.graph.clone(),
+            analysis: self.analysis.name.clone(),
+            solver: self.solver,
+            depth: None,
+            guarantee: Guarantee::Exact,
+            meaning,
+            values,
+            effects: None,
+            contexts: Vec::new(),
+            trace: self.work.trace.unwrap_or_default(),
+            context_count: self.graph.bottom_up.len(),
+            steps: self.work.spent,
+            elapsed: self.started.elapsed(),
+        }
+    }
+
+    fn explain(&self, exhausted: Exhausted) -> Error {
+        let (solver, name) = (self.solver, &self.analysis.name);
+        if exhausted.trace_full {
+            return Error::limit(format!("the trace of `{solver}` on `{name}` has more than {MAX_TRACE_STEPS} steps"))
+                .help("trace a smaller program, or leave out --trace");
+        }
+        let procedure = &self.graph.program.procedures[exhausted.procedure].name;
+        let growth = match solver {
+            Solver::Functional => "keeps getting new entry values",
+            Solver::Paths => "keeps getting new states",
+            Solver::CallStrings | Solver::BoundedCallStrings => "keeps getting new call strings",
+            _ => "was still growing",
+        };
+        let ending = match self.analysis.solvers()[0] {
+            Solver::CallStrings if solver == Solver::CallStrings => "call-strings --depth 0".to_owned(),
+            Solver::CallStrings => format!("call-strings --depth {DEFAULT_DEPTH}"),
+            default if default == solver => "intraprocedural".to_owned(),
+            default => default.to_string(),
+        };
+        let limit = self.work.limit;
+        Error::limit(format!(
+            "`{solver}` passed its limit of {limit} steps on `{name}`: procedure `{procedure}` {growth}"
+        ))
+        .hint(format!("use `--solver {ending}`, which always terminates, or raise --limit"))
+    }
+}
+
+/// Merges the copies of a node that several procedures of a facts directory share.
+fn merger(meaning: &Meaning) -> impl Fn(Observation, Observation) -> Observation + use<> {
+    let must = matches!(meaning, Meaning::Sets(_, Confluence::Must));
+    move |first, second| match (first, second) {
+        (Observation::Facts(a), Observation::Facts(b)) => {
+            Observation::Facts(if must { a.intersection(&b) } else { a.union(&b) })
+        }
+        (first, _) => first,
+    }
+}

@@ -1,0 +1,165 @@
+//! Reads the problem that a directory states.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+use typed_index_collections::TiVec;
+
+use super::{Directory, FORMAT, Origin};
+use crate::{
+    analysis::sets::{Confluence, FactInfo, FactTable, Transfers},
+    collections::{Grouped, Interner},
+    error::Result,
+    program::{Direction, FactId, NodeId, ProcId, Program, Scope, VarId, Variable},
+};
+
+pub struct Settings {
+    name: String,
+    direction: Direction,
+    confluence: Confluence,
+    shows_values: bool,
+}
+
+impl Settings {
+    pub fn read(directory: &Directory) -> Result<Self> {
+        let mut settings = Self {
+            name: "facts".into(),
+            direction: Direction::Forward,
+            confluence: Confluence::May,
+            shows_values: false,
+        };
+        directory.each("Problem", |row, origin| {
+            match row {
+                ["format", FORMAT] => {}
+                ["format", other] => {
+                    let error = origin.error(format!("this directory has format {other}; this release reads {FORMAT}"));
+                    return Err(error.help("use a newer release"));
+                }
+                ["name", name] => settings.name = name.to_owned(),
+                ["direction", "forward"] => settings.direction = Direction::Forward,
+                ["direction", "backward"] => settings.direction = Direction::Backward,
+                ["confluence", "may"] => settings.confluence = Confluence::May,
+                ["confluence", "must"] => settings.confluence = Confluence::Must,
+                ["shows", kind @ ("facts" | "values")] => settings.shows_values = kind == "values",
+                _ => {
+                    let known = "there are format, name, direction (forward, backward), confluence (may, must) and \
+                                 shows (facts, values)";
+                    return Err(origin.error("this is not a setting").help(known));
+                }
+            }
+            Ok(())
+        })?;
+        Ok(settings)
+    }
+}
+
+/// The rows of the problem, with each node as an index into `nodes`.
+#[derive(Default)]
+pub struct Rows<'a> {
+    pub nodes: Interner<&'a str>,
+    facts: Interner<&'a str>,
+    variables: Interner<&'a str>,
+    at_start: Vec<FactId>,
+    about: Vec<(FactId, VarId)>,
+    /// `Gen`, `Kill` and `KillWaiting`.
+    placed: [Vec<(usize, FactId)>; 3],
+    invalidates: Vec<(usize, VarId)>,
+    flows: Vec<(usize, (FactId, FactId))>,
+}
+
+fn id<'a, T: From<usize>>(names: &mut Interner<&'a str>, name: &'a str) -> T {
+    names.insert_full(name).0.into()
+}
+
+impl<'a> Rows<'a> {
+    pub fn read(directory: &'a Directory) -> Result<Self> {
+        let mut rows = Self::default();
+        let Self { nodes, facts, variables, at_start, about, placed, invalidates, flows } = &mut rows;
+        directory.each("Fact", |[fact, _, _, _, _], _| Ok(_ = facts.insert(fact)))?;
+        directory.each("Scope", |[variable, _, _], _| Ok(_ = variables.insert(variable)))?;
+        for (relation, rows) in ["Gen", "Kill", "KillWaiting"].into_iter().zip(placed) {
+            directory.each(relation, |[node, fact], _| Ok(rows.push((id(nodes, node), id(facts, fact)))))?;
+        }
+        directory.each("AtStart", |[fact], _| Ok(at_start.push(id(facts, fact))))?;
+        directory.each("About", |[fact, x], _| Ok(about.push((id(facts, fact), id(variables, x)))))?;
+        directory.each("Invalidate", |[node, x], _| Ok(invalidates.push((id(nodes, node), id(variables, x)))))?;
+        directory.each("Flow", |[node, a, b], _| Ok(flows.push((id(nodes, node), (id(facts, a), id(facts, b))))))?;
+        Ok(rows)
+    }
+
+    /// Adds the variables to `program`, and gives each row to every node that stands for its name.
+    pub fn finish(
+        mut self,
+        directory: &'a Directory,
+        settings: Settings,
+        program: &mut Program,
+        nodes: &Grouped<usize, NodeId>,
+    ) -> Result<(String, Transfers)> {
+        for names in [&self.nodes, &self.facts] {
+            if let Some(padded) = names.iter().find(|name| name.trim() != **name && names.contains(name.trim())) {
+                let path = &directory.path;
+                program.warnings.push(format!("{path}: {padded:?} and {:?} are read as two names", padded.trim()));
+            }
+        }
+        let procedures: FxHashMap<String, ProcId> =
+            program.procedures.iter_enumerated().map(|(id, p)| (p.name.clone(), id)).collect();
+        let procedure = |name: &str, origin: Origin<'_>| {
+            procedures.get(name).copied().ok_or_else(|| origin.error(format!("there is no procedure `{name}`")))
+        };
+        let scope = |scope: &str, owner: &str, origin: Origin<'_>| match scope {
+            "global" => Ok(Scope::Global),
+            "argument" => Ok(Scope::Argument),
+            "result" => Ok(Scope::Result),
+            "local" => procedure(owner, origin).map(Scope::Private),
+            "shared" => procedure(owner, origin).map(Scope::Shared),
+            _ => Err(origin
+                .error(format!("`{scope}` is not a scope"))
+                .help("there are global, local, shared, argument and result")),
+        };
+
+        directory.each("Slot", |[name, x], origin| {
+            Ok(program.procedures[procedure(name, origin)?].slots.push(id(&mut self.variables, x)))
+        })?;
+        program.variables =
+            self.variables.iter().map(|name| Variable { name: (*name).into(), ..Variable::default() }).collect();
+        directory.each("Scope", |[x, kind, owner], origin| {
+            Ok(program.variables[id::<VarId>(&mut self.variables, x)].scope = scope(kind, owner, origin)?)
+        })?;
+        let mut info: TiVec<FactId, _> =
+            self.facts.iter().map(|name| FactInfo { name: (*name).into(), ..FactInfo::default() }).collect();
+        self.about.iter().for_each(|&(fact, variable)| info[fact].about.push(variable));
+        directory.each("Fact", |[fact, kind, owner, shown, value], origin| {
+            let fact = &mut info[id::<FactId>(&mut self.facts, fact)];
+            fact.scope = scope(kind, owner, origin)?;
+            fact.hidden = !shown.parse::<bool>().map_err(|_| origin.error("`shown` is true or false"))?;
+            let number = || value.parse().map_err(|_| origin.error(format!("`{value}` is not an integer or `-`")));
+            Ok(fact.value = (value != "-").then(number).transpose()?)
+        })?;
+        if let Some(fact) =
+            info.iter().find(|fact| settings.shows_values && (fact.value.is_none() || fact.about.is_empty()))
+        {
+            let message = format!("{} shows values, but gives `{}` no variable or no value", directory.path, fact.name);
+            return Err(
+                crate::error::Error::input(message).help("each fact needs a row in Fact.facts and in About.facts")
+            );
+        }
+
+        fn spread<T: Copy>(nodes: &Grouped<usize, NodeId>, rows: &[(usize, T)]) -> Vec<(NodeId, T)> {
+            rows.iter().flat_map(|&(name, rest)| nodes[name].iter().map(move |&node| (node, rest))).collect()
+        }
+        let [gens, kills, kills_waiting] = self.placed.map(|rows| spread(nodes, &rows));
+        let transfers = Transfers {
+            direction: settings.direction,
+            confluence: settings.confluence,
+            facts: Arc::new(FactTable::new(info, settings.shows_values)),
+            at_start: self.at_start,
+            gens,
+            kills,
+            kills_waiting,
+            invalidates: spread(nodes, &self.invalidates),
+            flows: spread(nodes, &self.flows).into_iter().map(|(node, (a, b))| (node, a, b)).collect_vec(),
+        };
+        Ok((settings.name, transfers))
+    }
+}

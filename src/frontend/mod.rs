@@ -1,0 +1,5 @@
+//! Front ends: each turns one kind of input into the program graph, and knows no analysis or solver.
+
+pub mod facts;
+pub mod text;
+pub mod toy;

@@ -1,0 +1,168 @@
+//! Expressions, interned so that equal syntax has one id.
+
+use std::{ops::Index, sync::Arc};
+
+use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
+
+use super::{Arithmetic, BinaryOp, ExprId, Integer, ProcId, UnaryOp, VarId, memory::Extent};
+use crate::collections::Interner;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Expr {
+    Number(i64),
+    Variable(VarId),
+    Unary(UnaryOp, ExprId),
+    Binary(BinaryOp, Arithmetic, ExprId, ExprId),
+    /// Reads the operand as `from`, and cuts or extends it to `bits`.
+    Convert {
+        operand: ExprId,
+        from: Integer,
+        bits: u8,
+    },
+    Procedure(ProcId),
+    /// A value from outside the program.
+    Input,
+    /// What a variable holds before its first write, and a call's result where there is none.
+    Undefined,
+    /// Some value computed from these.
+    Opaque(SmallVec<[ExprId; 2]>),
+    /// One of these, as a `select` gives.
+    Either(ExprId, ExprId),
+    /// The address of the object whose first cell this is.
+    Address(VarId),
+    /// `base + offset` bytes.
+    Field {
+        base: ExprId,
+        offset: u32,
+        name: Arc<str>,
+    },
+    /// `base + index * stride` bytes. `within` says that `base` is the start of an array, which is not left.
+    Element {
+        base: ExprId,
+        index: ExprId,
+        stride: u32,
+        within: bool,
+    },
+    Load(ExprId, Extent),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Exprs {
+    interned: Interner<Expr>,
+    /// The cells that each load may read, and whether it reads each of them whole.
+    loaded: FxHashMap<ExprId, (Box<[VarId]>, bool)>,
+    /// The cells that a string argument may cover.
+    pointees: FxHashMap<ExprId, Box<[VarId]>>,
+}
+
+impl Expr {
+    pub fn children(&self) -> SmallVec<[ExprId; 2]> {
+        match *self {
+            Self::Number(_) | Self::Variable(_) | Self::Procedure(_) | Self::Address(_) => smallvec![],
+            Self::Input | Self::Undefined => smallvec![],
+            Self::Unary(_, only) | Self::Load(only, _) => smallvec![only],
+            Self::Convert { operand: only, .. } | Self::Field { base: only, .. } => smallvec![only],
+            Self::Binary(_, _, a, b) | Self::Either(a, b) | Self::Element { base: a, index: b, .. } => smallvec![a, b],
+            Self::Opaque(ref operands) => operands.clone(),
+        }
+    }
+}
+
+impl Exprs {
+    pub fn add(&mut self, expr: Expr) -> ExprId {
+        self.interned.insert_full(expr).0.into()
+    }
+
+    pub fn unknown(&mut self) -> ExprId {
+        self.add(Expr::Opaque(SmallVec::new()))
+    }
+
+    pub fn len(&self) -> usize {
+        self.interned.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (ExprId, &Expr)> {
+        self.interned.iter().enumerate().map(|(index, expr)| (index.into(), expr))
+    }
+
+    pub fn set_loaded(&mut self, load: ExprId, cells: Vec<VarId>, whole: bool) {
+        self.loaded.insert(load, (cells.into(), whole));
+    }
+
+    pub fn loaded(&self, load: ExprId) -> &[VarId] {
+        self.loaded.get(&load).map_or(&[], |(cells, _)| cells)
+    }
+
+    /// The variables whose value `expr` is one of, if it is a plain read of a variable or of memory.
+    pub fn read_whole(&self, expr: ExprId) -> &[VarId] {
+        match &self[expr] {
+            Expr::Variable(variable) => std::slice::from_ref(variable),
+            _ => self.loaded.get(&expr).filter(|(_, whole)| *whole).map_or(&[], |(cells, _)| cells),
+        }
+    }
+
+    /// The one variable that `expr` reads and is equal to.
+    pub fn variable(&self, expr: ExprId) -> Option<VarId> {
+        match (&self[expr], self.read_whole(expr)) {
+            (&Expr::Convert { operand, from, bits }, _) if from.signed && bits >= from.bits => self.variable(operand),
+            (_, &[only]) => Some(only),
+            _ => None,
+        }
+    }
+
+    pub fn set_pointees(&mut self, pointer: ExprId, cells: Vec<VarId>) {
+        self.pointees.insert(pointer, cells.into());
+    }
+
+    pub fn pointees(&self, pointer: ExprId) -> &[VarId] {
+        self.pointees.get(&pointer).map_or(&[], |cells| cells)
+    }
+
+    /// Visits `expr` and its subexpressions, outermost first.
+    pub fn walk(&self, expr: ExprId, visit: &mut impl FnMut(ExprId, &Expr)) {
+        visit(expr, &self[expr]);
+        self[expr].children().into_iter().for_each(|child| self.walk(child, visit));
+    }
+
+    /// The variables that evaluating `expr` may read, sorted.
+    pub fn mentions(&self, expr: ExprId) -> Vec<VarId> {
+        let mut variables = Vec::new();
+        self.walk(expr, &mut |id, expr| match expr {
+            Expr::Variable(variable) => variables.push(*variable),
+            Expr::Load(..) => variables.extend(self.loaded(id)),
+            _ => {}
+        });
+        variables.sort_unstable();
+        variables.dedup();
+        variables
+    }
+
+    /// The variables that the value is computed from. An index only chooses, as a condition does, so it is left out.
+    pub fn sources(&self, expr: ExprId, out: &mut Vec<VarId>) {
+        match &self[expr] {
+            Expr::Variable(variable) => out.push(*variable),
+            Expr::Element { base, .. } => self.sources(*base, out),
+            other => {
+                out.extend(self.loaded(expr));
+                other.children().into_iter().for_each(|child| self.sources(child, out));
+            }
+        }
+    }
+
+    /// The pointer that an address is an offset from.
+    pub fn base(&self, address: ExprId) -> ExprId {
+        match self[address] {
+            Expr::Field { base, .. } | Expr::Element { base, .. } => self.base(base),
+            _ => address,
+        }
+    }
+}
+
+impl Index<ExprId> for Exprs {
+    type Output = Expr;
+
+    fn index(&self, id: ExprId) -> &Expr {
+        &self.interned[usize::from(id)]
+    }
+}

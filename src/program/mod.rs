@@ -1,0 +1,310 @@
+//! The program graph that every front end produces and every analysis reads.
+//!
+//! Everything a node does is a parallel assignment. A call is two nodes: the first assigns the arguments to hidden
+//! *slots*, and the second, its return site, assigns the result slot to the target. An analysis that knows what an
+//! assignment does therefore needs to say nothing of calls.
+
+mod arithmetic;
+mod calls;
+mod expr;
+mod flow_graph;
+mod ids;
+pub mod memory;
+mod print;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+use typed_index_collections::TiVec;
+
+pub use self::{
+    arithmetic::{Arithmetic, BinaryOp, Integer, Signedness, UnaryOp},
+    calls::components,
+    expr::{Expr, Exprs},
+    flow_graph::{Direction, FlowGraph},
+    ids::{ExprId, FactId, FileId, NodeId, ProcId, SiteId, VarId},
+};
+
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    pub procedures: TiVec<ProcId, Procedure>,
+    pub nodes: TiVec<NodeId, Node>,
+    /// In program order within each procedure.
+    pub sites: TiVec<SiteId, Site>,
+    pub variables: TiVec<VarId, Variable>,
+    pub exprs: Exprs,
+    pub files: TiVec<FileId, SourceFile>,
+    pub main: ProcId,
+    /// Further labels of sites that have more than one.
+    pub aliases: FxHashMap<String, SiteId>,
+    /// What nodes do besides assigning, for the checkers.
+    pub events: Vec<(NodeId, Event)>,
+    pub language: Language,
+    /// Whether results name each node's file.
+    pub shows_files: bool,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Language {
+    #[default]
+    Toy,
+    C,
+    /// A bare graph from a facts directory: its nodes have no meaning beyond the problem stated with it.
+    Facts,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct SourceFile {
+    pub name: String,
+    /// Where the file can be read, if `name` is relative to another directory.
+    pub directory: String,
+    pub text: Option<String>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Procedure {
+    pub name: String,
+    pub entry: NodeId,
+    pub exit: NodeId,
+    pub parameters: Vec<VarId>,
+    /// The argument slots, and last the result slot. Procedures that one call may reach share theirs.
+    pub slots: Vec<VarId>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Node {
+    pub procedure: ProcId,
+    pub kind: NodeKind,
+    /// All values are computed before any target is written.
+    pub assignments: Vec<Assignment>,
+    /// Expressions that are evaluated and not assigned.
+    pub operands: Vec<ExprId>,
+    /// A call's one successor is its return site, reached through a callee. A condition's first is for true.
+    pub successors: SmallVec<[NodeId; 2]>,
+    /// `None` for a node that the source does not show.
+    pub site: Option<SiteId>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum NodeKind {
+    #[default]
+    Plain,
+    Condition,
+    Print,
+    Stop,
+    Call(Box<Call>),
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Call {
+    /// With no callee, the program ends here.
+    pub callees: Vec<ProcId>,
+    /// The procedure value of an indirect call.
+    pub target: Option<ExprId>,
+    pub arguments: Vec<ExprId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Assignment {
+    pub target: VarId,
+    pub value: ExprId,
+    /// False if the target may keep its old value: a write through a pointer, or to one element of an array.
+    pub certain: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Event {
+    /// Memory is read or written through this pointer.
+    Dereferences(ExprId),
+    Frees(ExprId),
+    /// This variable receives a new block of memory.
+    Allocates(VarId),
+    /// This string must not come from outside; the text says what it is used as.
+    Sink(ExprId, &'static str),
+    /// This value is only moved, as by a copy of a whole struct.
+    Moves(ExprId),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Side {
+    In,
+    Out,
+}
+
+/// The place just before or just after a node, in program order.
+pub type Point = (NodeId, Side);
+
+#[derive(Clone, Debug, Default)]
+pub struct Site {
+    pub id: String,
+    pub procedure: ProcId,
+    pub file: FileId,
+    pub line: u32,
+    pub column: u32,
+    pub text: String,
+    /// The first and last node. A facts directory's node has one span in each procedure that shares it.
+    pub spans: SmallVec<[(NodeId, NodeId); 1]>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Variable {
+    /// As results show it: `g`, or `procedure.x` for a local.
+    pub name: String,
+    pub scope: Scope,
+    /// A temporary or slot, which results leave out.
+    pub hidden: bool,
+    /// Stands for several run-time variables at once, so no write to it is certain.
+    pub summary: bool,
+    /// `None` where the value is not an integer.
+    pub integer: Option<Integer>,
+    pub initial: InitialValue,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Scope {
+    #[default]
+    Global,
+    /// A local that other calls can reach through a pointer. Its facts travel into callees as a global's do.
+    Shared(ProcId),
+    /// A local that only its own call can touch.
+    Private(ProcId),
+    Argument,
+    Result,
+}
+
+impl Scope {
+    pub fn owner(self) -> Option<ProcId> {
+        match self {
+            Self::Shared(owner) | Self::Private(owner) => Some(owner),
+            Self::Global | Self::Argument | Self::Result => None,
+        }
+    }
+
+    pub fn is_slot(self) -> bool {
+        matches!(self, Self::Argument | Self::Result)
+    }
+
+    /// Whether a callee can change it.
+    pub fn travels(self) -> bool {
+        matches!(self, Self::Global | Self::Shared(_))
+    }
+}
+
+/// What a global holds when the program starts.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum InitialValue {
+    #[default]
+    Unknown,
+    Unset,
+    Number(i64),
+}
+
+impl Assignment {
+    pub fn new(target: VarId, value: ExprId) -> Self {
+        Self { target, value, certain: true }
+    }
+}
+
+impl Call {
+    pub fn add_callee(&mut self, callee: ProcId) {
+        if !self.callees.contains(&callee) {
+            self.callees.push(callee);
+        }
+    }
+}
+
+impl Node {
+    pub fn call(&self) -> Option<&Call> {
+        match &self.kind {
+            NodeKind::Call(call) => Some(call),
+            _ => None,
+        }
+    }
+
+    pub fn callees(&self) -> &[ProcId] {
+        self.call().map_or(&[], |call| &call.callees)
+    }
+
+    pub fn ends_program(&self) -> bool {
+        self.kind == NodeKind::Stop || self.call().is_some_and(|call| call.callees.is_empty())
+    }
+
+    /// Every expression that the node evaluates.
+    pub fn evaluated(&self) -> impl Iterator<Item = ExprId> {
+        self.operands.iter().copied().chain(self.assignments.iter().map(|assignment| assignment.value))
+    }
+}
+
+impl Program {
+    pub fn add_node(&mut self, procedure: ProcId, kind: NodeKind) -> NodeId {
+        self.nodes.push_and_get_key(Node { procedure, kind, ..Node::default() })
+    }
+
+    /// Adds a procedure whose entry and exit are not yet joined.
+    pub fn add_procedure(&mut self, name: &str) -> ProcId {
+        let id = self.procedures.next_key();
+        let (entry, exit) = (self.add_node(id, NodeKind::Plain), self.add_node(id, NodeKind::Plain));
+        self.procedures.push_and_get_key(Procedure { name: name.to_owned(), entry, exit, ..Procedure::default() })
+    }
+
+    /// Adds a site, and marks the ends of its spans as its own.
+    pub fn add_site(&mut self, mut site: Site) -> SiteId {
+        let spans = std::mem::take(&mut site.spans);
+        let id = self.sites.push_and_get_key(site);
+        spans.into_iter().for_each(|span| self.add_span(id, span));
+        id
+    }
+
+    pub fn add_span(&mut self, site: SiteId, (first, last): (NodeId, NodeId)) {
+        self.sites[site].spans.push((first, last));
+        self.nodes[first].site = Some(site);
+        self.nodes[last].site = Some(site);
+    }
+
+    pub fn add_hidden(&mut self, name: String, scope: Scope) -> VarId {
+        self.variables.push_and_get_key(Variable { name, scope, hidden: true, ..Variable::default() })
+    }
+
+    /// The points whose values, merged, are the site's `in` or `out`.
+    pub fn points(&self, site: SiteId, side: Side) -> impl Iterator<Item = Point> {
+        self.sites[site].spans.iter().filter_map(move |&(first, last)| match side {
+            // An entry node binds the parameters, and results show them bound on both of its sides.
+            Side::In if first == self.procedures[self.nodes[first].procedure].entry => Some((last, Side::Out)),
+            Side::In => Some((first, Side::In)),
+            Side::Out => (!self.nodes[last].ends_program()).then_some((last, Side::Out)),
+        })
+    }
+
+    /// The entry at which the source starts: `main`'s, or if a hidden procedure sets the program up, its callees'.
+    pub fn first_nodes(&self) -> Vec<NodeId> {
+        let entry = self.procedures[self.main].entry;
+        if self.nodes[entry].site.is_some() {
+            return vec![entry];
+        }
+        let callees = self.nodes.iter().filter(|node| node.procedure == self.main).flat_map(Node::callees);
+        callees.map(|&callee| self.procedures[callee].entry).collect()
+    }
+
+    /// The slots that a node reads or writes. Each holds its value across one call or return only.
+    pub fn slots_used(&self, node: NodeId) -> Vec<VarId> {
+        let mut slots = Vec::new();
+        for assignment in &self.nodes[node].assignments {
+            slots.push(assignment.target);
+            slots.extend(self.exprs.variable(assignment.value));
+        }
+        slots.retain(|&variable| self.variables[variable].scope.is_slot());
+        slots
+    }
+
+    /// The locals of each procedure that are of one kind of scope.
+    pub fn locals(&self, scope: fn(ProcId) -> Scope) -> crate::collections::Grouped<ProcId, VarId> {
+        let owner = |variable: &Variable| variable.scope.owner().filter(|&owner| variable.scope == scope(owner));
+        crate::collections::Grouped::new(self.variables.iter_enumerated().filter_map(|(id, v)| Some((owner(v)?, id))))
+    }
+
+    /// `file:line` of a site, for messages.
+    pub fn location(&self, site: SiteId) -> String {
+        let site = &self.sites[site];
+        format!("{}:{}", self.files[site.file].name, site.line)
+    }
+}

@@ -1,0 +1,85 @@
+//! Expressions as text: no spaces, and the fewest parentheses.
+
+use itertools::Itertools;
+
+use super::{Expr, ExprId, Program, UnaryOp, VarId};
+
+const PREFIX: u8 = 11;
+const POSTFIX: u8 = 12;
+
+/// Text, and the precedence of its outermost operator.
+struct Printed(String, u8);
+
+impl Printed {
+    fn at(self, precedence: u8) -> String {
+        if self.1 < precedence { format!("({})", self.0) } else { self.0 }
+    }
+}
+
+impl Program {
+    pub fn expr_text(&self, expr: ExprId) -> String {
+        self.print(expr).0
+    }
+
+    /// A variable's name as its own procedure writes it.
+    pub fn short_name(&self, variable: VarId) -> &str {
+        let variable = &self.variables[variable];
+        let owner = variable.scope.owner().map(|owner| self.procedures[owner].name.as_str());
+        owner.and_then(|owner| variable.name.strip_prefix(owner)?.strip_prefix('.')).unwrap_or(&variable.name)
+    }
+
+    fn print(&self, expr: ExprId) -> Printed {
+        let atom = |text: String| Printed(text, POSTFIX);
+        match &self.exprs[expr] {
+            Expr::Number(number) => atom(number.to_string()),
+            Expr::Variable(variable) => atom(self.variables[*variable].name.clone()),
+            Expr::Unary(op, operand) => {
+                let symbol = if *op == UnaryOp::Negate { '-' } else { '!' };
+                Printed(format!("{symbol}{}", self.print(*operand).at(PREFIX)), PREFIX)
+            }
+            Expr::Binary(op, _, left, right) => {
+                let (symbol, level) = op.notation();
+                Printed(self.print(*left).at(level) + symbol + &self.print(*right).at(level + 1), level)
+            }
+            Expr::Convert { operand, from, bits } if *bits >= from.bits => self.print(*operand),
+            Expr::Convert { operand, bits, .. } => {
+                Printed(format!("(int{bits}_t){}", self.print(*operand).at(PREFIX)), PREFIX)
+            }
+            Expr::Procedure(procedure) => Printed(format!("&{}", self.procedures[*procedure].name), PREFIX),
+            Expr::Input => atom("input".into()),
+            Expr::Undefined => atom("undefined".into()),
+            Expr::Opaque(operands) if operands.is_empty() => atom("?".into()),
+            Expr::Opaque(operands) => atom(format!("?({})", operands.iter().map(|e| self.expr_text(*e)).join(","))),
+            Expr::Either(a, b) => Printed(format!("?{}:{}", self.print(*a).at(1), self.print(*b).at(1)), 0),
+            Expr::Address(_) | Expr::Field { .. } | Expr::Element { .. } => {
+                Printed(format!("&{}", self.place(expr).at(PREFIX)), PREFIX)
+            }
+            Expr::Load(address, _) => self.place(*address),
+        }
+    }
+
+    /// What an address points to, as C would name it.
+    fn place(&self, address: ExprId) -> Printed {
+        let text = match &self.exprs[address] {
+            Expr::Address(first_cell) => self.object_name(*first_cell).to_owned(),
+            Expr::Field { base, name, .. } => match self.exprs[*base] {
+                Expr::Address(_) | Expr::Field { .. } | Expr::Element { .. } => {
+                    format!("{}.{name}", self.place(*base).at(POSTFIX))
+                }
+                _ => format!("{}->{name}", self.print(*base).at(POSTFIX)),
+            },
+            Expr::Element { base, index, within, .. } => {
+                let array = if *within { self.place(*base) } else { self.print(*base) };
+                format!("{}[{}]", array.at(POSTFIX), self.expr_text(*index))
+            }
+            _ => return Printed(format!("*{}", self.print(address).at(PREFIX)), PREFIX),
+        };
+        Printed(text, POSTFIX)
+    }
+
+    fn object_name(&self, first_cell: VarId) -> &str {
+        let name = &self.variables[first_cell].name;
+        let short = self.short_name(first_cell);
+        &name[..name.len() - short.len() + short.find(['.', '[']).filter(|&at| at > 0).unwrap_or(short.len())]
+    }
+}

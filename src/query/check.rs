@@ -1,0 +1,97 @@
+//! Findings: the reports of a rule file whose fact does hold, each with its path.
+
+use itertools::Itertools;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::why::{Explainer, PathStep, StepKind};
+use crate::{
+    analysis::sets::Confluence,
+    datalog::Report,
+    engine::{Analysis, Input, Prepared},
+    error::{Error, Result},
+    program::{Direction, Program, SiteId},
+};
+
+#[derive(Serialize)]
+pub struct Finding {
+    pub rule: String,
+    pub file: String,
+    pub line: u32,
+    pub column: u32,
+    pub procedure: String,
+    pub message: String,
+    /// From where the bad value arises to where it is used. Steps that do nothing to it are left out.
+    pub path: Vec<PathStep>,
+    #[serde(skip)]
+    pub site: SiteId,
+}
+
+/// The findings of all checkers, in the order of the source.
+pub fn check(input: &Input, checkers: &[Analysis]) -> Result<Vec<Finding>> {
+    let found: Vec<Result<_>> = checkers.par_iter().map(|checker| findings(input, checker)).collect();
+    let mut findings: Vec<Finding> = found.into_iter().flatten_ok().try_collect()?;
+    findings.sort_by(|a, b| (&a.file, a.line, a.column).cmp(&(&b.file, b.line, b.column)));
+    Ok(findings)
+}
+
+fn findings(input: &Input, checker: &Analysis) -> Result<Vec<Finding>> {
+    if !checker.rule_file().is_some_and(|file| file.has_reports) {
+        return Err(Error::input(format!("`{}` reports no findings", checker.name))
+            .help("a checker has a rule such as `Reports(n, Var(x), \"`{}` is read here\") <- Reads(n, x);`"));
+    }
+    let prepared = Prepared::new(input, checker)?;
+    let sets = prepared.explainable()?;
+    let (program, problem, explainer) = (&*input.program, &sets.problem, Explainer::new(sets));
+    let after = problem.graph.direction == Direction::Backward;
+    let holds = |report: &&Report| {
+        let has_path = explainer.has_path(report.node, after, report.fact);
+        problem.graph.is_reachable(report.node) && has_path == (problem.confluence == Confluence::May)
+    };
+    let located = sets.derived.iter().flat_map(|derived| &derived.reports).filter(holds).filter_map(|report| {
+        let site = program.nodes[report.node]
+            .site
+            .or(program.nodes[program.procedures[program.nodes[report.node].procedure].exit].site)?;
+        let subject = subject(program, site, &problem.facts.info[report.fact]);
+        Some((report, site, report.message.replace("{}", &subject)))
+    });
+    // A procedure that was analysed once for each caller still has each of its lines once.
+    let distinct =
+        located.unique_by(|(_, site, message)| (program.sites[*site].file, program.sites[*site].line, message.clone()));
+    let finding = |(report, site, message): (&Report, SiteId, String)| {
+        let place = &program.sites[site];
+        let mut path = match problem.confluence {
+            Confluence::May => explainer.path(report.node, after, report.fact, true)?,
+            Confluence::Must => Vec::new(),
+        };
+        if after {
+            path.reverse();
+        }
+        let last = path.pop_if(|step| step.site == site).filter(|step| path.is_empty() && !step.note.is_empty());
+        path.extend(last);
+        path.retain_mut(keep_in_finding);
+        let depth = path.last().map_or(0, |step| step.depth + usize::from(step.kind == StepKind::Call));
+        path.push(PathStep { note: message.clone(), depth, ..PathStep::at(program, site) });
+        let (rule, procedure) = (checker.name.clone(), program.procedures[place.procedure].name.clone());
+        let file = program.files[place.file].name.clone();
+        Ok(Finding { rule, file, line: place.line, column: place.column, procedure, message, path, site })
+    };
+    distinct.map(finding).collect()
+}
+
+/// A fact as the procedure that it is reported in would write it.
+fn subject(program: &Program, site: SiteId, fact: &crate::analysis::sets::FactInfo) -> String {
+    let own = format!("{}.", program.procedures[program.sites[site].procedure].name);
+    if fact.hidden { "a value".to_owned() } else { fact.name.replace(&own, "") }
+}
+
+fn keep_in_finding(step: &mut PathStep) -> bool {
+    if step.note.is_empty() {
+        step.note = match step.kind {
+            StepKind::Call => "carried into this call".to_owned(),
+            StepKind::Return => "carried back from this call".to_owned(),
+            _ => return false,
+        };
+    }
+    true
+}

@@ -1,0 +1,6 @@
+//! Questions about results: where two solvers differ, why a fact holds, what the checkers find.
+
+pub mod check;
+pub mod diff;
+mod search;
+pub mod why;

@@ -1,0 +1,275 @@
+//! Explains one fact at one point by a valid path.
+
+use std::fmt;
+
+use itertools::Itertools;
+use serde::Serialize;
+
+use super::search::{Crossing, MAX_PATH, Searcher};
+use crate::{
+    analysis::sets::{Confluence, SetProblem},
+    engine::{Analysis, Definition, Input, Prepared, SetInstance},
+    error::{Error, Result, did_you_mean},
+    program::{Direction, FactId, NodeId, Program, Side, SiteId},
+};
+
+/// Why a fact holds at a point, or does not.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The fact, as results write it.
+    pub fact: String,
+    /// Whether it holds at the point.
+    pub holds: bool,
+    /// The answer in one sentence.
+    pub message: String,
+    /// A shortest valid path that shows it, in the order of execution. Empty where the answer is that there is none.
+    pub path: Vec<PathStep>,
+}
+
+/// One node on a path.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct PathStep {
+    /// The node's id.
+    pub id: String,
+    /// The procedure it is in.
+    pub procedure: String,
+    /// The file it is in.
+    pub file: String,
+    /// Its line, from 1.
+    pub line: u32,
+    /// Its column, from 1.
+    pub column: u32,
+    /// Its source text.
+    pub text: String,
+    /// How many calls deeper it is than the path's outermost node.
+    pub depth: usize,
+    /// How the path passes it.
+    pub kind: StepKind,
+    /// The fact that is being followed, once the flow has passed the node.
+    pub fact: String,
+    /// What happens to the fact here; empty if nothing does.
+    pub note: String,
+    #[serde(skip)]
+    pub(crate) site: SiteId,
+}
+
+/// How a path passes a node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum StepKind {
+    /// Within one procedure.
+    Step,
+    /// Into a callee.
+    Call,
+    /// Back from a callee.
+    Return,
+    /// Into a callee and back, with the callee's nodes left out because they do nothing to the fact.
+    Over,
+}
+
+impl Input {
+    /// Explains `fact` at the point before the node with this id.
+    pub fn why(&self, analysis: &Analysis, id: &str, fact: &str) -> Result<Explanation> {
+        let prepared = Prepared::new(self, analysis)?;
+        Explainer::new(prepared.explainable()?).explain(self.program.find_sites(id)?[0], Side::In, fact)
+    }
+}
+
+impl Prepared<'_> {
+    pub fn explainable(&self) -> Result<&SetInstance> {
+        let refusal =
+            Error::input(format!("`why` cannot explain `{}`: its facts do not flow along paths", self.analysis.name));
+        match (&self.analysis.definition, &self.sets) {
+            (Definition::Extension(_, base), _) => {
+                Err(refusal.hint(format!("ask about `{}`, which it comes from", base.name)))
+            }
+            (_, Some(sets)) => Ok(sets),
+            (_, None) => Err(refusal.help("ask about an analysis that a rule file defines, or see `--show contexts`")),
+        }
+    }
+}
+
+pub struct Explainer<'a> {
+    problem: &'a SetProblem,
+    searcher: Searcher<'a>,
+    origin_note: Option<&'a str>,
+}
+
+impl<'a> Explainer<'a> {
+    pub fn new(sets: &'a SetInstance) -> Self {
+        let origin_note = sets.derived.as_ref().and_then(|derived| derived.origin_note);
+        Self { problem: &sets.problem, searcher: Searcher::new(&sets.problem, sets.members()), origin_note }
+    }
+
+    fn program(&self) -> &'a Program {
+        &self.problem.graph.program
+    }
+
+    fn name(&self, fact: FactId) -> &'a str {
+        &self.problem.facts.info[fact].name
+    }
+
+    /// Whether some path brings the fact to the point or, in a must-analysis, arrives without it.
+    pub fn has_path(&self, node: NodeId, after: bool, fact: FactId) -> bool {
+        self.problem.graph.is_reachable(node) && self.searcher.is_member(node, after, fact)
+    }
+
+    pub fn explain(&self, site: SiteId, side: Side, wanted: &str) -> Result<Explanation> {
+        let may = self.problem.confluence == Confluence::May;
+        let points = self.problem.graph.points(site, side).collect_vec();
+        let fact = self.find_fact(site, &points, wanted)?;
+        let name = fact.map_or(wanted, |fact| self.name(fact));
+        let place =
+            format!("{} `{}`", if side == Side::In { "before" } else { "after" }, self.program().sites[site].id);
+        let witness =
+            fact.and_then(|fact| Some((*points.iter().find(|(n, after)| self.has_path(*n, *after, fact))?, fact)));
+        let (holds, message) = match (witness, fact) {
+            _ if points.is_empty() => {
+                (false, format!("No valid path reaches the point {place}, so nothing holds there."))
+            }
+            (Some(_), _) if may => {
+                (true, format!("`{name}` holds {place}. This is a shortest valid path that shows it."))
+            }
+            (Some(_), _) => {
+                (false, format!("`{name}` does not hold {place}. This is a shortest valid path that breaks it."))
+            }
+            (None, _) if may => (false, format!("`{name}` does not hold {place}: no valid path brings it there.")),
+            (None, Some(_)) => (true, format!("`{name}` holds {place}: no valid path breaks it.")),
+            (None, None) => (false, format!("`{name}` does not hold {place}: no valid path establishes it, anywhere.")),
+        };
+        let path = witness.map_or(Ok(Vec::new()), |((node, after), fact)| self.path(node, after, fact, false))?;
+        Ok(Explanation { fact: name.to_owned(), holds, message, path })
+    }
+
+    /// The fact that the user means. `None` is a fact that makes sense, but that the rules never derive.
+    fn find_fact(&self, site: SiteId, points: &[(NodeId, bool)], wanted: &str) -> Result<Option<FactId>> {
+        let (program, facts) = (self.program(), &self.problem.facts);
+        let spans = program.sites[site].spans.iter();
+        let visible =
+            spans.flat_map(|span| self.problem.frames[program.nodes[span.0].procedure].visible.to_vec()).collect_vec();
+        let procedure = &program.procedures[program.sites[site].procedure].name;
+        let own = format!("{procedure}.");
+        let packed: String = wanted.split_whitespace().collect();
+        let named = |spell: &dyn Fn(&str) -> bool| visible.iter().copied().find(|&fact| spell(self.name(fact)));
+        let found = named(&|name| name == wanted)
+            .or_else(|| named(&|name| name == packed))
+            .or_else(|| named(&|name| name.replace(&own, "") == packed));
+        // For a map of values, a variable alone means the value that it has, or else the first that it might.
+        let of_variable = |&fact: &FactId| {
+            facts.shows_values
+                && self.name(fact).rsplit_once('=').is_some_and(|(x, _)| x == packed || x.replace(&own, "") == packed)
+        };
+        let fails = |&fact: &FactId| points.iter().any(|&(node, after)| self.has_path(node, after, fact));
+        if let Some(fact) = found.or_else(|| visible.iter().copied().filter(of_variable).min_by_key(fails)) {
+            return Ok(Some(fact));
+        }
+        if facts.info.iter().any(|fact| fact.name == packed) {
+            let message =
+                format!("`{wanted}` is about a local of another procedure, which points in `{procedure}` do not show");
+            return Err(Error::input(message));
+        }
+        let subject = packed.split(['@', '=']).next().unwrap_or_default();
+        if program.variables.iter().any(|variable| variable.name == subject || variable.name == own.clone() + subject) {
+            return Ok(None);
+        }
+        let examples = visible.iter().take(3).map(|&fact| format!("`{}`", self.name(fact))).join(", ");
+        Err(Error::input(format!("this analysis has no fact `{wanted}`"))
+            .hint((!examples.is_empty()).then(|| format!("its facts are written like {examples}")))
+            .hint(did_you_mean(&packed, visible.iter().map(|&fact| self.name(fact)))))
+    }
+
+    /// The path for which [`Self::has_path`] is true. `fold` leaves out callees that do nothing to the fact.
+    pub fn path(&self, node: NodeId, after: bool, fact: FactId, fold: bool) -> Result<Vec<PathStep>> {
+        let mut crossings = self.searcher.path(node, after, fact, fold).ok_or_else(|| {
+            Error::limit(format!("the shortest path for `{}` has more than {MAX_PATH} nodes", self.name(fact)))
+        })?;
+        if !after {
+            let last = crossings.last();
+            let procedure = |node| self.problem.graph.procedure_of(node);
+            let is_entry = node == self.problem.graph.procedures[procedure(node)].entry;
+            let is_back =
+                last.is_some_and(|last| last.node == self.problem.graph.procedures[procedure(last.node)].exit);
+            let depth = last.map_or(0, |last| last.depth + isize::from(is_entry) - isize::from(is_back));
+            crossings.push(Crossing { node, depth, before: Some(fact), after: fact });
+        }
+        let mut steps = self.describe(&crossings);
+        if self.problem.graph.direction == Direction::Backward {
+            steps.reverse();
+        }
+        // A call whose callee is left out is one step.
+        let merged = steps.into_iter().coalesce(|call, back| match (call.kind, back.kind) {
+            (StepKind::Call, StepKind::Return) if call.site == back.site && call.depth == back.depth => {
+                let note = [&call.note, &back.note].into_iter().filter(|note| !note.is_empty()).join("; ");
+                let later = if self.problem.graph.direction == Direction::Forward { back } else { call };
+                Ok(PathStep { kind: StepKind::Over, note, ..later })
+            }
+            _ => Err((call, back)),
+        });
+        Ok(merged.collect())
+    }
+
+    /// In the order of the flow.
+    fn describe(&self, crossings: &[Crossing]) -> Vec<PathStep> {
+        let program = self.program();
+        let may = self.problem.confluence == Confluence::May;
+        let shown =
+            crossings.iter().filter_map(|crossing| Some((crossing, program.nodes[crossing.node].site?))).collect_vec();
+        let outermost = shown.iter().map(|(crossing, _)| crossing.depth).min().unwrap_or(0);
+        let mut followed = crossings[0].before.unwrap_or(crossings[0].after);
+        let first = self.name(followed);
+        let origin = match (crossings[0].before, self.origin_note) {
+            (_, Some(note)) => note.to_owned(),
+            (None, _) if may => format!("`{first}` arises here"),
+            (None, _) => format!("`{first}` is lost here"),
+            (Some(_), _) => format!("`{first}` {} to begin with", if may { "holds" } else { "does not hold" }),
+        };
+        let describe = |(index, &(crossing, site)): (usize, &(&Crossing, SiteId))| {
+            let mut notes = Vec::from_iter((index == 0).then(|| origin.clone()));
+            if crossing.after != followed && !self.problem.facts.info[crossing.after].hidden {
+                notes.push(format!("{} `{}`", if may { "flows to" } else { "which loses" }, self.name(crossing.after)));
+            }
+            followed = crossing.after;
+            let (node, place) = (&program.nodes[crossing.node], &program.sites[site]);
+            let follows_call =
+                |&(first, last): &(NodeId, NodeId)| last == crossing.node && program.nodes[first].call().is_some();
+            let kind = match node.call() {
+                Some(_) => StepKind::Call,
+                None if place.spans.iter().any(follows_call) => StepKind::Return,
+                None => StepKind::Step,
+            };
+            let (depth, fact) = (crossing.depth.abs_diff(outermost), self.name(followed).to_owned());
+            PathStep { depth, kind, fact, note: notes.join(", and "), ..PathStep::at(program, site) }
+        };
+        shown.iter().enumerate().map(describe).collect()
+    }
+}
+
+impl PathStep {
+    pub(crate) fn at(program: &Program, site: SiteId) -> Self {
+        let place = &program.sites[site];
+        Self {
+            id: place.id.clone(),
+            procedure: program.procedures[place.procedure].name.clone(),
+            file: program.files[place.file].name.clone(),
+            line: place.line,
+            column: place.column,
+            text: place.text.clone(),
+            depth: 0,
+            kind: StepKind::Step,
+            fact: String::new(),
+            note: String::new(),
+            site,
+        }
+    }
+}
+
+impl fmt::Display for PathStep {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Past this depth, indenting further would only push the text off the screen.
+        let indent = "  ".repeat(self.depth.min(20));
+        write!(f, "{indent}{}{}", if self.kind == StepKind::Return { "back in " } else { "" }, self.text)
+    }
+}

@@ -1,0 +1,50 @@
+//! Results as CSV: one row for each analysis and node.
+
+use std::io::{self, Write};
+
+use super::value_text;
+use crate::{
+    engine::Results,
+    program::{Side, SiteId},
+};
+
+/// A spreadsheet would run a cell that starts like a formula. A leading apostrophe keeps it text.
+fn as_text(cell: &str) -> String {
+    if cell.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{cell}") } else { cell.to_owned() }
+}
+
+/// Keeps the kind of an I/O error, so that a closed pipe is still seen as one.
+fn io_error(error: csv::Error) -> io::Error {
+    match error.into_kind() {
+        csv::ErrorKind::Io(error) => error,
+        other => io::Error::other(format!("{other:?}")),
+    }
+}
+
+pub fn results(out: &mut dyn Write, all: &[Results], sites: &[SiteId]) -> io::Result<()> {
+    let mut writer = csv::Writer::from_writer(out);
+    writer
+        .write_record(["analysis", "solver", "id", "procedure", "file", "line", "text", "in", "out"])
+        .map_err(io_error)?;
+    for results in all {
+        let (program, solver) = (results.program(), results.solver.to_string());
+        for &id in sites {
+            let site = &program.sites[id];
+            let [before, after] = [Side::In, Side::Out].map(|side| value_text(results.value(id, side)));
+            let (procedure, file) = (&program.procedures[site.procedure].name, &program.files[site.file].name);
+            let row = [
+                &results.analysis,
+                &solver,
+                &site.id,
+                procedure,
+                file,
+                &site.line.to_string(),
+                &site.text,
+                &before,
+                &after,
+            ];
+            writer.write_record(row.map(|cell| as_text(cell))).map_err(io_error)?;
+        }
+    }
+    writer.flush()
+}

@@ -1,0 +1,183 @@
+//! What `diff` prints.
+
+use std::io::{self, Write};
+
+use itertools::Itertools;
+use serde_json::{Value as Json, json};
+
+use super::{Palette, UNREACHABLE, grid::Grid, json::document, paint, printable, side_name};
+use crate::{
+    engine::{Results, Solver},
+    error::counted,
+    program::SiteId,
+    query::diff::{Comparison, Difference, Verdict},
+};
+
+/// The text lists at most this many differences for one comparison; JSON has them all.
+const MAX_LISTED: usize = 200;
+
+/// What to call each side.
+pub fn names(comparison: &Comparison<'_>) -> [String; 2] {
+    let sides = [comparison.left, comparison.right];
+    let same_analysis = sides[0].analysis == sides[1].analysis;
+    sides.map(|side| if same_analysis { side.method() } else { format!("{} by {}", side.analysis, side.method()) })
+}
+
+pub fn verdict_text(comparison: &Comparison<'_>, verdict: Verdict) -> String {
+    let [left, right] = names(comparison);
+    match verdict {
+        Verdict::LeftMorePrecise => format!("{left} is more precise (an expected loss of precision)"),
+        Verdict::RightMorePrecise => format!("{right} is more precise (an expected loss of precision)"),
+        Verdict::Incomparable => "each is more precise somewhere (an expected loss of precision)".to_owned(),
+        Verdict::PathsLeftOut => "the bound on call strings leaves paths out".to_owned(),
+        Verdict::Contradiction => "a contradiction: one of the two has a bug".to_owned(),
+    }
+}
+
+pub fn only_text(only: Option<Vec<String>>) -> String {
+    only.map_or_else(|| UNREACHABLE.to_owned(), |items| format!("{{{}}}", items.join(", ")))
+}
+
+pub fn text(out: &mut dyn Write, comparisons: &[Comparison<'_>], palette: Palette) -> io::Result<()> {
+    for comparison in comparisons {
+        let (program, [left, right]) = (comparison.left.program(), names(comparison));
+        let outcome = match (comparison.differences.len(), comparison.left.analysis == comparison.right.analysis) {
+            (0, true) => "agree".to_owned(),
+            (0, false) => "do not contradict each other".to_owned(),
+            (count, _) => paint(palette.alarm, &format!("differ at {}", counted(count, "point"))),
+        };
+        let (title, facts) =
+            (paint(palette.heading, &comparison.left.analysis), counted(comparison.facts as usize, "fact"));
+        let sides = printable(&format!("{left} and {right}"));
+        writeln!(out, "{title}: {sides} {outcome} ({}, {facts} compared)", counted(comparison.points, "point"))?;
+        // Contradictions come first, so that none is among those cut off.
+        let listed =
+            comparison.differences.iter().sorted_by_key(|difference| difference.verdict != Verdict::Contradiction);
+        for difference in listed.take(MAX_LISTED) {
+            let site = &program.sites[difference.site];
+            let point = paint(palette.name, &format!("{} {}", site.id, side_name(difference.side)));
+            writeln!(
+                out,
+                "\n  {point}  {}",
+                printable(&format!("{}  {}", program.location(difference.site), site.text))
+            )?;
+            for (name, only) in [&left, &right].into_iter().zip(comparison.only(difference)) {
+                if only.as_ref().is_none_or(|items| !items.is_empty()) {
+                    writeln!(out, "    {}", printable(&format!("only {name}: {}", only_text(only))))?;
+                }
+            }
+            writeln!(out, "    {}", printable(&verdict_text(comparison, difference.verdict)))?;
+        }
+        match comparison.differences.len() {
+            0 => {}
+            1..=MAX_LISTED => writeln!(out)?,
+            count => writeln!(out, "\n  and {} more; `--format json` has them all\n", count - MAX_LISTED)?,
+        }
+    }
+    let differences = comparisons.iter().flat_map(|comparison| &comparison.differences);
+    let contradictions = differences.clone().filter(|difference| difference.verdict == Verdict::Contradiction).count();
+    let total = counted(comparisons.len(), "comparison");
+    match differences.count() {
+        0 => writeln!(out, "No difference in {total}."),
+        count => writeln!(
+            out,
+            "{} in {total}, with {}.",
+            counted(count, "difference"),
+            counted(contradictions, "contradiction")
+        ),
+    }
+}
+
+pub fn json(out: &mut dyn Write, comparisons: &[Comparison<'_>]) -> io::Result<()> {
+    let side = |results: &Results| json!({"analysis": results.analysis, "solver": results.solver.to_string(), "depth": results.depth});
+    let describe = |comparison: &Comparison<'_>| {
+        let program = comparison.left.program();
+        let difference = |difference: &Difference| {
+            let (site, [left, right]) = (&program.sites[difference.site], comparison.only(difference));
+            json!({
+                "id": site.id, "side": side_name(difference.side), "procedure": program.procedures[site.procedure].name,
+                "file": program.files[site.file].name, "line": site.line, "text": site.text,
+                "only_left": left, "only_right": right, "verdict": difference.verdict,
+            })
+        };
+        json!({
+            "left": side(comparison.left), "right": side(comparison.right),
+            "points": comparison.points, "facts": comparison.facts,
+            "differences": comparison.differences.iter().map(difference).collect::<Json>(),
+        })
+    };
+    document(out, &json!({"comparisons": comparisons.iter().map(describe).collect::<Json>()}))
+}
+
+/// One line of `diff --all`.
+#[derive(serde::Serialize)]
+pub struct Standing {
+    analysis: String,
+    solver: String,
+    #[serde(skip)]
+    method: String,
+    facts: Option<u64>,
+    contexts: Option<usize>,
+    seconds: Option<f64>,
+    /// Against the analysis's first solver, which is the left side.
+    pub verdict: Option<Verdict>,
+    outcome: String,
+}
+
+impl Standing {
+    /// `against_first` is `None` for the first solver itself.
+    pub fn new(results: &Results, sites: &[SiteId], against_first: Option<&Comparison<'_>>) -> Self {
+        let verdict = against_first.and_then(Comparison::overall);
+        let points = counted(against_first.map_or(0, |comparison| comparison.differences.len()), "point");
+        let outcome = match verdict {
+            None if against_first.is_none() => "the reference".to_owned(),
+            None => "the same".to_owned(),
+            Some(Verdict::LeftMorePrecise) => format!("less precise at {points}"),
+            Some(Verdict::RightMorePrecise) => format!("more precise at {points}"),
+            Some(Verdict::Incomparable) => format!("incomparable at {points}"),
+            Some(Verdict::PathsLeftOut) => format!("leaves paths out at {points}"),
+            Some(Verdict::Contradiction) => format!("CONTRADICTION among {points}"),
+        };
+        Self {
+            method: results.method(),
+            facts: Some(results.count(sites)),
+            contexts: Some(results.context_count),
+            seconds: Some(results.elapsed.as_secs_f64()),
+            verdict,
+            ..Self::without_answer(&results.analysis, results.solver, &outcome)
+        }
+    }
+
+    pub fn without_answer(analysis: &str, solver: Solver, outcome: &str) -> Self {
+        let (analysis, solver, outcome) = (analysis.to_owned(), solver.to_string(), outcome.to_owned());
+        Self {
+            analysis,
+            method: solver.clone(),
+            solver,
+            facts: None,
+            contexts: None,
+            seconds: None,
+            verdict: None,
+            outcome,
+        }
+    }
+}
+
+pub fn standings(out: &mut dyn Write, standings: &[Standing], palette: Palette) -> io::Result<()> {
+    for (index, group) in standings.chunk_by(|a, b| a.analysis == b.analysis).enumerate() {
+        let row = |standing: &Standing| {
+            let time = standing.seconds.map(|seconds| format!("{:.2} ms", seconds * 1e3));
+            let figures = [standing.facts.map(|n| n.to_string()), standing.contexts.map(|n| n.to_string()), time];
+            let [facts, contexts, time] = figures.map(|figure| figure.unwrap_or_else(|| "-".to_owned()));
+            vec![standing.method.clone(), facts, contexts, time, standing.outcome.clone()]
+        };
+        writeln!(out, "{}{}", if index > 0 { "\n" } else { "" }, paint(palette.heading, &group[0].analysis))?;
+        Grid::table(
+            out,
+            &["solver", "facts", "contexts", "time", "result"],
+            &group.iter().map(row).collect_vec(),
+            palette,
+        )?;
+    }
+    Ok(())
+}

@@ -1,0 +1,190 @@
+//! A program's facts, or one problem, as tab-separated files and their Soufflé declarations.
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
+use typed_index_collections::TiVec;
+
+use crate::{
+    analysis::sets::{Confluence, Transfers},
+    datalog::{
+        SCHEMA, base_facts, generate,
+        runtime::{Database, Row, Text},
+    },
+    frontend::facts::{FORMAT, RELATIONS},
+    program::{Direction, ExprId, FactId, NodeId, ProcId, Program, Scope, VarId},
+};
+
+const DECLARATIONS: &str = "declarations.dl";
+
+/// File names and contents.
+#[derive(Default)]
+pub struct Files(pub BTreeMap<String, String>);
+
+/// The name of every file that either kind of export has.
+pub fn all_file_names() -> impl Iterator<Item = String> {
+    let of_programs =
+        generate::relations(SCHEMA).into_iter().filter(|relation| relation.is_input).map(|relation| relation.name);
+    RELATIONS.iter().map(|(name, _)| *name).chain(of_programs).map(|name| format!("{name}.facts"))
+}
+
+impl Files {
+    fn declare(&mut self, relation: &str, columns: impl Iterator<Item = (String, &'static str)>) {
+        let columns = columns.map(|(name, kind)| format!("{name}: {kind}")).join(", ");
+        *self.0.entry(DECLARATIONS.into()).or_default() += &format!(".decl {relation}({columns})\n.input {relation}\n");
+        self.0.insert(format!("{relation}.facts"), String::new());
+    }
+
+    fn add<R: AsRef<[S]>, S: AsRef<str>>(&mut self, relation: &str, rows: impl IntoIterator<Item = R>) {
+        let text = self.0.get_mut(&format!("{relation}.facts")).expect("declared before it is filled");
+        for row in rows {
+            // The format has no escapes.
+            *text += &row.as_ref().iter().map(|field| field.as_ref().replace(['\t', '\n', '\r'], " ")).join("\t");
+            text.push('\n');
+        }
+    }
+}
+
+/// Makes names distinct by numbering the repeats.
+fn distinct<K: From<usize>>(names: impl Iterator<Item = String>) -> TiVec<K, String> {
+    let mut used = FxHashSet::default();
+    let unused = |(index, mut name): (usize, String)| {
+        while !used.insert(name.clone()) {
+            name += &format!("#{index}");
+        }
+        name
+    };
+    names.enumerate().map(unused).collect()
+}
+
+struct Names {
+    nodes: TiVec<NodeId, String>,
+    variables: TiVec<VarId, String>,
+    procedures: TiVec<ProcId, String>,
+}
+
+impl Names {
+    fn new(program: &Program) -> Self {
+        let node = |(id, node): (NodeId, &crate::program::Node)| match node.site.map(|site| &program.sites[site]) {
+            Some(site) if site.spans.iter().any(|span| span.0 == id) => site.id.clone(),
+            Some(site) => format!("{}/return", site.id),
+            None => format!("#{}", id.0),
+        };
+        Self {
+            nodes: distinct(program.nodes.iter_enumerated().map(node)),
+            variables: distinct(program.variables.iter().map(|variable| variable.name.clone())),
+            procedures: distinct(program.procedures.iter().map(|procedure| procedure.name.clone())),
+        }
+    }
+
+    fn scope(&self, scope: Scope) -> [&str; 2] {
+        match scope {
+            Scope::Global => ["global", "-"],
+            Scope::Argument => ["argument", "-"],
+            Scope::Result => ["result", "-"],
+            Scope::Private(owner) => ["local", &self.procedures[owner]],
+            Scope::Shared(owner) => ["shared", &self.procedures[owner]],
+        }
+    }
+}
+
+/// The input relations of the schema.
+pub fn of_program(program: &Program) -> Files {
+    let (names, mut files) = (Names::new(program), Files::default());
+    let exprs: TiVec<ExprId, String> = distinct(program.exprs.iter().map(|(id, _)| program.expr_text(id)));
+    for relation in generate::relations(SCHEMA).into_iter().filter(|r| r.is_input && !r.columns.contains(&"Fact")) {
+        let column = |(index, kind): (usize, &&str)| match *kind {
+            "i64" => (format!("number{index}"), "number"),
+            _ => (format!("{}{index}", kind.to_lowercase()), "symbol"),
+        };
+        files.declare(relation.name, relation.columns.iter().enumerate().map(column));
+        let mut database = Database::default();
+        base_facts::load(program, relation.name, &mut database);
+        let words: Vec<u32> = database.rows(relation.name).collect();
+        let mut words = words.as_slice();
+        let mut field = |kind: &&str| {
+            Some(match *kind {
+                "Node" => names.nodes[NodeId::take(&mut words)?].clone(),
+                "Var" => names.variables[VarId::take(&mut words)?].clone(),
+                "Proc" => names.procedures[ProcId::take(&mut words)?].clone(),
+                "Expr" => exprs[ExprId::take(&mut words)?].clone(),
+                "i64" => i64::take(&mut words)?.to_string(),
+                _ => Text::take(&mut words)?.to_owned(),
+            })
+        };
+        let rows = std::iter::from_fn(|| relation.columns.iter().map(&mut field).collect::<Option<Vec<_>>>());
+        files.add(relation.name, rows.unique());
+    }
+    files
+}
+
+/// One analysis of a program, in the form that is also an input.
+pub fn of_problem(program: &Program, name: &str, problem: &Transfers) -> Files {
+    let (names, mut files) = (Names::new(program), Files::default());
+    for (relation, columns) in RELATIONS {
+        files.declare(relation, columns.iter().map(|column| ((*column).to_owned(), "symbol")));
+    }
+    write_graph(program, &names, &mut files);
+    let direction = if problem.direction == Direction::Forward { "forward" } else { "backward" };
+    let confluence = if problem.confluence == Confluence::May { "may" } else { "must" };
+    let shows = if problem.facts.shows_values { "values" } else { "facts" };
+    files.add(
+        "Problem",
+        [["format", FORMAT], ["name", name], ["direction", direction], ["confluence", confluence], ["shows", shows]],
+    );
+
+    let facts: TiVec<FactId, String> = distinct(problem.facts.info.iter().map(|fact| fact.name.clone()));
+    let Names { nodes, variables, procedures } = &names;
+    for (relation, rows) in [("Gen", &problem.gens), ("Kill", &problem.kills), ("KillWaiting", &problem.kills_waiting)]
+    {
+        files.add(relation, rows.iter().sorted().map(|&(n, fact)| [&nodes[n], &facts[fact]]));
+    }
+    files.add("AtStart", problem.at_start.iter().sorted().map(|&fact| [&facts[fact]]));
+    files.add("Flow", problem.flows.iter().sorted().map(|&(n, a, b)| [&nodes[n], &facts[a], &facts[b]]));
+    let mentioned: FxHashSet<VarId> = problem.facts.info.iter().flat_map(|fact| fact.about.iter().copied()).collect();
+    let invalidates = problem.invalidates.iter().filter(|(_, x)| mentioned.contains(x)).sorted().dedup();
+    files.add("Invalidate", invalidates.map(|&(n, x)| [&nodes[n], &variables[x]]));
+    for (id, fact) in problem.facts.info.iter_enumerated() {
+        let ([scope, owner], value) =
+            (names.scope(fact.scope), fact.value.map_or("-".into(), |value| value.to_string()));
+        files.add("Fact", [[facts[id].as_str(), scope, owner, if fact.hidden { "false" } else { "true" }, &value]]);
+        files.add("About", fact.about.iter().map(|&x| [&facts[id], &variables[x]]));
+    }
+    for (id, variable) in program.variables.iter_enumerated().filter(|(id, _)| mentioned.contains(id)) {
+        let [scope, owner] = names.scope(variable.scope);
+        files.add("Scope", [[&variables[id], scope, owner]]);
+    }
+    for (id, procedure) in program.procedures.iter_enumerated() {
+        files.add(
+            "Slot",
+            procedure.slots.iter().filter(|x| mentioned.contains(x)).map(|&x| [&procedures[id], &variables[x]]),
+        );
+    }
+    files
+}
+
+fn write_graph(program: &Program, Names { nodes, procedures, .. }: &Names, files: &mut Files) {
+    files.add("Start", [[&nodes[program.procedures[program.main].entry]]]);
+    files.add(
+        "Procedure",
+        program.procedures.iter_enumerated().map(|(id, p)| [&procedures[id], &nodes[p.entry], &nodes[p.exit]]),
+    );
+    for (id, node) in program.nodes.iter_enumerated() {
+        files.add("Belongs", [[&nodes[id], &procedures[node.procedure]]]);
+        if node.ends_program() {
+            files.add("Stop", [[&nodes[id]]]);
+        } else if node.call().is_none() {
+            files.add("Edge", node.successors.iter().dedup().map(|&next| [&nodes[id], &nodes[next]]));
+        }
+        let callees = node.callees().iter().map(|&callee| &program.procedures[callee]);
+        files.add("Call", callees.map(|q| [&nodes[id], &nodes[node.successors[0]], &nodes[q.entry], &nodes[q.exit]]));
+    }
+    for site in &program.sites {
+        let (file, line, column) = (&program.files[site.file].name, site.line.to_string(), site.column.to_string());
+        files.add(
+            "Site",
+            site.spans.iter().map(|&(a, b)| [&site.id, &nodes[a], &nodes[b], file, &line, &column, &site.text]),
+        );
+    }
+}

@@ -1,0 +1,30 @@
+//! Findings as a compiler would print them, and as JSON.
+
+use std::io::{self, Write};
+
+use serde_json::json;
+
+use super::{Palette, json::document, paint, printable};
+use crate::{error::counted, query::check::Finding};
+
+pub fn text(out: &mut dyn Write, findings: &[Finding], palette: Palette) -> io::Result<()> {
+    for finding in findings {
+        let place = paint(palette.heading, &format!("{}:{}:{}:", finding.file, finding.line, finding.column));
+        let message = printable(&format!("{} [{}]", finding.message, finding.rule));
+        writeln!(out, "{place} {} {message}", paint(palette.alarm, "warning:"))?;
+        for step in &finding.path {
+            let place = printable(&format!("{}:{}:{}:", step.file, step.line, step.column));
+            writeln!(out, "  {place} {} {}", paint(palette.name, "note:"), printable(&step.note))?;
+            writeln!(out, "  {} {}", paint(palette.faint, &format!("{:>5} |", step.line)), printable(&step.text))?;
+        }
+        writeln!(out)?;
+    }
+    match findings.len() {
+        0 => writeln!(out, "No findings."),
+        count => writeln!(out, "{}.", counted(count, "finding")),
+    }
+}
+
+pub fn json(out: &mut dyn Write, findings: &[Finding], warnings: &[String]) -> io::Result<()> {
+    document(out, &json!({"warnings": warnings, "findings": findings}))
+}

@@ -1,0 +1,182 @@
+//! `--show summaries` and `--show contexts`.
+
+use std::io::{self, Write};
+
+use itertools::Itertools;
+use serde_json::{Value as Json, json};
+
+use super::{Palette, grid::Grid, paint, text, value_text};
+use crate::{
+    analysis::{
+        Effect,
+        solution::{Context, ContextValues},
+    },
+    collections::Grouped,
+    engine::{Meaning, Results, Value},
+    program::{Direction, ProcId, Side, SiteId},
+};
+
+pub fn context_name(results: &Results, context: &Context) -> String {
+    match context {
+        Context::Whole => String::new(),
+        Context::CallString(calls) => format!("[{}]", call_string(results, calls).join(" ")),
+        Context::EntryValue(value) => {
+            let end = if results.graph.direction == Direction::Forward { "entry" } else { "exit" };
+            format!("{end} {}", results.show(value))
+        }
+    }
+}
+
+fn call_string<'a>(results: &'a Results, calls: &[crate::program::NodeId]) -> Vec<&'a str> {
+    let program = results.program();
+    calls.iter().filter_map(|&call| Some(program.sites[program.nodes[call].site?].id.as_str())).collect()
+}
+
+pub fn context_value<'a>(results: &'a Results, context: &ContextValues, site: SiteId, side: Side) -> Option<Value<'a>> {
+    let graph = &results.graph;
+    let (node, after) = graph.points(site, side).find(|&(node, _)| graph.procedure_of(node) == context.procedure)?;
+    Some(results.show(&context.values[graph.position(node) as usize].as_ref()?[usize::from(after)]))
+}
+
+/// The parts of a summary function: what it generates and kills, or its formulas.
+pub fn effect_parts(results: &Results, effect: &Effect) -> Vec<(String, Vec<String>)> {
+    match (effect, &results.meaning) {
+        (Effect::Sets { generates, kills }, Meaning::Sets(facts, _)) => [("generates", generates), ("kills", kills)]
+            .map(|(verb, set)| (verb.to_owned(), facts.names(set).into_iter().map(str::to_owned).collect()))
+            .into(),
+        (Effect::Formulas(formulas), _) => {
+            let named = formulas
+                .iter()
+                .map(|(x, formula)| (results.program().variables[*x].name.clone(), vec![formula.clone()]));
+            named.sorted().collect()
+        }
+        (Effect::Sets { .. }, Meaning::Bindings) => Vec::new(),
+    }
+}
+
+pub fn effect_text(results: &Results, effect: &Effect) -> String {
+    let part = |(name, items): (String, Vec<String>)| match effect {
+        Effect::Sets { .. } => format!("{name} {{{}}}", items.join(", ")),
+        Effect::Formulas(_) => format!("{name} := {}", items.concat()),
+    };
+    let text = effect_parts(results, effect).into_iter().filter(|(_, items)| !items.is_empty()).map(part).join("; ");
+    if text.is_empty() { "identity".to_owned() } else { text }
+}
+
+pub fn effect_json(results: &Results, effect: &Effect) -> Json {
+    let parts = effect_parts(results, effect).into_iter();
+    match effect {
+        Effect::Sets { .. } => parts.map(|(verb, facts)| (verb, json!(facts))).collect(),
+        Effect::Formulas(_) => json!({"formulas": parts.map(|(x, formula)| (x, formula.concat())).collect::<Json>()}),
+    }
+}
+
+fn sites_by_procedure(results: &Results, sites: &[SiteId]) -> Grouped<ProcId, SiteId> {
+    Grouped::new(sites.iter().map(|&site| (results.program().sites[site].procedure, site)))
+}
+
+/// The contexts of the procedures that have a site in `sites`, in program order.
+fn contexts<'a>(results: &'a Results, sites: &Grouped<ProcId, SiteId>) -> Vec<&'a ContextValues> {
+    let shown = results.contexts.iter().filter(|context| !sites[context.procedure].is_empty());
+    shown.sorted_by_key(|context| sites[context.procedure][0]).collect()
+}
+
+/// A procedure's summary: the function across it, or a table from the values where the flow enters to where it leaves.
+enum Summary<'a> {
+    Function(Option<Effect>),
+    Table(Vec<(String, [Option<Value<'a>>; 2])>),
+}
+
+fn summaries<'a>(results: &'a Results, sites: &[SiteId]) -> Vec<(&'a str, Summary<'a>)> {
+    let (program, graph) = (results.program(), &results.graph);
+    let by_procedure = Grouped::new(results.contexts.iter().map(|context| (context.procedure, context)));
+    let summary = |procedure: ProcId| {
+        // In the flow's direction. A facts directory's own entries and exits are hidden, so go by node.
+        let view = &graph.procedures[procedure];
+        let forward = graph.direction == Direction::Forward;
+        let ends = [(view.entry, forward), (view.exit, forward)];
+        if let Some(effects) = &results.effects {
+            return Summary::Function(graph.is_reachable(view.exit).then(|| effects(view.exit, forward)).flatten());
+        }
+        let row = |context: &&ContextValues| {
+            let value = |(node, after): (_, bool)| {
+                let pair =
+                    context.values[graph.position(node) as usize].as_ref().filter(|_| graph.is_reachable(node))?;
+                Some(results.show(&pair[usize::from(after)]))
+            };
+            let is_string = matches!(context.context, Context::CallString(_));
+            (if is_string { context_name(results, &context.context) } else { String::new() }, ends.map(value))
+        };
+        Summary::Table(by_procedure[procedure].iter().map(row).collect())
+    };
+    let procedures = sites.iter().map(|&site| program.sites[site].procedure).unique();
+    procedures.map(|procedure| (program.procedures[procedure].name.as_str(), summary(procedure))).collect()
+}
+
+pub fn write_summaries(out: &mut dyn Write, results: &Results, sites: &[SiteId], palette: Palette) -> io::Result<()> {
+    let mut rows = Vec::new();
+    for (name, summary) in summaries(results, sites) {
+        match summary {
+            Summary::Function(effect) => {
+                let text = effect.map_or_else(|| "never returns".to_owned(), |effect| effect_text(results, &effect));
+                rows.push(vec![name.to_owned(), text]);
+            }
+            Summary::Table(table) => rows.extend(table.into_iter().map(|(context, [from, to])| {
+                vec![name.to_owned(), String::new(), context, value_text(from), value_text(to)]
+            })),
+        }
+    }
+    let headers = match results.graph.direction {
+        Direction::Forward => ["procedure", "from entry to exit", "call string", "entry", "exit"],
+        Direction::Backward => ["procedure", "from exit to entry", "call string", "exit", "entry"],
+    };
+    writeln!(out)?;
+    Grid::table(out, &headers, &rows, palette)
+}
+
+pub fn summaries_json(results: &Results, sites: &[SiteId]) -> Json {
+    let describe = |(name, summary)| match summary {
+        Summary::Function(effect) => {
+            json!({"procedure": name, "function": effect.map(|effect| effect_json(results, &effect))})
+        }
+        Summary::Table(table) => {
+            let rows = table.iter().map(|(_, [from, to])| json!({"from": from, "to": to}));
+            json!({"procedure": name, "table": rows.unique_by(Json::to_string).collect::<Json>()})
+        }
+    };
+    summaries(results, sites).into_iter().map(describe).collect()
+}
+
+pub fn write_contexts(out: &mut dyn Write, results: &Results, sites: &[SiteId], palette: Palette) -> io::Result<()> {
+    let (program, sites) = (results.program(), sites_by_procedure(results, sites));
+    for context in contexts(results, &sites) {
+        let title =
+            format!("{} {}", program.procedures[context.procedure].name, context_name(results, &context.context));
+        writeln!(out, "\n{}", paint(palette.heading, &title))?;
+        let row = |&id: &SiteId| {
+            let [before, after] =
+                [Side::In, Side::Out].map(|side| value_text(context_value(results, context, id, side)));
+            vec![program.sites[id].id.clone(), program.sites[id].text.clone(), before, after]
+        };
+        Grid::table(out, &text::COLUMNS, &sites[context.procedure].iter().map(row).collect_vec(), palette)?;
+    }
+    Ok(())
+}
+
+pub fn contexts_json(results: &Results, sites: &[SiteId]) -> Json {
+    let (program, sites) = (results.program(), sites_by_procedure(results, sites));
+    let describe = |context: &ContextValues| {
+        let node = |&site: &SiteId| {
+            let [before, after] = [Side::In, Side::Out].map(|side| context_value(results, context, site, side));
+            json!({"id": program.sites[site].id, "in": before, "out": after})
+        };
+        let (key, name) = match &context.context {
+            Context::EntryValue(value) => ("entry_value", json!(results.show(value))),
+            Context::CallString(calls) => ("call_string", json!(call_string(results, calls))),
+            Context::Whole => ("call_string", json!([])),
+        };
+        let nodes: Json = sites[context.procedure].iter().map(node).collect();
+        json!({"procedure": program.procedures[context.procedure].name, key: name, "nodes": nodes})
+    };
+    contexts(results, &sites).into_iter().map(describe).collect()
+}

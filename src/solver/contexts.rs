@@ -1,0 +1,184 @@
+//! The worklist solver behind both of Sharir and Pnueli's approaches: it keeps a value for each node in each context.
+//! A [`Policy`] says what a context is.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::policy::{Key, Policy};
+use crate::{
+    analysis::{
+        Problem,
+        solution::{Context, ContextValues, Exhausted, Table, Work},
+    },
+    collections::{Interner, Worklist},
+    program::{NodeId, ProcId},
+};
+
+type ContextId = usize;
+
+/// One procedure in one context.
+struct Instance<V> {
+    /// The value before each node, by position.
+    before: Vec<Option<V>>,
+    exit: Option<V>,
+    pending: Worklist,
+    /// The calls that have asked for this instance's exit value.
+    callers: BTreeSet<(ContextId, NodeId)>,
+    /// The instance that each call reached last.
+    callees: BTreeMap<(NodeId, ProcId), ContextId>,
+    /// The call that gives this instance its name.
+    parent: Option<(ContextId, NodeId)>,
+}
+
+struct Solver<'a, P: Problem> {
+    problem: &'a P,
+    policy: Policy,
+    work: &'a mut Work,
+    keys: Interner<(ProcId, Key<P::Value>)>,
+    instances: Vec<Instance<P::Value>>,
+    /// By the procedure's rank, so that callees settle first.
+    pending: Worklist<(u32, ContextId)>,
+    dropped: bool,
+}
+
+pub fn solve<P: Problem>(problem: &P, policy: Policy, work: &mut Work) -> Result<Table<P::Value>, Exhausted> {
+    let (keys, instances, pending) = Default::default();
+    let mut solver = Solver { problem, policy, work, keys, instances, pending, dropped: false };
+    let start = problem.start();
+    solver.enter(problem.graph().main(), policy.root(&start), &start, None)?;
+    while let Some((_, context)) = solver.pending.pop() {
+        while let Some(position) = solver.instances[context].pending.pop() {
+            solver.visit(context, position)?;
+        }
+    }
+    Ok(solver.finish())
+}
+
+impl<P: Problem> Solver<'_, P> {
+    fn procedure(&self, context: ContextId) -> ProcId {
+        self.keys[context].0
+    }
+
+    fn visit(&mut self, context: ContextId, position: u32) -> Result<(), Exhausted> {
+        let (problem, graph, procedure) = (self.problem, self.problem.graph(), self.procedure(context));
+        let node = graph.procedures[procedure].order[position as usize];
+        self.work.spend(procedure, 1 + graph.callees(node).len())?;
+        let before = self.instances[context].before[position as usize].clone().expect("a pending node has a value");
+        let after = problem.transfer(node, &before);
+        if self.work.trace.is_some() {
+            let place = (self.pending.sweep(), self.name(context));
+            self.work.record_values(problem, node, [&before, &after], || place);
+        }
+
+        graph.successors(node).iter().for_each(|&next| self.propagate(context, next, &after));
+        for &callee in graph.callees(node) {
+            let entry = problem.enter(callee, &after);
+            let Some(key) = self.policy.extend((context, &self.keys[context].1), node, &entry) else {
+                self.dropped = true;
+                continue;
+            };
+            let inner = self.enter(callee, key, &entry, Some((context, node)))?;
+            self.instances[inner].callers.insert((context, node));
+            self.instances[context].callees.insert((node, callee), inner);
+            if let Some(exit) = &self.instances[inner].exit {
+                let returned = problem.leave(procedure, callee, &after, exit);
+                self.propagate(context, graph.return_site(node), &returned);
+            }
+        }
+        if node == graph.procedures[procedure].exit && problem.join_into(&mut self.instances[context].exit, &after) {
+            for (caller, call) in self.instances[context].callers.clone() {
+                self.schedule(caller, call);
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends `value` to the entry of the instance for `key`, which is made if it is new.
+    fn enter(
+        &mut self,
+        procedure: ProcId,
+        key: Key<P::Value>,
+        value: &P::Value,
+        parent: Option<(ContextId, NodeId)>,
+    ) -> Result<ContextId, Exhausted> {
+        let view = &self.problem.graph().procedures[procedure];
+        let length = if let Key::Sites(sites) = &key { sites.len() } else { 0 };
+        let (context, is_new) = self.keys.insert_full((procedure, key));
+        if is_new {
+            self.work.spend(procedure, view.order.len() + length)?;
+            let (pending, callers, callees) = Default::default();
+            let before = vec![None; view.order.len()];
+            self.instances.push(Instance { before, exit: None, pending, callers, callees, parent });
+            view.seeds.iter().for_each(|&seed| self.propagate(context, seed, &self.problem.seed()));
+        }
+        self.propagate(context, view.entry, value);
+        Ok(context)
+    }
+
+    fn propagate(&mut self, context: ContextId, node: NodeId, value: &P::Value) {
+        let position = self.problem.graph().position(node) as usize;
+        if self.problem.join_into(&mut self.instances[context].before[position], value) {
+            self.schedule(context, node);
+        }
+    }
+
+    fn schedule(&mut self, context: ContextId, node: NodeId) {
+        let graph = self.problem.graph();
+        self.instances[context].pending.push(graph.position(node));
+        self.pending.push((graph.procedures[self.procedure(context)].rank, context));
+    }
+
+    fn name(&self, context: ContextId) -> Context {
+        let procedure = self.procedure(context);
+        match &self.keys[context].1 {
+            Key::Sites(sites) => Context::CallString(sites.to_vec()),
+            Key::Value(value) if self.policy == Policy::EntryValue => {
+                let bound = self.problem.transfer(self.problem.graph().procedures[procedure].entry, value);
+                Context::EntryValue(self.problem.observe(procedure, &bound))
+            }
+            _ => {
+                let parents =
+                    std::iter::successors(self.instances[context].parent, |(up, _)| self.instances[*up].parent);
+                let mut calls: Vec<_> = parents.map(|(_, call)| call).collect();
+                calls.reverse();
+                Context::CallString(calls)
+            }
+        }
+    }
+
+    /// The instances that the final values still call, each renamed after a shortest call string. The others were made
+    /// for values that a loop later weakened.
+    fn live_instances(&mut self) -> Interner<ContextId> {
+        let mut live: Interner<ContextId> = [0].into_iter().collect();
+        for index in 0.. {
+            let Some(&context) = live.get_index(index) else { break };
+            for ((call, _), callee) in std::mem::take(&mut self.instances[context].callees) {
+                if live.insert(callee) {
+                    self.instances[callee].parent = Some((context, call));
+                }
+            }
+        }
+        live
+    }
+
+    fn finish(mut self) -> Table<P::Value> {
+        let (problem, graph) = (self.problem, self.problem.graph());
+        let live = self.live_instances();
+        let mut table = Table { context_count: live.len(), dropped: self.dropped, ..Table::new(graph) };
+        for context in live {
+            let procedure = self.procedure(context);
+            let mut kept = Vec::new();
+            let values = std::mem::take(&mut self.instances[context].before);
+            for (&node, before) in graph.procedures[procedure].order.iter().zip(values) {
+                let pair = before.map(|before| [before.clone(), problem.transfer(node, &before)]);
+                if self.work.keep_contexts {
+                    kept.push(pair.as_ref().map(|pair| pair.each_ref().map(|value| problem.observe(procedure, value))));
+                }
+                pair.into_iter().for_each(|pair| table.join(problem, node, pair));
+            }
+            if self.work.keep_contexts {
+                table.contexts.push(ContextValues { procedure, context: self.name(context), values: kept });
+            }
+        }
+        table
+    }
+}

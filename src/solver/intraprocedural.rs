@@ -1,0 +1,45 @@
+//! The classical worklist fixed point: each procedure alone, assuming the worst of callers and callees.
+
+use crate::{
+    analysis::{
+        Problem,
+        solution::{Context, Exhausted, Table, Work},
+    },
+    collections::Worklist,
+    program::NodeId,
+};
+
+pub fn solve<P: Problem>(problem: &P, work: &mut Work) -> Result<Table<P::Value>, Exhausted> {
+    let graph = problem.graph();
+    let mut table = Table { context_count: graph.bottom_up.len(), ..Table::new(graph) };
+    let mut before = graph.empty_table(None);
+    for &procedure in graph.bottom_up.iter().rev() {
+        let view = &graph.procedures[procedure];
+        let mut entry = (procedure == graph.main()).then(|| problem.start());
+        if !graph.callers[procedure].is_empty() {
+            problem.join_into(&mut entry, &problem.worst_entry(procedure));
+        }
+        before[view.entry] = entry;
+        view.seeds.iter().for_each(|&seed| before[seed] = Some(problem.seed()));
+        let mut pending: Worklist = view.seeds.iter().chain([&view.entry]).map(|&node| graph.position(node)).collect();
+
+        while let Some(position) = pending.pop() {
+            work.spend(procedure, 1)?;
+            let node = view.order[position as usize];
+            let value = before[node].clone().expect("a pending node has a value");
+            let after = problem.transfer(node, &value);
+            work.record_values(problem, node, [&value, &after], || (pending.sweep(), Context::Whole));
+            let mut send = |next: NodeId, value: &P::Value| {
+                if problem.join_into(&mut before[next], value) {
+                    pending.push(graph.position(next));
+                }
+            };
+            graph.successors(node).iter().for_each(|&next| send(next, &after));
+            if !graph.callees(node).is_empty() {
+                send(graph.return_site(node), &problem.worst_return(procedure, &after));
+            }
+            table.values[node] = Some([value, after]);
+        }
+    }
+    Ok(table)
+}

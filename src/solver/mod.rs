@@ -1,0 +1,9 @@
+//! The imperative solvers. They know the problem trait, and nothing of any rule or of crepe.
+
+pub mod contexts;
+pub mod ide;
+pub mod intraprocedural;
+pub mod paths;
+pub mod policy;
+pub mod sliced;
+pub mod symbolic;
