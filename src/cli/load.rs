@@ -34,6 +34,15 @@ pub struct Job<'a> {
 
 impl<'a> Job<'a> {
     pub fn load(sources: &'a Sources) -> Result<Self> {
+        Self::load_as(sources, false)
+    }
+
+    /// Loads C in the form that the checkers need.
+    pub fn load_for_checkers(sources: &'a Sources) -> Result<Self> {
+        Self::load_as(sources, true)
+    }
+
+    fn load_as(sources: &'a Sources, for_checkers: bool) -> Result<Self> {
         let monitor = Monitor::start(sources.max_memory, sources.stats);
         let encoding = files::encoding(sources.encoding.as_deref())?;
         refuse_to_overwrite(sources)?;
@@ -43,7 +52,7 @@ impl<'a> Job<'a> {
             monitor.phase(format!("compile {}", path.display()), build, |_| String::new())
         };
         catalog.add_rules(sources.rules.iter().unique().map(compile).try_collect()?)?;
-        let input = read_input(sources, encoding, &monitor)?;
+        let input = read_input(sources, for_checkers, encoding, &monitor)?;
         input.warnings().iter().for_each(files::warn);
         Ok(Self { sources, input, catalog, monitor })
     }
@@ -79,7 +88,8 @@ impl<'a> Job<'a> {
     /// The sites that `--at` and `--procedure` leave.
     pub fn sites(&self, at: &[String], procedures: &[String]) -> Result<Vec<SiteId>> {
         let program = &self.input.program;
-        let procedures: Vec<_> = procedures.iter().map(|name| program.find_procedure(name)).try_collect()?;
+        let procedures: Vec<_> =
+            procedures.iter().map(|name| program.find_procedures(name)).flatten_ok().try_collect()?;
         let named: Vec<_> = at.iter().map(|id| program.find_sites(id)).flatten_ok().try_collect()?;
         let candidates = if at.is_empty() {
             program.sites.keys().collect()
@@ -136,7 +146,12 @@ pub fn is_c(path: &Path) -> bool {
     !path.is_dir() && ["c", "i", "cc", "cpp", "cxx", "ll", "bc", "json"].contains(&extension.as_str())
 }
 
-fn read_input(sources: &Sources, encoding: Option<&'static Encoding>, monitor: &Monitor) -> Result<Input> {
+fn read_input(
+    sources: &Sources,
+    for_checkers: bool,
+    encoding: Option<&'static Encoding>,
+    monitor: &Monitor,
+) -> Result<Input> {
     if let Some(missing) = sources.files.iter().find(|path| !path.exists() && *path != Path::new("-")) {
         let commands = ["diff", "why", "check", "facts", "run", "list", "new", "completions"];
         let siblings = fs::read_dir(files::parent_of(missing)).into_iter().flatten().flatten();
@@ -148,7 +163,9 @@ fn read_input(sources: &Sources, encoding: Option<&'static Encoding>, monitor: &
         };
         return Err(Error::input(format!("cannot read {name}: there is no such file")).hint(hint));
     }
-    //C
+    if sources.files.iter().all(|path| is_c(path)) {
+        return super::clang::load(sources, for_checkers, encoding, monitor);
+    }
     let [path] = sources.files.as_slice() else {
         return Err(Error::input("a toy program or a facts directory is read alone")
             .help("only C and LLVM files link into one program"));

@@ -2,6 +2,7 @@
 
 mod analyze;
 mod args;
+mod clang;
 mod diff;
 mod files;
 mod helper;

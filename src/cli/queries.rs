@@ -35,7 +35,7 @@ pub fn why(args: &Why) -> Result<Outcome> {
 }
 
 pub fn check(args: &Check) -> Result<Outcome> {
-    let job = Job::load(&args.sources)?;
+    let job = Job::load_for_checkers(&args.sources)?;
     let (program, catalog) = (&job.input.program, &job.catalog);
     if program.language == Language::Facts {
         return Err(Error::input("`check` needs a program, and a facts directory has only a graph"));

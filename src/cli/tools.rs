@@ -93,7 +93,9 @@ pub fn list(args: &List) -> Result<Outcome> {
         if args.schema {
             return out.write_all(SCHEMA.as_bytes());
         }
-        //MODEL
+        if args.model {
+            return out.write_all(crate::frontend::llvm::LIBC.as_bytes());
+        }
         listing(
             out,
             "analyses (-a)",

@@ -11,6 +11,7 @@ pub fn load(program: &Program, relation: Text, into: &mut Database) {
     expressions(program, relation, into);
     variables(program, relation, into);
     graph(program, relation, into);
+    super::memory_facts::load(program, relation, into);
 }
 
 pub fn assignments(program: &Program) -> impl Iterator<Item = (NodeId, Assignment)> {
@@ -34,6 +35,11 @@ fn effects(program: &Program, relation: Text, into: &mut Database) {
     let writes = || assignments(program).filter(|(_, a)| exprs[a.value] != Expr::Undefined);
     let certain = || writes().filter(|(_, a)| a.certain);
     let target = |(node, assignment): (NodeId, Assignment)| (node, assignment.target);
+    let is_input = |value| {
+        let mut found = false;
+        exprs.walk(value, &mut |_, part| found |= *part == Expr::Input);
+        found
+    };
     match relation {
         "Reads" => into.extend(relation, each_node(program, |id, _| reads(program, id))),
         "Writes" => into.extend(relation, writes().map(target)),
@@ -58,7 +64,7 @@ fn effects(program: &Program, relation: Text, into: &mut Database) {
                 into.extend(relation, [(n, a.target, procedure)]);
             }
         }),
-        "Inputs" => into.extend(relation, writes().filter(|(_, a)| exprs[a.value] == Expr::Input).map(target)),
+        "Inputs" => into.extend(relation, writes().filter(|(_, a)| is_input(a.value)).map(target)),
         _ => {}
     }
 }

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     analysis::sets::{Confluence, FactTable, Transfers},
     error::{Error, Result},
-    program::{Direction, Expr, FactId, NodeId, Program, Side, VarId},
+    program::{Direction, Expr, FactId, NodeId, Program, Scope, Side, VarId},
 };
 
 pub const SCHEMA: &str = include_str!("../../rules/schema.dl");
@@ -233,7 +233,8 @@ fn implied_invalidations(program: &Program, confluence: Confluence) -> Vec<(Node
     for (id, node) in program.nodes.iter_enumerated() {
         implied.extend(program.slots_used(id).into_iter().map(|slot| (id, slot)));
         // A result that the caller ignores is used up all the same.
-        let results = node.callees().iter().flat_map(|&callee| program.procedures[callee].slots.last()).dedup();
+        let slots = node.callees().iter().flat_map(|&callee| &program.procedures[callee].slots).unique();
+        let results = slots.filter(|&&slot| program.variables[slot].scope == Scope::Result);
         implied.extend(results.map(|&slot| (node.successors[0], slot)));
         for declaration in node.assignments.iter().filter(|a| program.exprs[a.value] == Expr::Undefined) {
             // At an entry a certain declaration finds the facts fresh already, and must leave those of `AtStart`.

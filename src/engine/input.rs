@@ -33,6 +33,20 @@ impl Input {
         Ok(Self::new(program))
     }
 
+    /// Reads one file of textual LLVM IR. It starts at `main`, or else at every exported function.
+    pub fn from_llvm(file: &str, text: &str) -> Result<Self> {
+        let request =
+            frontend::llvm::Request { entries: &[], models: &[], for_checkers: false, read_source: &|_| None };
+        Self::link(&[(file.to_owned(), text.to_owned())], &request)
+    }
+
+    pub(crate) fn link(files: &[(String, String)], request: &frontend::llvm::Request<'_>) -> Result<Self> {
+        let (mut program, memory) = frontend::llvm::read(files, request)?;
+        datalog::points_to::resolve(&mut program, memory);
+        program.describe_sites();
+        Ok(Self::new(program))
+    }
+
     pub(crate) fn from_facts(directory: &frontend::facts::Directory) -> Result<Self> {
         let (program, name, transfers) = frontend::facts::read(directory)?;
         Ok(Self { stated: Some((name, Arc::new(transfers))), ..Self::new(program) })
@@ -80,8 +94,10 @@ impl Program {
             .hint(hint.or_else(|| did_you_mean(id, self.sites.iter().map(|site| &site.id)))))
     }
 
-    pub fn find_procedure(&self, name: &str) -> Result<ProcId> {
-        self.procedures.position(|procedure| procedure.name == name).ok_or_else(|| {
+    /// The procedures with this name. In C, `static` functions of several files may share one.
+    pub fn find_procedures(&self, name: &str) -> Result<Vec<ProcId>> {
+        let found = self.procedures.keys().filter(|&id| self.procedures[id].name == name).collect_vec();
+        Some(found).filter(|found| !found.is_empty()).ok_or_else(|| {
             Error::input(format!("there is no procedure `{name}`"))
                 .hint(did_you_mean(name, self.procedures.iter().map(|procedure| &procedure.name)))
         })

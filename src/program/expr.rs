@@ -6,7 +6,6 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::{Arithmetic, BinaryOp, ExprId, Integer, ProcId, UnaryOp, VarId, memory::Extent};
-use crate::collections::Interner;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Expr {
@@ -34,14 +33,14 @@ pub enum Expr {
     /// `base + offset` bytes.
     Field {
         base: ExprId,
-        offset: u32,
+        offset: u64,
         name: Arc<str>,
     },
     /// `base + index * stride` bytes. `within` says that `base` is the start of an array, which is not left.
     Element {
         base: ExprId,
         index: ExprId,
-        stride: u32,
+        stride: u64,
         within: bool,
     },
     Load(ExprId, Extent),
@@ -49,11 +48,10 @@ pub enum Expr {
 
 #[derive(Clone, Debug, Default)]
 pub struct Exprs {
-    interned: Interner<Expr>,
+    all: Vec<Expr>,
+    ids: FxHashMap<Expr, ExprId>,
     /// The cells that each load may read, and whether it reads each of them whole.
     loaded: FxHashMap<ExprId, (Box<[VarId]>, bool)>,
-    /// The cells that a string argument may cover.
-    pointees: FxHashMap<ExprId, Box<[VarId]>>,
 }
 
 impl Expr {
@@ -71,7 +69,16 @@ impl Expr {
 
 impl Exprs {
     pub fn add(&mut self, expr: Expr) -> ExprId {
-        self.interned.insert_full(expr).0.into()
+        *self.ids.entry(expr).or_insert_with_key(|expr| {
+            self.all.push(expr.clone());
+            (self.all.len() - 1).into()
+        })
+    }
+
+    /// Adds an expression that is not the same as any other, whatever its syntax.
+    pub fn add_distinct(&mut self, expr: Expr) -> ExprId {
+        self.all.push(expr);
+        (self.all.len() - 1).into()
     }
 
     pub fn unknown(&mut self) -> ExprId {
@@ -79,11 +86,11 @@ impl Exprs {
     }
 
     pub fn len(&self) -> usize {
-        self.interned.len()
+        self.all.len()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (ExprId, &Expr)> {
-        self.interned.iter().enumerate().map(|(index, expr)| (index.into(), expr))
+        self.all.iter().enumerate().map(|(index, expr)| (index.into(), expr))
     }
 
     pub fn set_loaded(&mut self, load: ExprId, cells: Vec<VarId>, whole: bool) {
@@ -111,12 +118,14 @@ impl Exprs {
         }
     }
 
-    pub fn set_pointees(&mut self, pointer: ExprId, cells: Vec<VarId>) {
-        self.pointees.insert(pointer, cells.into());
-    }
-
-    pub fn pointees(&self, pointer: ExprId) -> &[VarId] {
-        self.pointees.get(&pointer).map_or(&[], |cells| cells)
+    /// Replaces variables by others. Expressions that become equal keep their separate ids.
+    pub fn rename_variables(&mut self, renamed: &FxHashMap<VarId, VarId>) {
+        self.ids.clear();
+        for expr in &mut self.all {
+            if let Expr::Variable(variable) = expr {
+                *variable = renamed.get(variable).copied().unwrap_or(*variable);
+            }
+        }
     }
 
     /// Visits `expr` and its subexpressions, outermost first.
@@ -163,6 +172,6 @@ impl Index<ExprId> for Exprs {
     type Output = Expr;
 
     fn index(&self, id: ExprId) -> &Expr {
-        &self.interned[usize::from(id)]
+        &self.all[usize::from(id)]
     }
 }

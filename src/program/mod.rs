@@ -38,6 +38,12 @@ pub struct Program {
     pub aliases: FxHashMap<String, SiteId>,
     /// What nodes do besides assigning, for the checkers.
     pub events: Vec<(NodeId, Event)>,
+    /// The names of objects in memory, by their first cell.
+    pub object_names: FxHashMap<VarId, String>,
+    /// Blocks that are allocated once, by their first cell, and the variables that can point to nothing else.
+    pub block_holders: Vec<(VarId, VarId)>,
+    /// What pointers that could not be followed point to.
+    pub unknown_memory: Option<VarId>,
     pub language: Language,
     /// Whether results name each node's file.
     pub shows_files: bool,
@@ -56,8 +62,6 @@ pub enum Language {
 #[derive(Clone, Debug, Default)]
 pub struct SourceFile {
     pub name: String,
-    /// Where the file can be read, if `name` is relative to another directory.
-    pub directory: String,
     pub text: Option<String>,
 }
 
@@ -67,7 +71,7 @@ pub struct Procedure {
     pub entry: NodeId,
     pub exit: NodeId,
     pub parameters: Vec<VarId>,
-    /// The argument slots, and last the result slot. Procedures that one call may reach share theirs.
+    /// The argument slots, and then the result slots. Procedures that one call may reach share theirs.
     pub slots: Vec<VarId>,
 }
 
@@ -117,8 +121,12 @@ pub enum Event {
     /// Memory is read or written through this pointer.
     Dereferences(ExprId),
     Frees(ExprId),
-    /// This variable receives a new block of memory.
-    Allocates(VarId),
+    /// The block is freed by a call that did not name this node, as when `realloc` turns out to have succeeded.
+    Releases(ExprId),
+    /// What is freed is this block, named by its first cell, of which there is only one.
+    FreesBlock(VarId),
+    /// A call is given the address of this local.
+    Lends(VarId),
     /// This string must not come from outside; the text says what it is used as.
     Sink(ExprId, &'static str),
     /// This value is only moved, as by a copy of a whole struct.
@@ -155,6 +163,9 @@ pub struct Variable {
     pub hidden: bool,
     /// Stands for several run-time variables at once, so no write to it is certain.
     pub summary: bool,
+    /// Stands for things that are written separately and cannot be told apart, such as the members of a union.
+    pub opaque: bool,
+    pub in_array: bool,
     /// `None` where the value is not an integer.
     pub integer: Option<Integer>,
     pub initial: InitialValue,
@@ -290,10 +301,18 @@ impl Program {
         let mut slots = Vec::new();
         for assignment in &self.nodes[node].assignments {
             slots.push(assignment.target);
-            slots.extend(self.exprs.variable(assignment.value));
+            slots.extend(self.exprs.mentions(assignment.value));
         }
         slots.retain(|&variable| self.variables[variable].scope.is_slot());
         slots
+    }
+
+    /// Replaces variables by others wherever they are read or written.
+    pub fn rename_variables(&mut self, renamed: &FxHashMap<VarId, VarId>) {
+        self.exprs.rename_variables(renamed);
+        for assignment in self.nodes.iter_mut().flat_map(|node| &mut node.assignments) {
+            assignment.target = renamed.get(&assignment.target).copied().unwrap_or(assignment.target);
+        }
     }
 
     /// The locals of each procedure that are of one kind of scope.

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::{Expr, ExprId, Program, UnaryOp, VarId};
+use super::{Assignment, Expr, ExprId, NodeKind, Program, UnaryOp, VarId};
 
 const PREFIX: u8 = 11;
 const POSTFIX: u8 = 12;
@@ -54,14 +54,28 @@ impl Program {
             Expr::Address(_) | Expr::Field { .. } | Expr::Element { .. } => {
                 Printed(format!("&{}", self.place(expr).at(PREFIX)), PREFIX)
             }
-            Expr::Load(address, _) => self.place(*address),
+            Expr::Load(address, _) => match self.exprs.read_whole(expr) {
+                // A compiler may reach a named cell by byte offsets, which the source would not.
+                [cell] if self.is_named_cell(*address) => atom(self.variables[*cell].name.clone()),
+                _ => self.place(*address),
+            },
+        }
+    }
+
+    fn is_named_cell(&self, address: ExprId) -> bool {
+        match self.exprs[address] {
+            Expr::Field { base, .. } => self.is_named_cell(base),
+            Expr::Element { base, index, stride: 1, within: false } => {
+                matches!(self.exprs[index], Expr::Number(_)) && self.is_named_cell(base)
+            }
+            ref other => matches!(other, Expr::Address(_)),
         }
     }
 
     /// What an address points to, as C would name it.
     fn place(&self, address: ExprId) -> Printed {
         let text = match &self.exprs[address] {
-            Expr::Address(first_cell) => self.object_name(*first_cell).to_owned(),
+            Expr::Address(first_cell) => self.object_names[first_cell].clone(),
             Expr::Field { base, name, .. } => match self.exprs[*base] {
                 Expr::Address(_) | Expr::Field { .. } | Expr::Element { .. } => {
                     format!("{}.{name}", self.place(*base).at(POSTFIX))
@@ -77,9 +91,28 @@ impl Program {
         Printed(text, POSTFIX)
     }
 
-    fn object_name(&self, first_cell: VarId) -> &str {
-        let name = &self.variables[first_cell].name;
-        let short = self.short_name(first_cell);
-        &name[..name.len() - short.len() + short.find(['.', '[']).filter(|&at| at > 0).unwrap_or(short.len())]
+    /// Gives each site whose source could not be read a text made from what it does.
+    pub fn describe_sites(&mut self) {
+        for site in self.sites.keys().filter(|&site| self.sites[site].text.is_empty()).collect_vec() {
+            let (first, last) = self.sites[site].spans[0];
+            let (node, own) = (&self.nodes[first], format!("{}.", self.procedures[self.sites[site].procedure].name));
+            let shown = |a: &&Assignment| !self.variables[a.target].hidden;
+            let mut written = node.assignments.iter().chain(&self.nodes[last].assignments).filter(shown);
+            let read = || node.evaluated().take(3).map(|expr| self.expr_text(expr)).join(", ");
+            let text = match (&node.kind, written.next()) {
+                (NodeKind::Call(call), written) => {
+                    let callee = call
+                        .target
+                        .map_or_else(|| self.procedures[call.callees[0]].name.clone(), |e| self.expr_text(e));
+                    let target = written.map(|a| format!("{} = ", self.variables[a.target].name)).unwrap_or_default();
+                    format!("{target}{callee}({})", call.arguments.iter().map(|&expr| self.expr_text(expr)).join(", "))
+                }
+                (NodeKind::Condition, _) => format!("if ({})", read()),
+                (_, Some(a)) => format!("{} = {}", self.variables[a.target].name, self.expr_text(a.value)),
+                _ if node.successors.contains(&self.procedures[node.procedure].exit) => format!("return {}", read()),
+                _ => format!("use {}", read()),
+            };
+            self.sites[site].text = text.replace(&own, "").trim_end().chars().take(120).collect();
+        }
     }
 }

@@ -48,18 +48,7 @@ fn findings(input: &Input, checker: &Analysis) -> Result<Vec<Finding>> {
         let has_path = explainer.has_path(report.node, after, report.fact);
         problem.graph.is_reachable(report.node) && has_path == (problem.confluence == Confluence::May)
     };
-    let located = sets.derived.iter().flat_map(|derived| &derived.reports).filter(holds).filter_map(|report| {
-        let site = program.nodes[report.node]
-            .site
-            .or(program.nodes[program.procedures[program.nodes[report.node].procedure].exit].site)?;
-        let subject = subject(program, site, &problem.facts.info[report.fact]);
-        Some((report, site, report.message.replace("{}", &subject)))
-    });
-    // A procedure that was analysed once for each caller still has each of its lines once.
-    let distinct =
-        located.unique_by(|(_, site, message)| (program.sites[*site].file, program.sites[*site].line, message.clone()));
-    let finding = |(report, site, message): (&Report, SiteId, String)| {
-        let place = &program.sites[site];
+    let finding = |report: &Report| {
         let mut path = match problem.confluence {
             Confluence::May => explainer.path(report.node, after, report.fact, true)?,
             Confluence::Must => Vec::new(),
@@ -67,16 +56,32 @@ fn findings(input: &Input, checker: &Analysis) -> Result<Vec<Finding>> {
         if after {
             path.reverse();
         }
-        let last = path.pop_if(|step| step.site == site).filter(|step| path.is_empty() && !step.note.is_empty());
-        path.extend(last);
+        // A node that the source does not show, as in a library function called through a pointer, is reported where
+        // the path was last seen.
+        let exit = program.procedures[program.nodes[report.node].procedure].exit;
+        let shown = program.nodes[report.node].site.or(path.last().map(|step| step.site)).or(program.nodes[exit].site);
+        let Some(site) = shown else { return Ok(None) };
+        let message = report.message.replace("{}", &subject(program, site, &problem.facts.info[report.fact]));
+        // The use gets a step of its own, unless it is also where the value arises.
+        let is_origin = path.len() == 1;
+        let depth = path.last().map_or(0, |step| step.depth);
+        path.pop_if(|step| step.site == site && !is_origin);
         path.retain_mut(keep_in_finding);
-        let depth = path.last().map_or(0, |step| step.depth + usize::from(step.kind == StepKind::Call));
         path.push(PathStep { note: message.clone(), depth, ..PathStep::at(program, site) });
-        let (rule, procedure) = (checker.name.clone(), program.procedures[place.procedure].name.clone());
-        let file = program.files[place.file].name.clone();
-        Ok(Finding { rule, file, line: place.line, column: place.column, procedure, message, path, site })
+        let PathStep { file, line, column, procedure, .. } = PathStep::at(program, site);
+        Ok(Some(Finding { rule: checker.name.clone(), file, line, column, procedure, message, path, site }))
     };
-    distinct.map(finding).collect()
+    // A procedure that was analysed once for each caller still has each of its lines once.
+    let same_place = |report: &&Report| match program.nodes[report.node].site.map(|site| (site, &program.sites[site])) {
+        Some((id, site)) => Ok((
+            site.file,
+            site.line,
+            report.message.replace("{}", &subject(program, id, &problem.facts.info[report.fact])),
+        )),
+        None => Err(report.node),
+    };
+    let reports = sets.derived.iter().flat_map(|derived| &derived.reports);
+    reports.filter(holds).unique_by(same_place).map(finding).flatten_ok().collect()
 }
 
 /// A fact as the procedure that it is reported in would write it.

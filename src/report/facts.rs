@@ -10,7 +10,7 @@ use crate::{
     analysis::sets::{Confluence, Transfers},
     datalog::{
         SCHEMA, base_facts, generate,
-        runtime::{Database, Row, Text},
+        runtime::{Database, Fact, Row, Text},
     },
     frontend::facts::{FORMAT, RELATIONS},
     program::{Direction, ExprId, FactId, NodeId, ProcId, Program, Scope, VarId},
@@ -93,7 +93,7 @@ impl Names {
 pub fn of_program(program: &Program) -> Files {
     let (names, mut files) = (Names::new(program), Files::default());
     let exprs: TiVec<ExprId, String> = distinct(program.exprs.iter().map(|(id, _)| program.expr_text(id)));
-    for relation in generate::relations(SCHEMA).into_iter().filter(|r| r.is_input && !r.columns.contains(&"Fact")) {
+    for relation in generate::relations(SCHEMA).into_iter().filter(|r| r.is_input && r.name != "HoldsAtRead") {
         let column = |(index, kind): (usize, &&str)| match *kind {
             "i64" => (format!("number{index}"), "number"),
             _ => (format!("{}{index}", kind.to_lowercase()), "symbol"),
@@ -109,6 +109,11 @@ pub fn of_program(program: &Program) -> Files {
                 "Var" => names.variables[VarId::take(&mut words)?].clone(),
                 "Proc" => names.procedures[ProcId::take(&mut words)?].clone(),
                 "Expr" => exprs[ExprId::take(&mut words)?].clone(),
+                "Fact" => match Fact::take(&mut words)? {
+                    Fact::Expr(pointer) => exprs[pointer].clone(),
+                    Fact::Var(pointer) => names.variables[pointer].clone(),
+                    _ => unreachable!("the facts in input relations are pointers"),
+                },
                 "i64" => i64::take(&mut words)?.to_string(),
                 _ => Text::take(&mut words)?.to_owned(),
             })

@@ -1,0 +1,400 @@
+//! Lowers one function's instructions to nodes and edges.
+
+use itertools::Itertools;
+use smallvec::smallvec;
+
+use super::{
+    Lowerer,
+    chain::Chain,
+    frame::{Frame, Home},
+    interface::{Interface, Lane},
+    locals::{Changes, Locals},
+    sources::Location,
+    values::{Evaluator, Lanes},
+    webs::Spot,
+};
+use crate::{
+    frontend::llvm::{
+        link::Place,
+        syntax::{BlockId, Function, Instruction, Local, Node, Op, Type, Typed, Value},
+    },
+    program::{
+        Assignment, Event, Expr, ExprId, NodeId, NodeKind, ProcId, Scope, VarId,
+        memory::{Extent, ObjectId, Store, Stored},
+    },
+};
+
+pub struct Body<'l, 'm, 'a> {
+    pub(super) lowerer: &'l mut Lowerer<'m, 'a>,
+    pub module: usize,
+    pub function: &'l Function<'a>,
+    pub interface: &'l Interface,
+    pub locals: Locals,
+    pub frame: Frame,
+    pub chain: Chain,
+    /// The instruction being lowered.
+    pub spot: Spot,
+    /// The debug location for the next node, and the latest place that had one.
+    pub debug_location: Option<Node>,
+    pub latest: Location,
+    /// A stand-in for a library function shows no nodes.
+    pub is_shown: bool,
+    /// While set, effects go into the entry node, which binds the parameters.
+    pub in_prologue: bool,
+    /// The last instruction that the call before it has already carried out.
+    pub done_ahead: Option<Spot>,
+    pub varargs: Option<ObjectId>,
+    /// A `realloc` whose result has not been tested yet: its old pointer, and where the new one is.
+    pub reallocation: Option<(ExprId, Vec<VarId>)>,
+    /// Each block's first node or, for one that has none, the block it goes on to.
+    heads: Vec<Option<Result<NodeId, BlockId>>>,
+    jumps: Vec<(NodeId, BlockId)>,
+}
+
+impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
+    pub(super) fn lower(lowerer: &mut Lowerer<'m, 'a>, place: Place, procedure: ProcId) {
+        let (declared, interface) = (lowerer.linked.function(place), lowerer.interface(place));
+        let stand_in = declared.blocks.is_empty().then(|| super::library::stand_in(declared));
+        let function = stand_in.as_ref().unwrap_or(declared);
+        let start = function.debug.and_then(|node| lowerer.location(place.0, node, true));
+        let latest = start
+            .or_else(|| stand_in.is_none().then(|| lowerer.location_in_ir(place.0, function.text)))
+            .unwrap_or_default();
+        let mut locals = Locals::new(function, procedure);
+        let mut body = Body {
+            frame: Frame::new(lowerer, place.0, function, procedure, &mut locals),
+            chain: Chain::from_entry(&lowerer.program, procedure),
+            lowerer,
+            module: place.0,
+            function,
+            interface: &interface,
+            locals,
+            spot: (0, 0),
+            debug_location: None,
+            latest,
+            is_shown: stand_in.is_none(),
+            in_prologue: true,
+            done_ahead: None,
+            varargs: None,
+            reallocation: None,
+            heads: vec![None; function.blocks.len()],
+            jumps: Vec::new(),
+        };
+        let first = body.prologue();
+        for (block, instructions) in function.blocks.iter().map(|block| &block.instructions).enumerate() {
+            for (index, instruction) in instructions.iter().enumerate().skip(if block == 0 { first } else { 0 }) {
+                body.instruction((block, index), instruction);
+            }
+        }
+        body.finish();
+    }
+
+    pub fn evaluator(&mut self) -> Evaluator<'_, 'm, 'a> {
+        Evaluator { lowerer: self.lowerer, module: self.module, locals: Some(&mut self.locals) }
+    }
+
+    pub fn slots(&self, scope: Scope) -> Vec<VarId> {
+        let program = &self.lowerer.program;
+        program.procedures[self.chain.procedure]
+            .slots
+            .iter()
+            .copied()
+            .filter(|&x| program.variables[x].scope == scope)
+            .collect()
+    }
+
+    /// Adds a node that results do not show.
+    pub fn hidden_node(&mut self, kind: NodeKind) -> NodeId {
+        let node = self.chain.node(&mut self.lowerer.program, kind);
+        self.heads[self.spot.0].get_or_insert(Ok(node));
+        node
+    }
+
+    /// Adds the node for an effect, which also saves the values that the effect would spoil.
+    pub fn node(&mut self, kind: NodeKind, changes: Changes) -> NodeId {
+        if self.in_prologue {
+            return self.lowerer.program.procedures[self.chain.procedure].entry;
+        }
+        let instruction = &self.function.blocks[self.spot.0].instructions[self.spot.1];
+        // Between a `realloc` and the test of its result, only the storing of that result may come.
+        let may_precede_test = matches!(&instruction.op, Op::Store { value, .. } if value.ty == Type::Pointer);
+        if let Some((old, _)) = self.reallocation.take_if(|_| kind != NodeKind::Condition && !may_precede_test) {
+            self.release(old);
+        }
+        let node = self.hidden_node(kind);
+        self.lowerer.program.nodes[node].assignments = self.locals.save(self.lowerer, changes).into_vec();
+        if self.is_shown {
+            self.latest = match self.function.debug {
+                Some(_) => self
+                    .debug_location
+                    .and_then(|node| self.lowerer.location(self.module, node, false))
+                    .unwrap_or(self.latest),
+                None => self.lowerer.location_in_ir(self.module, instruction.text),
+            };
+            self.lowerer.add_site(node, self.latest, None);
+        }
+        node
+    }
+
+    pub fn assign(&mut self, node: NodeId, target: VarId, value: ExprId) {
+        self.lowerer.program.nodes[node].assignments.push(Assignment::new(target, value));
+    }
+
+    pub fn store(&mut self, node: NodeId, address: ExprId, extent: Extent, value: Stored) {
+        self.lowerer.memory.stores.push(Store { node, address, extent, value });
+    }
+
+    /// Makes `node` put a value into the temporaries of `local`.
+    pub fn define(&mut self, node: NodeId, local: Local, lanes: &Lanes) {
+        let shape = lanes.iter().map(|(lane, _)| *lane).collect_vec();
+        let (shape, temporaries): (Vec<Lane>, Vec<ExprId>) =
+            self.locals.temporaries(self.lowerer, local, &shape).into_iter().unzip();
+        // A value that was used before its type was known has one temporary, of whatever size.
+        let values =
+            if shape.len() == 1 && lanes.len() == 1 { lanes.clone() } else { self.evaluator().reshape(lanes, &shape) };
+        for (temporary, (_, value)) in temporaries.into_iter().zip(values) {
+            if let Expr::Variable(temporary) = self.lowerer.program.exprs[temporary] {
+                self.assign(node, temporary, value);
+            }
+        }
+    }
+
+    pub fn instruction(&mut self, spot: Spot, instruction: &Instruction<'a>) {
+        self.spot = spot;
+        let is_branch_on_value = matches!(instruction.op, Op::Branch(Some(_), _)) && self.debug_location.is_some();
+        // A branch stands where its condition does, and an instruction with no place where the one before it does.
+        if !is_branch_on_value || spot.1 == 0 {
+            self.debug_location = instruction.location.or(self.debug_location);
+        }
+        let variable = self.frame.accessed.get(&spot).copied();
+        let lanes = match (&instruction.op, variable) {
+            _ if self.done_ahead.is_some_and(|(block, last)| block == spot.0 && spot.1 <= last) => return,
+            (Op::Alloca(_, count), _) => return count.iter().for_each(|count| self.evaluate(count, NodeKind::Plain)),
+            (Op::Phi(..), _) => return,
+            (Op::Declare(local, _), _) => return self.declaration(*local),
+            (Op::Store { value, address }, _) => return self.write(value, address, variable),
+            (Op::Call(call), _) => return self.call(instruction.result, call),
+            (Op::Unmodelled { name, operands, targets }, _) => {
+                self.unmodelled(name, instruction.result, &operands.iter().collect_vec());
+                return if instruction.op.ends_block() {
+                    self.branch(targets)
+                };
+            }
+            (Op::Return(value), _) => return self.leave(value.as_ref()),
+            (Op::Resume, _) => return self.unwind(true),
+            (Op::Unreachable, _) => {
+                self.hidden_node(NodeKind::Stop);
+                return;
+            }
+            (Op::Branch(condition, targets), _) => {
+                condition.iter().for_each(|condition| self.evaluate(condition, NodeKind::Condition));
+                return self.branch(targets);
+            }
+            (Op::Load { ty, .. }, Some(variable)) => {
+                let size = self.lowerer.debug[self.module].sizes.stored(ty);
+                smallvec![(Lane { offset: 0, size }, self.lowerer.add(Expr::Variable(variable)))]
+            }
+            (Op::Select(operands), _) => {
+                // The condition only chooses, as a branch's does, so nothing is computed from it.
+                self.evaluate(&operands[0].value, NodeKind::Plain);
+                self.evaluator().either(&operands[1], &operands[2])
+            }
+            (op, _) => self.evaluator().operation(op).unwrap_or_default(),
+        };
+        let Some(result) = instruction.result else { return };
+        // A value that nothing uses is still read, which matters if it was never written.
+        if self.locals.uses(result) == 0 || !self.locals.defer(&self.lowerer.program.exprs, result, &lanes) {
+            let node = self.node(NodeKind::Plain, Changes::Nothing);
+            self.define(node, result, &lanes);
+        }
+    }
+
+    fn evaluate(&mut self, value: &Value<'a>, kind: NodeKind) {
+        let value = self.evaluator().scalar(value, &Type::Int(64));
+        let node = self.node(kind, Changes::Nothing);
+        self.lowerer.program.nodes[node].operands.push(value);
+    }
+
+    fn write(&mut self, value: &Typed<'a>, address: &Value<'a>, variable: Option<VarId>) {
+        let mut evaluator = self.evaluator();
+        let mut lanes = evaluator.value(&value.value, &value.ty);
+        if let Some(variable) = variable {
+            let value = evaluator.whole(&lanes);
+            let node = self.node(NodeKind::Plain, Changes::Variable(variable));
+            return self.assign(node, variable, value);
+        }
+        let shape = evaluator.shape(&value.ty);
+        let end = shape.last().map_or(0, |lane| lane.offset + lane.size);
+        if lanes.len() < shape.len()
+            || lanes.iter().any(|(lane, _)| lane.offset + lane.size > end)
+            || lanes.len() == 1 && lanes[0].0 != shape[0]
+        {
+            lanes = evaluator.reshape(&lanes, &shape);
+        }
+        let base = evaluator.scalar(address, &Type::Pointer);
+        let parts =
+            lanes.iter().map(|&(lane, value)| (evaluator.field(base, lane.offset), lane.size, value)).collect_vec();
+        let node = self.node(NodeKind::Plain, Changes::Memory);
+        parts
+            .into_iter()
+            .for_each(|(address, size, value)| self.store(node, address, Extent::Bytes(size), Stored::Value(value)));
+    }
+
+    /// Each time a declaration is passed, its variable has no value again.
+    fn declaration(&mut self, local: Local) {
+        let Some(slot) = self.frame.variables.get(&local).copied().filter(|slot| slot.parameter.is_none()) else {
+            return;
+        };
+        let later = &self.function.blocks[self.spot.0].instructions[self.spot.1 + 1..];
+        let first_access = later.iter().find_map(|instruction| match &instruction.op {
+            Op::Store { address, .. } if address.local() == Some(local) => {
+                Some(instruction.location == self.debug_location)
+            }
+            Op::Load { address, .. } if address.local() == Some(local) => Some(false),
+            _ => None,
+        });
+        // An initializer has the declaration's own location, and needs no node before it.
+        let changes = if let Home::Plain(variable) = slot.home { Changes::Variable(variable) } else { Changes::Memory };
+        if first_access != Some(true) && !self.is_hidden(slot.home) {
+            let node = self.node(NodeKind::Plain, changes);
+            self.undefine(node, slot.home);
+        }
+    }
+
+    pub fn is_hidden(&self, home: Home) -> bool {
+        let variable = match home {
+            Home::Plain(variable) => variable,
+            Home::Object(object) => self.lowerer.memory.objects[object].cells[0],
+        };
+        self.lowerer.program.variables[variable].hidden
+    }
+
+    pub fn undefine(&mut self, node: NodeId, home: Home) {
+        let nothing = self.lowerer.add(Expr::Undefined);
+        match home {
+            Home::Plain(variable) => self.assign(node, variable, nothing),
+            Home::Object(object) => {
+                let address = self.lowerer.address_of(object);
+                self.store(node, address, Extent::Object, Stored::Each(nothing));
+            }
+        }
+    }
+
+    fn leave(&mut self, value: Option<&Typed<'a>>) {
+        let (interface, mut evaluator) = (self.interface, self.evaluator());
+        let lanes = value.map(|value| evaluator.value(&value.value, &value.ty)).unwrap_or_default();
+        let lanes = evaluator.pass(&lanes, &interface.result);
+        let node = self.node(NodeKind::Plain, Changes::Nothing);
+        self.slots(Scope::Result).into_iter().zip(&lanes).for_each(|(slot, &value)| self.assign(node, slot, value));
+        if self.interface.result.len() > 1 {
+            self.mark_moves(node, &lanes);
+        }
+        self.chain.close_at_exit(&mut self.lowerer.program);
+    }
+
+    /// Notes that these are the fields of a struct that is passed as a whole, and so are not used.
+    pub fn mark_moves(&mut self, node: NodeId, fields: &[ExprId]) {
+        self.lowerer.program.events.extend(fields.iter().map(|&field| (node, Event::Moves(field))));
+    }
+
+    /// An exception leaves the function, which its callers see as a return. `always` says that nothing else can happen.
+    pub fn unwind(&mut self, always: bool) {
+        let staying = if always { Vec::new() } else { self.chain.open.clone() };
+        let (node, unknown) = (self.hidden_node(NodeKind::Plain), self.lowerer.program.exprs.unknown());
+        self.slots(Scope::Result).into_iter().for_each(|slot| self.assign(node, slot, unknown));
+        self.chain.close_at_exit(&mut self.lowerer.program);
+        self.chain.open = staying;
+    }
+
+    pub fn branch(&mut self, targets: &[BlockId]) {
+        let (block, untested) = (self.spot.0, self.reallocation.take());
+        let on_success = untested.and_then(|(old, new)| self.settle_reallocation(old, &new, targets));
+        let goes_straight_on = matches!(targets, [only] if *only > block && self.phis(*only).is_empty());
+        if self.heads[block].is_none() && block > 0 {
+            if goes_straight_on {
+                self.heads[block] = Some(Err(targets[0]));
+                return;
+            }
+            self.hidden_node(NodeKind::Plain);
+        }
+        let from = std::mem::take(&mut self.chain.open);
+        for &target in targets.iter().unique() {
+            self.chain.open.clone_from(&from);
+            on_success.filter(|(success, _)| *success == target).into_iter().for_each(|(_, old)| self.release(old));
+            let target = self.threaded(target).unwrap_or_else(|| self.take_edge(target));
+            self.jumps.extend(self.chain.open.drain(..).map(|node| (node, target)));
+        }
+    }
+
+    /// The phis of `target`, each with its value from the current block.
+    fn phis(&self, target: BlockId) -> Vec<(Local, &'l Type<'a>, &'l Value<'a>)> {
+        let phis = self.function.blocks[target].instructions.iter().map_while(|instruction| match &instruction.op {
+            Op::Phi(ty, incoming) => {
+                Some((instruction.result, ty, incoming.iter().find(|(_, from)| *from == self.spot.0)))
+            }
+            _ => None,
+        });
+        phis.filter_map(|(result, ty, incoming)| Some((result?, ty, &incoming?.0))).collect()
+    }
+
+    /// For `while (a && b)` clang merges the outcomes and then branches on the merge. An outcome that is already known
+    /// goes straight to its side, or there would be a path into the loop that skips `b`.
+    fn threaded(&self, target: BlockId) -> Option<BlockId> {
+        let ([_, last], [(phi, Type::Int(1), Value::Int(outcome))]) =
+            (&self.function.blocks[target].instructions[..], &self.phis(target)[..])
+        else {
+            return None;
+        };
+        let Op::Branch(Some(condition), sides) = &last.op else { return None };
+        let side = *sides.get(usize::from(*outcome == 0))?;
+        let has_phis = matches!(self.function.blocks[side].instructions[0].op, Op::Phi(..));
+        (condition.local() == Some(*phi) && self.locals.is_used_once_here(*phi) && !has_phis).then_some(side)
+    }
+
+    /// Adds the node that gives the target's phis their values, if it has any.
+    fn take_edge(&mut self, target: BlockId) -> BlockId {
+        let phis = self
+            .phis(target)
+            .into_iter()
+            .map(|(phi, ty, value)| (phi, ty, self.evaluator().value(value, ty)))
+            .collect_vec();
+        let (program, mut reads_source) = (&self.lowerer.program, false);
+        for (_, expr) in phis.iter().flat_map(|(.., lanes)| lanes) {
+            program.exprs.walk(*expr, &mut |_, part| {
+                let is_shown = |x: &VarId| !program.variables[*x].hidden || self.lowerer.memory.webs.contains_key(x);
+                reads_source |= matches!(part, Expr::Load(..)) || matches!(part, Expr::Variable(x) if is_shown(x));
+            });
+        }
+        if !phis.is_empty() {
+            let node = if reads_source {
+                self.node(NodeKind::Plain, Changes::Nothing)
+            } else {
+                self.hidden_node(NodeKind::Plain)
+            };
+            for (phi, ty, lanes) in phis {
+                let shape = self.evaluator().shape(ty);
+                self.locals.temporaries(self.lowerer, phi, &shape);
+                self.define(node, phi, &lanes);
+            }
+        }
+        target
+    }
+
+    fn finish(self) {
+        let mut heads = self.heads;
+        for block in (0..heads.len()).rev() {
+            if let Some(Err(next)) = heads[block] {
+                heads[block] = heads[next];
+            }
+        }
+        let program = &mut self.lowerer.program;
+        for (node, target) in self.jumps {
+            program.nodes[node].successors.extend(heads[target].and_then(Result::ok));
+        }
+        if self.is_shown {
+            let procedure = &program.procedures[self.chain.procedure];
+            let (exit, name) = (procedure.exit, format!("{}.exit", procedure.name));
+            self.lowerer.add_site(exit, self.latest, Some((name, "exit".to_owned())));
+        }
+    }
+}

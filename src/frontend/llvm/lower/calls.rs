@@ -1,0 +1,249 @@
+//! Calls of the program's own functions, of unknown ones, and instructions that are not modelled.
+
+use itertools::Itertools;
+
+use super::{
+    body::Body,
+    interface::{Interface, Lane},
+    locals::Changes,
+    values::Lanes,
+};
+use crate::{
+    frontend::llvm::{
+        link::Place,
+        parse::tokens::unescape_name,
+        syntax::{CallOp, Callee, Cast, Local, Op, Type, Value},
+    },
+    program::{
+        Call, Expr, ExprId, NodeId, NodeKind, Scope, VarId,
+        memory::{Extent, Stored, UNKNOWN},
+    },
+};
+
+/// More extra arguments than this are blended, since a choice among them would nest too deep.
+const MAX_VARARGS: usize = 64;
+
+/// Where a call's result goes.
+#[derive(Clone, Copy)]
+pub enum Destination {
+    Nowhere,
+    Temporaries(Local),
+    /// The variable of `x = f()`, which saves a temporary and a node.
+    Variable(VarId),
+}
+
+impl<'a> Body<'_, '_, 'a> {
+    pub fn call(&mut self, result: Option<Local>, call: &CallOp<'a>) {
+        let linked = self.lowerer.linked;
+        let place = call.direct().and_then(|name| linked.function_named(self.module, name));
+        let name = place.map(|place| unescape_name(linked.function(place).name)).unwrap_or_default();
+        let has_body = place.is_some_and(|place| !linked.function(place).blocks.is_empty())
+            && !self.lowerer.model.overrides.contains(&name);
+        let arguments = || call.arguments.iter().map(|argument| &argument.value).collect_vec();
+        let takes_pointers = call.arguments.iter().any(|argument| argument.ty == Type::Pointer);
+        match (&call.callee, self.lowerer.model.effects(&name).filter(|_| place.is_some())) {
+            (Callee::Assembly { clobbers_memory }, _) => {
+                self.unmodelled("inline assembly", result, &arguments());
+                if *clobbers_memory {
+                    let node = self.node(NodeKind::Plain, Changes::Memory);
+                    self.call_outside(node, Vec::new());
+                }
+            }
+            (Callee::Value(callee), _) if has_body || place.is_none() => {
+                self.call_procedure(result, call, place, callee)
+            }
+            (_, Some(effects)) => self.call_library(result, call, &effects),
+            _ if name.starts_with("llvm.") && takes_pointers => self.unmodelled(&name, result, &arguments()),
+            _ if name.starts_with("llvm.") => self.call_library(result, call, &[super::library::computes_from_all()]),
+            _ => {
+                self.lowerer.unknown_functions.insert(name);
+                self.call_unknown(result, call);
+            }
+        }
+        let never_throws = linked.modules[self.module].has_attribute(call.attributes, "nounwind")
+            || place.is_some_and(|place| {
+                linked.modules[place.0].has_attribute(linked.function(place).attributes, "nounwind")
+            });
+        if !call.targets.is_empty() {
+            self.branch(&call.targets);
+        } else if self.lowerer.unwinds && !never_throws {
+            self.unwind(false);
+        }
+    }
+
+    pub fn destination(&mut self, result: Option<Local>) -> Destination {
+        let Some(result) = result.filter(|&result| self.locals.uses(result) > 0) else { return Destination::Nowhere };
+        let (block, mut value) = (self.spot.0, result);
+        for (index, next) in self.function.blocks[block].instructions.iter().enumerate().skip(self.spot.1 + 1).take(2) {
+            match (&next.op, next.result, self.frame.accessed.get(&(block, index))) {
+                _ if !self.locals.is_used_once_here(value) => break,
+                // With typed pointers, a cast stands between `malloc` and the store.
+                (Op::Cast(Cast::Keep, Type::Pointer, operand), Some(cast), _)
+                    if operand.value.local() == Some(value) =>
+                {
+                    value = cast
+                }
+                (Op::Store { value: stored, .. }, _, Some(&variable)) if stored.value.local() == Some(value) => {
+                    self.done_ahead = Some((block, index));
+                    return Destination::Variable(variable);
+                }
+                _ => break,
+            }
+        }
+        Destination::Temporaries(result)
+    }
+
+    /// Makes `node` put a result in its place, and returns the variables that it goes to.
+    pub fn deliver(&mut self, node: NodeId, destination: Destination, lanes: &Lanes) -> Vec<VarId> {
+        let first = self.lowerer.program.nodes[node].assignments.len();
+        match destination {
+            Destination::Nowhere => {}
+            Destination::Temporaries(local) => self.define(node, local, lanes),
+            Destination::Variable(variable) => {
+                let value = self.evaluator().whole(lanes);
+                self.assign(node, variable, value);
+            }
+        }
+        let targets =
+            self.lowerer.program.nodes[node].assignments[first..].iter().map(|assignment| assignment.target).collect();
+        if let Destination::Variable(variable) = destination {
+            let saved = self.locals.save(self.lowerer, Changes::Variable(variable));
+            self.lowerer.program.nodes[node].assignments.extend(saved);
+        }
+        targets
+    }
+
+    /// Makes the site of `first` end at `last`.
+    pub fn extend_site(&mut self, first: NodeId, last: NodeId) {
+        if let Some(site) = self.lowerer.program.nodes[first].site {
+            self.lowerer.program.sites[site].spans.clear();
+            self.lowerer.program.add_span(site, (first, last));
+        }
+    }
+
+    fn call_procedure(&mut self, result: Option<Local>, call: &CallOp<'a>, place: Option<Place>, callee: &Value<'a>) {
+        let interface = place.map(|place| self.lowerer.interface(place)).unwrap_or_else(|| {
+            let (evaluator, fixed) =
+                (self.evaluator(), &call.arguments[..call.fixed.unwrap_or(usize::MAX).min(call.arguments.len())]);
+            // `int (*f)()` is called as if it were variadic, with all its arguments counted as fixed.
+            let variadic = call.fixed.is_some();
+            let parameters = fixed.iter().map(|argument| evaluator.shape(&argument.ty)).collect();
+            Interface { parameters, result: evaluator.shape(&call.result), variadic }.into()
+        });
+        let mut evaluator = self.evaluator();
+        let target = place.is_none().then(|| evaluator.scalar(callee, &Type::Pointer));
+        let values = call.arguments.iter().map(|argument| evaluator.value(&argument.value, &argument.ty)).collect_vec();
+        let arguments = values.iter().map(|lanes| evaluator.whole(lanes)).collect_vec();
+        let (mut passed, mut fields, missing) = (Vec::new(), Vec::new(), Lanes::new());
+        for (index, shape) in interface.parameters.iter().enumerate() {
+            let lanes = evaluator.pass(values.get(index).unwrap_or(&missing), shape);
+            let is_part_of_struct = call.arguments.get(index).is_some_and(|argument| !argument.is_defined);
+            fields.extend(lanes.iter().filter(|_| is_part_of_struct));
+            passed.extend(lanes);
+        }
+        let extras = arguments.get(interface.parameters.len()..).unwrap_or_default();
+        if interface.variadic {
+            let exprs = &mut self.lowerer.program.exprs;
+            let choice = extras
+                .iter()
+                .copied()
+                .filter(|_| extras.len() <= MAX_VARARGS)
+                .reduce(|a, b| exprs.add(Expr::Either(a, b)));
+            passed.push(choice.unwrap_or_else(|| exprs.add(Expr::Opaque(extras.into()))));
+        }
+
+        let (signature, node) = (interface.signature(), self.node(NodeKind::Plain, Changes::Memory));
+        self.mark_moves(node, &fields);
+        let callees = Vec::from_iter(place.map(|place| self.lowerer.callee(place)));
+        let slots = match callees.first() {
+            Some(&callee) => self.lowerer.program.procedures[callee].slots.clone(),
+            None => self.lowerer.shared_slots.fitting(&mut self.lowerer.program, &signature),
+        };
+        if !interface.variadic {
+            self.lowerer.program.nodes[node].operands.extend(extras);
+        }
+        self.lowerer.memory.calls.extend(target.map(|_| (node, Some(signature))));
+        let return_site = self.chain.call(
+            &mut self.lowerer.program,
+            node,
+            Call { callees, target, arguments },
+            slots.iter().copied().zip(passed),
+        );
+        self.extend_site(node, return_site);
+
+        let results =
+            slots.into_iter().filter(|&slot| self.lowerer.program.variables[slot].scope == Scope::Result).collect_vec();
+        let lanes: Lanes = interface
+            .result
+            .iter()
+            .zip(results)
+            .map(|(&lane, slot)| (lane, self.lowerer.add(Expr::Variable(slot))))
+            .collect();
+        let destination = if lanes.len() == 1 { self.destination(result) } else { self.in_temporaries(result) };
+        self.deliver(return_site, destination, &lanes);
+    }
+
+    fn in_temporaries(&self, result: Option<Local>) -> Destination {
+        result.filter(|&result| self.locals.uses(result) > 0).map_or(Destination::Nowhere, Destination::Temporaries)
+    }
+
+    fn call_unknown(&mut self, result: Option<Local>, call: &CallOp<'a>) {
+        let mut evaluator = self.evaluator();
+        let arguments =
+            call.arguments.iter().map(|argument| evaluator.scalar(&argument.value, &argument.ty)).collect_vec();
+        let (shape, node) = (evaluator.shape(&call.result), self.node(NodeKind::Plain, Changes::Memory));
+        let fields =
+            arguments.iter().zip(&call.arguments).filter(|(_, argument)| !argument.is_defined).map(|(value, _)| *value);
+        self.mark_moves(node, &fields.collect_vec());
+        let (anywhere, pointer_size) =
+            (self.lowerer.address_of(UNKNOWN), self.lowerer.debug[self.module].sizes.pointer);
+        let mut value = |lane: Lane| {
+            let pointer = (lane.size >= pointer_size).then_some(anywhere);
+            (lane, self.lowerer.add(Expr::Opaque(arguments.iter().copied().chain(pointer).collect())))
+        };
+        let lanes = shape.into_iter().map(&mut value).collect();
+        self.deliver(node, self.in_temporaries(result), &lanes);
+        self.call_outside(node, arguments);
+    }
+
+    /// Makes `node` a call of code that is not in the program.
+    fn call_outside(&mut self, node: NodeId, arguments: Vec<ExprId>) {
+        self.lowerer.runs_outside = true;
+        self.lowerer.memory.escaping.extend(&arguments);
+        self.lowerer.program.nodes[node].operands.extend(&arguments);
+        let call = Call { callees: vec![self.lowerer.memory.outside], target: None, arguments };
+        let return_site = self.chain.call(&mut self.lowerer.program, node, call, []);
+        self.extend_site(node, return_site);
+    }
+
+    /// Takes an instruction to read, and perhaps to change, all that its operands point to.
+    pub fn unmodelled(&mut self, name: &str, result: Option<Local>, operands: &[&Value<'a>]) {
+        *self.lowerer.unmodelled.entry(name.to_owned()).or_default() += 1;
+        // These touch just one scalar. Anything else may run on through a struct.
+        let extent = if matches!(name, "atomicrmw" | "cmpxchg") { Extent::Bytes(1) } else { Extent::Rest };
+        let operands = operands.iter().map(|operand| self.evaluator().scalar(operand, &Type::Pointer)).collect_vec();
+        let pointers = operands
+            .iter()
+            .copied()
+            .filter(|&operand| !matches!(self.lowerer.program.exprs[operand], Expr::Number(_)))
+            .collect_vec();
+        let mut inputs = operands.clone();
+        for &pointer in &pointers {
+            let loaded = self.lowerer.add(Expr::Load(pointer, extent));
+            // A `va_list` leads to the arguments by one more step.
+            inputs.extend(
+                [loaded].into_iter().chain((name == "va_arg").then(|| self.lowerer.add(Expr::Load(loaded, extent)))),
+            );
+        }
+        inputs.extend((name == "landingpad").then(|| self.lowerer.address_of(UNKNOWN)));
+        let (value, node) =
+            (self.lowerer.add(Expr::Opaque(inputs.into())), self.node(NodeKind::Plain, Changes::Memory));
+        self.lowerer.program.nodes[node].operands.push(value);
+        // An operand may be just an output, so none counts as a use of an unwritten value.
+        self.mark_moves(node, &[value]);
+        let old = self.lowerer.add(Expr::Opaque([value].into_iter().collect()));
+        pointers.into_iter().for_each(|pointer| self.store(node, pointer, extent, Stored::Perhaps(old)));
+        let lanes = [(Lane { offset: 0, size: Lane::UNKNOWN_SIZE }, value)].into_iter().collect();
+        self.deliver(node, self.in_temporaries(result), &lanes);
+    }
+}

@@ -1,0 +1,210 @@
+//! Lowers linked modules to the program graph.
+
+mod body;
+mod calls;
+mod chain;
+mod clones;
+mod frame;
+mod globals;
+mod interface;
+mod library;
+mod locals;
+mod outside;
+mod prologue;
+mod sources;
+mod values;
+mod webs;
+
+use std::{
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    rc::Rc,
+    sync::Arc,
+};
+
+use itertools::Itertools;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::{body::Body, interface::Interface, sources::Sources};
+use super::{
+    Request,
+    debug::Debug,
+    link::{Linked, Place},
+    model::Model,
+    parse::tokens::unescape_name,
+    syntax::Op,
+};
+use crate::{
+    error::{Result, counted},
+    program::{
+        Expr, ExprId, Language, ProcId, Program, Scope, VarId,
+        memory::{Layout, Memory, ObjectId, Storage},
+    },
+};
+
+struct Lowerer<'m, 'a> {
+    linked: &'m Linked<'m, 'a>,
+    model: &'m Model,
+    for_checkers: bool,
+    /// By module.
+    debug: Vec<Debug<'m, 'a>>,
+    sources: Sources<'m>,
+    program: Program,
+    memory: Memory,
+    globals: FxHashMap<Place, ObjectId>,
+    interfaces: FxHashMap<Place, Rc<Interface>>,
+    /// Each function's first procedure, which pointers to it mean.
+    procedures: FxHashMap<Place, ProcId>,
+    /// The functions that get a procedure for each call.
+    cloned: FxHashSet<Place>,
+    unlowered: VecDeque<(Place, ProcId)>,
+    /// The slots of all procedures that an indirect call may reach.
+    shared_slots: interface::Slots,
+    /// Once it has been asked for: where `atexit` puts its functions, if the program uses it.
+    exit_handlers: Option<Option<ObjectId>>,
+    /// Whether the program has C++ exceptions.
+    unwinds: bool,
+    /// Whether any code outside the program runs.
+    runs_outside: bool,
+    unmodelled: BTreeMap<String, usize>,
+    unknown_functions: BTreeSet<String>,
+}
+
+pub fn program<'m, 'a>(
+    linked: &'m Linked<'m, 'a>,
+    model: &'m Model,
+    request: &'m Request<'m>,
+) -> Result<(Program, Memory)> {
+    let mut program = Program { language: Language::C, shows_files: true, ..Program::default() };
+    let mut memory = Memory::default();
+    for (name, storage) in
+        [("<memory>", Storage::Static), ("<library>", Storage::Static), ("<literal>", Storage::ReadOnly)]
+    {
+        memory.add_object(&mut program, name.to_owned(), true, storage, Arc::new(Layout::bytes().on_heap()));
+        program.variables.last_mut().expect("it was just added").name = name.to_owned();
+    }
+    program.main = program.add_procedure("<start>");
+    memory.outside = program.add_procedure("<outside>");
+    let is_invoke = |op: &Op<'_>| {
+        matches!(op, Op::Call(call) if call.targets.len() == 2 && call.direct().is_some()) || matches!(op, Op::Resume)
+    };
+    let mut lowerer = Lowerer {
+        linked,
+        model,
+        for_checkers: request.for_checkers,
+        debug: linked.modules.iter().map(Debug::new).collect(),
+        sources: Sources::new(request.read_source),
+        shared_slots: interface::Slots::new("<callee>".to_owned()),
+        cloned: if request.for_checkers { clones::choose(linked) } else { FxHashSet::default() },
+        unwinds: linked.defined().any(|place| linked.function(place).instructions().any(|i| is_invoke(&i.op))),
+        program,
+        memory,
+        globals: FxHashMap::default(),
+        interfaces: FxHashMap::default(),
+        procedures: FxHashMap::default(),
+        unlowered: VecDeque::new(),
+        exit_handlers: None,
+        runs_outside: false,
+        unmodelled: BTreeMap::new(),
+        unknown_functions: BTreeSet::new(),
+    };
+    let entries = lowerer.entries(request.entries)?;
+    // Results cover every function, called or not. The checkers need only what is used.
+    linked.defined().filter(|_| !request.for_checkers).for_each(|place| _ = lowerer.procedure(place));
+    lowerer.add_globals();
+    lowerer.lower_start(&entries, !request.entries.is_empty());
+    while let Some((place, procedure)) = lowerer.unlowered.pop_front() {
+        Body::lower(&mut lowerer, place, procedure);
+    }
+    lowerer.lower_outside();
+    lowerer.warn();
+    Ok((lowerer.program, lowerer.memory))
+}
+
+impl Lowerer<'_, '_> {
+    fn procedure(&mut self, place: Place) -> ProcId {
+        self.procedures.get(&place).copied().unwrap_or_else(|| {
+            let procedure = self.instantiate(place, self.linked.address_taken.contains(&place));
+            self.procedures.insert(place, procedure);
+            procedure
+        })
+    }
+
+    /// The procedure that one direct call goes to.
+    fn callee(&mut self, place: Place) -> ProcId {
+        if self.cloned.contains(&place) { self.instantiate(place, false) } else { self.procedure(place) }
+    }
+
+    fn instantiate(&mut self, place: Place, shares_slots: bool) -> ProcId {
+        let (name, signature) = (unescape_name(self.linked.function(place).name), self.interface(place).signature());
+        let procedure = self.program.add_procedure(&name);
+        let mut own = interface::Slots::new(name);
+        let slots = if shares_slots { &mut self.shared_slots } else { &mut own };
+        self.program.procedures[procedure].slots = slots.fitting(&mut self.program, &signature);
+        self.memory.procedures.insert(procedure, signature);
+        self.unlowered.push_back((place, procedure));
+        procedure
+    }
+
+    fn add(&mut self, expr: Expr) -> ExprId {
+        self.program.exprs.add(expr)
+    }
+
+    fn address_of(&mut self, object: ObjectId) -> ExprId {
+        self.add(Expr::Address(self.memory.objects[object].cells[0]))
+    }
+
+    fn temporary(&mut self, procedure: ProcId) -> VarId {
+        self.program.add_hidden("…".to_owned(), Scope::Private(procedure))
+    }
+
+    fn warn(&mut self) {
+        let listed = |names: Vec<String>| {
+            let more = if names.len() > 8 { format!(", and {} more", names.len() - 8) } else { String::new() };
+            format!("{}{more}", names.iter().take(8).join(", "))
+        };
+        let warnings = &mut self.program.warnings;
+        if !self.unmodelled.is_empty() {
+            let count = counted(self.unmodelled.values().sum(), "instruction");
+            let kinds = listed(self.unmodelled.iter().map(|(name, count)| format!("{name} ({count})")).collect());
+            warnings
+                .push(format!("{count} not modelled, and taken to read and write what the operands point to: {kinds}"));
+        }
+        if !self.unknown_functions.is_empty() {
+            let (count, names) = (
+                counted(self.unknown_functions.len(), "function"),
+                listed(self.unknown_functions.iter().cloned().collect()),
+            );
+            warnings.push(format!(
+                "{count} with no body and no --model entry, taken to change all that they can reach: {names}"
+            ));
+        }
+        let declares =
+            |names: &[&str]| self.linked.functions().any(|place| names.contains(&self.linked.function(place).name));
+        if declares(&["longjmp", "_longjmp", "siglongjmp", "__longjmp_chk"]) {
+            warnings.push(
+                "`longjmp` is taken to end the program, so what happens after it is missing from the results"
+                    .to_owned(),
+            );
+        }
+        if declares(&["pthread_create", "thrd_create", "signal", "sigaction"]) {
+            warnings.push("threads and signal handlers are taken to run only during calls of outside code".to_owned());
+        }
+        for (module, debug) in self.linked.modules.iter().zip(&self.debug) {
+            let mut functions = module.functions.iter().filter(|function| !function.blocks.is_empty());
+            if functions.clone().next().is_some() && functions.clone().all(|function| function.debug.is_none()) {
+                warnings.push(format!(
+                    "{} has no debug information, so results use its own names and lines; compile with -g",
+                    module.file
+                ));
+            } else if functions
+                .next()
+                .is_some_and(|f| debug.record(debug.record(f.debug).node("unit")).word("isOptimized") == "true")
+            {
+                warnings.push(format!(
+                    "{} is optimised, so variables that it keeps in registers are not shown; compile with -O0",
+                    module.file
+                ));
+            }
+        }
+    }
+}

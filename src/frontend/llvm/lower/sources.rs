@@ -1,0 +1,153 @@
+//! Where in the source each node stands, and what the source says there.
+
+use std::path::Path;
+
+use rustc_hash::FxHashMap;
+use smallvec::smallvec;
+
+use super::Lowerer;
+use crate::{
+    frontend::{
+        llvm::{parse::tokens::unescape_name, syntax::Node},
+        text::LineIndex,
+    },
+    program::{FileId, NodeId, Site, SiteId, SourceFile},
+};
+
+/// The most characters of source that a node shows.
+const MAX_TEXT: usize = 120;
+
+#[derive(Clone, Copy, Default)]
+pub struct Location {
+    pub file: FileId,
+    pub line: u32,
+    pub column: u32,
+}
+
+pub struct Sources<'m> {
+    read: &'m (dyn Fn(&str) -> Option<String> + Sync),
+    by_path: FxHashMap<String, FileId>,
+    /// By module and debug scope.
+    by_scope: FxHashMap<(usize, Node), FileId>,
+    line_starts: FxHashMap<FileId, Vec<usize>>,
+    /// For modules without debug information.
+    ir_lines: FxHashMap<usize, LineIndex>,
+    /// How many nodes have wanted each id.
+    ids: FxHashMap<String, usize>,
+}
+
+impl<'m> Sources<'m> {
+    pub fn new(read: &'m (dyn Fn(&str) -> Option<String> + Sync)) -> Self {
+        let (by_path, by_scope, line_starts, ir_lines, ids) = Default::default();
+        Self { read, by_path, by_scope, line_starts, ir_lines, ids }
+    }
+
+    /// `wanted`, with a number after it if it has been asked for before.
+    pub fn unique(&mut self, wanted: String) -> String {
+        let count = self.ids.entry(wanted.clone()).or_default();
+        *count += 1;
+        if *count == 1 { wanted } else { format!("{wanted}#{count}") }
+    }
+}
+
+impl Lowerer<'_, '_> {
+    fn file(&mut self, path: &str, name: &str, has_source: bool) -> FileId {
+        *self.sources.by_path.entry(path.to_owned()).or_insert_with(|| {
+            let text = has_source.then(|| (self.sources.read)(path)).flatten();
+            let starts =
+                std::iter::once(0).chain(text.iter().flat_map(|text| text.match_indices('\n').map(|(at, _)| at + 1)));
+            self.sources.line_starts.insert(self.program.files.next_key(), starts.collect());
+            self.program.files.push_and_get_key(SourceFile { name: name.to_owned(), text })
+        })
+    }
+
+    fn file_of_scope(&mut self, module: usize, scope: Node) -> FileId {
+        if let Some(&known) = self.sources.by_scope.get(&(module, scope)) {
+            return known;
+        }
+        let debug = &self.debug[module];
+        let record = debug.record(debug.record(scope).node("file"));
+        let joined = Path::new(&record.text("directory")).join(record.text("filename"));
+        let path: std::path::PathBuf =
+            joined.components().filter(|part| *part != std::path::Component::CurDir).collect();
+        // Clang may split a path differently from how it was given. Users should see the file by their own name for it.
+        let source = unescape_name(self.linked.modules[module].source);
+        let is_main = !source.is_empty() && path.ends_with(source.trim_start_matches("./"));
+        let path = path.to_string_lossy();
+        let file = self.file(&path, if is_main { &source } else { &path }, true);
+        self.sources.by_scope.insert((module, scope), file);
+        file
+    }
+
+    /// The place that a `DILocation` or `DISubprogram` gives; `None` for line 0, which means no place.
+    pub(super) fn location(&mut self, module: usize, node: Node, is_scope: bool) -> Option<Location> {
+        let record = self.debug[module].record(node);
+        let line = record.number("line").filter(|line| *line > 0)? as u32;
+        let file = self.file_of_scope(module, if is_scope { node } else { record.node("scope")? });
+        Some(Location { file, line, column: record.number("column").unwrap_or(1).max(1) as u32 })
+    }
+
+    /// The place of a piece of the IR in its own file.
+    pub(super) fn location_in_ir(&mut self, index: usize, piece: &str) -> Location {
+        let module = &self.linked.modules[index];
+        let lines = self.sources.ir_lines.entry(index).or_insert_with(|| LineIndex::new(module.text));
+        let (line, column) = lines.position(piece.as_ptr().addr() - module.text.as_ptr().addr());
+        Location { file: self.file(module.file, module.file, false), line, column }
+    }
+
+    /// Shows a node in results. Without `name`, its id is its position and its text is the source's.
+    pub(super) fn add_site(&mut self, node: NodeId, at: Location, name: Option<(String, String)>) -> SiteId {
+        let Location { file, line, column } = at;
+        let (id, text) = name.unwrap_or_else(|| {
+            let prefix = if file == FileId(0) {
+                String::new()
+            } else {
+                format!("{}:", base_name(&self.program.files[file].name))
+            };
+            (format!("{prefix}{line}:{column}"), self.statement_at(at))
+        });
+        let (id, procedure) = (self.sources.unique(id), self.program.nodes[node].procedure);
+        self.program.add_site(Site { id, procedure, file, line, column, text, spans: smallvec![(node, node)] })
+    }
+
+    /// The part of a line, between semicolons or braces, that a column is in.
+    fn statement_at(&self, at: Location) -> String {
+        let start = self.sources.line_starts[&at.file].get(at.line as usize - 1);
+        let Some(rest) = start.and_then(|&start| self.program.files[at.file].text.as_ref()?.get(start..)) else {
+            return String::new();
+        };
+        // A generated file may be one long line, of which only the neighbourhood is wanted.
+        let boundary = |at: usize| (0..=at.min(rest.len())).rfind(|&at| rest.is_char_boundary(at)).unwrap_or(0);
+        let column = at.column as usize - 1;
+        let skipped = boundary(column.saturating_sub(4 * MAX_TEXT));
+        let line = rest[skipped..boundary(column + 4 * MAX_TEXT)].split('\n').next().unwrap_or_default();
+        let (mut first, mut end, mut quote, mut escaped) = (0, line.len(), None, false);
+        for (offset, c) in line.char_indices() {
+            let is_brace =
+                matches!(c, '{' | '}') && !line[first..offset].contains("= {") && !line[first..offset].ends_with("= ");
+            let is_comment =
+                line[offset..].starts_with("//") || line[offset..].starts_with("/*") && skipped + offset > column;
+            match quote {
+                Some(closer) => quote = Some(closer).filter(|_| escaped || c != closer),
+                None if c == '"' || c == '\'' => quote = Some(c),
+                None if (c == ';' || is_brace) && skipped + offset < column => first = offset + 1,
+                None if c == ';' || is_brace || is_comment => {
+                    end = offset + usize::from(skipped + offset == column && !is_comment);
+                    break;
+                }
+                None => {}
+            }
+            escaped = c == '\\' && !escaped;
+        }
+        let mut text = line[first..end].trim();
+        // The last part of a `for` header.
+        if text.matches(')').count() > text.matches('(').count() {
+            text = text.strip_suffix(')').unwrap_or(text);
+        }
+        itertools::Itertools::join(&mut text.split_whitespace(), " ").chars().take(MAX_TEXT).collect()
+    }
+}
+
+pub fn base_name(path: &str) -> &str {
+    path.rsplit(['/', '\\']).next().unwrap_or(path)
+}

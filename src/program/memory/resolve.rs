@@ -1,0 +1,321 @@
+//! Turns accesses through pointers into reads and assignments of cells.
+
+use itertools::Itertools;
+use smallvec::{SmallVec, smallvec};
+
+use super::{
+    Covered, Extent, Memory, ObjectId, PointsTo, Position, Storage, Store, Stored, Target, UNKNOWN, pair_up,
+    storage::{Usage, classify},
+};
+use crate::{
+    error::counted,
+    program::{Assignment, Event, Expr, ExprId, InitialValue, NodeId, NodeKind, Program, VarId},
+};
+
+/// An access through an unknown pointer is one of each escaped cell. Where that would make more than this many pairs of
+/// cells in all, the escaped cells are merged into one.
+const MAX_ESCAPED_PAIRS: usize = 3_000_000;
+
+struct Resolver<'a> {
+    program: &'a mut Program,
+    memory: &'a Memory,
+    points_to: &'a PointsTo,
+    /// What an access through an unknown pointer touches: the cell for unknown memory, then any escaped cells.
+    unknown: Vec<VarId>,
+    merged: bool,
+}
+
+/// One object's share of an access.
+struct Access {
+    object: ObjectId,
+    position: Position,
+    cells: SmallVec<[Covered; 1]>,
+}
+
+pub fn resolve(program: &mut Program, memory: &Memory, points_to: &PointsTo) {
+    let mut resolver =
+        Resolver { program, memory, points_to, unknown: vec![memory.objects[UNKNOWN].cells[0]], merged: false };
+    resolver.resolve_calls();
+    let accesses = resolver.accesses();
+    resolver.place_escaped(&accesses);
+    let usage = resolver.usage(&accesses);
+    let single = classify(resolver.program, memory, &usage);
+    for (load, address, extent) in resolver.loads() {
+        resolver.resolve_load(load, address, extent);
+    }
+    memory.stores.iter().for_each(|store| resolver.resolve_store(store, &single));
+    resolver.note_pointers(&single);
+    program.events.extend(accesses.into_iter().map(|(node, address, _)| (node, Event::Dereferences(address))));
+    program.rename_variables(&memory.webs);
+}
+
+impl Resolver<'_> {
+    fn targets(&self, address: ExprId) -> &[Target] {
+        self.points_to.of_expr.get(&address).map_or(&[], Vec::as_slice)
+    }
+
+    fn resolve_calls(&mut self) {
+        for (&id, signature) in &self.memory.calls {
+            let mut callees = self.points_to.callees.get(&id).cloned().unwrap_or_default();
+            // A pointer that nothing in the program sets must be set by something outside it.
+            callees.extend((callees.is_empty() && signature.is_some()).then_some(self.memory.outside));
+            let node = &mut self.program.nodes[id];
+            match &mut node.kind {
+                NodeKind::Call(call) if !callees.is_empty() => call.callees = callees,
+                _ => (node.kind, node.assignments) = Default::default(),
+            }
+        }
+    }
+
+    fn loads(&self) -> Vec<(ExprId, ExprId, Extent)> {
+        let load = |(id, expr): (ExprId, &Expr)| {
+            if let Expr::Load(address, extent) = *expr { Some((id, address, extent)) } else { None }
+        };
+        self.program.exprs.iter().filter_map(load).collect()
+    }
+
+    /// Each access of memory by a node that can be reached.
+    fn accesses(&self) -> Vec<(NodeId, ExprId, Extent)> {
+        let mut accesses = Vec::new();
+        let mut loads_in = |node, expr| {
+            self.program.exprs.walk(expr, &mut |_, part| {
+                if let Expr::Load(address, extent) = *part {
+                    accesses.push((node, address, extent));
+                }
+            });
+        };
+        self.program
+            .nodes
+            .iter_enumerated()
+            .for_each(|(id, node)| node.evaluated().for_each(|expr| loads_in(id, expr)));
+        for store in &self.memory.stores {
+            let value = store.value.operand();
+            [store.address, value].into_iter().for_each(|expr| loads_in(store.node, expr));
+        }
+        for store in &self.memory.stores {
+            let source = if let Stored::Copy(source) = store.value { Some(source) } else { None };
+            accesses
+                .extend(source.into_iter().chain([store.address]).map(|address| (store.node, address, store.extent)));
+        }
+        let reachable = self.program.reachable();
+        accesses.retain(|(node, ..)| reachable[*node]);
+        accesses
+    }
+
+    fn place_escaped(&mut self, accesses: &[(NodeId, ExprId, Extent)]) {
+        let objects =
+            self.points_to.escaped.iter().sorted().filter(|&&id| id != UNKNOWN).map(|&id| &self.memory.objects[id]);
+        let cells = objects
+            .filter(|object| object.storage != Storage::ReadOnly)
+            .flat_map(|object| object.cells.iter().copied())
+            .collect_vec();
+        let vague = accesses.iter().filter(|(_, address, _)| self.targets(*address).contains(&Target::UNKNOWN)).count();
+        self.program.unknown_memory = Some(self.unknown[0]);
+        self.program.variables[self.unknown[0]].hidden = vague == 0;
+        self.merged = cells.len().saturating_pow(2).saturating_mul(vague) > MAX_ESCAPED_PAIRS;
+        if !self.merged {
+            return self.unknown.extend(cells);
+        }
+        for &cell in &cells {
+            (self.program.variables[cell].hidden, self.program.variables[cell].initial) = (true, InitialValue::Unknown);
+        }
+        self.program.warnings.push(format!(
+            "{vague} of {} memory accesses use pointers that could not be followed, so the {} they may reach are shown \
+             as one, `{}`; the checkers do not look into it",
+            accesses.len(),
+            counted(cells.len(), "variable"),
+            self.program.variables[self.unknown[0]].name
+        ));
+    }
+
+    fn is_merged(&self, object: ObjectId) -> bool {
+        object == UNKNOWN
+            || self.merged
+                && self.points_to.escaped.contains(&object)
+                && self.memory.objects[object].storage != Storage::ReadOnly
+    }
+
+    /// The objects that an access may touch, and whether it may also touch unknown memory.
+    fn locate(&self, address: ExprId, extent: Extent) -> (SmallVec<[Access; 1]>, bool) {
+        let (mut accesses, mut vague) = (SmallVec::new(), false);
+        for &target in self.targets(address) {
+            match (target, self.memory.covered(target, extent)) {
+                (Target::Memory(object, _), _) if self.is_merged(object) => vague = true,
+                (Target::Memory(object, position), Some((_, cells))) => {
+                    accesses.push(Access { object, position, cells })
+                }
+                _ => {}
+            }
+        }
+        (accesses, vague)
+    }
+
+    fn cell(&self, access: &Access, index: usize) -> VarId {
+        self.memory.objects[access.object].cells[index]
+    }
+
+    fn usage(&self, accesses: &[(NodeId, ExprId, Extent)]) -> Usage {
+        let mut usage = Usage::default();
+        let mut any_vague = false;
+        for &(node, address, extent) in accesses {
+            let by_name = matches!(self.program.exprs[self.program.exprs.base(address)], Expr::Address(_));
+            let (located, vague) = self.locate(address, extent);
+            any_vague |= vague;
+            for Access { object, position, cells } in located {
+                let stays_at_home =
+                    self.memory.objects[object].storage == Storage::Stack(self.program.nodes[node].procedure);
+                usage.from_elsewhere.extend((!stays_at_home).then_some(object));
+                usage.indirect.extend((!by_name).then_some(object));
+                // Indexing an array field does not make an array of the block around it.
+                let in_field =
+                    |cell: &Covered| self.memory.objects[object].layout.cells[cell.cell].suffix.contains("[]");
+                let beyond =
+                    |cell: &Covered| !in_field(cell) && (cell.repeated || !matches!(position, Position::At(_)));
+                usage.as_array.extend((extent != Extent::Object && cells.iter().any(beyond)).then_some(object));
+            }
+        }
+        if any_vague {
+            usage.from_elsewhere.extend(&self.points_to.escaped);
+            usage.as_array.extend(&self.points_to.escaped);
+        }
+        usage
+    }
+
+    fn resolve_load(&mut self, load: ExprId, address: ExprId, extent: Extent) {
+        let (located, vague) = self.locate(address, extent);
+        let whole = !vague && located.iter().all(|access| is_exactly(&access.cells, extent) || access.cells.is_empty());
+        let cells =
+            located.iter().flat_map(|access| access.cells.iter().map(|covered| self.cell(access, covered.cell)));
+        let cells = cells.chain(self.unknown.iter().copied().filter(|_| vague)).sorted_unstable().dedup().collect();
+        self.program.exprs.set_loaded(load, cells, whole);
+    }
+
+    fn resolve_store(&mut self, store: &Store, single: &[bool]) {
+        let (located, vague) = self.locate(store.address, store.extent);
+        let is_only = located.len() == 1 && !vague;
+        let mut assignments = Vec::new();
+        for access in located.iter().filter(|access| self.memory.objects[access.object].storage != Storage::ReadOnly) {
+            let values = self.stored_values(store, access);
+            for (covered, value) in access.cells.iter().zip(values) {
+                let target = self.cell(access, covered.cell);
+                let replaces = matches!((store.value, access.position), (Stored::Replacement(_), Position::At(_)))
+                    && access.cells.len() == 1;
+                let is_all = !matches!(store.value, Stored::Perhaps(_))
+                    && covered.whole
+                    && (covered.every_element || !self.program.variables[target].summary);
+                assignments.push(Assignment {
+                    target,
+                    value,
+                    certain: is_only && single[access.object] && (is_all || replaces),
+                });
+            }
+        }
+        if vague && store.extent != Extent::Object {
+            let value = self.blurred(store);
+            assignments.extend(self.unknown.iter().map(|&target| Assignment { target, value, certain: false }));
+        }
+        let operand = store.value.operand();
+        let node = &mut self.program.nodes[store.node];
+        node.operands.push(store.address);
+        node.operands.extend((assignments.is_empty() || matches!(store.value, Stored::Copy(_))).then_some(operand));
+        node.assignments.extend(assignments.into_iter().unique_by(|assignment| (assignment.target, assignment.value)));
+    }
+
+    /// Some value that depends on what is stored.
+    fn blurred(&mut self, store: &Store) -> ExprId {
+        let operand = match store.value {
+            Stored::Copy(source) => {
+                let load = self.program.exprs.add(Expr::Load(source, store.extent));
+                self.resolve_load(load, source, store.extent);
+                self.program.events.push((store.node, Event::Moves(load)));
+                load
+            }
+            other => other.operand(),
+        };
+        self.program.exprs.add(Expr::Opaque(smallvec![operand]))
+    }
+
+    /// The value for each cell that an access covers.
+    fn stored_values(&mut self, store: &Store, access: &Access) -> Vec<ExprId> {
+        let value = match store.value {
+            Stored::Value(value) if is_exactly(&access.cells, store.extent) => value,
+            Stored::Each(value) if access.cells.iter().all(|cell| cell.whole) => value,
+            Stored::Copy(source) => return self.copied_values(store, source, access),
+            _ => self.blurred(store),
+        };
+        vec![value; access.cells.len()]
+    }
+
+    fn copied_values(&mut self, store: &Store, source: ExprId, access: &Access) -> Vec<ExprId> {
+        let (sources, vague) = self.locate(source, store.extent);
+        if vague || sources.is_empty() {
+            return vec![self.blurred(store); access.cells.len()];
+        }
+        let paired = sources.iter().map(|from| pair_up(&from.cells, &access.cells)).collect_vec();
+        let value = |index: usize| {
+            let parts = sources
+                .iter()
+                .zip(&paired)
+                .flat_map(|(from, pairs)| pairs[index].0.iter().map(move |&cell| (from, cell)));
+            let cells = parts
+                .map(|(from, cell)| self.memory.objects[from.object].cells[cell])
+                .sorted_unstable()
+                .dedup()
+                .collect_vec();
+            let whole = paired.iter().all(|pairs| pairs[index].1);
+            let is_constant = whole && self.memory.objects[sources[0].object].storage == Storage::ReadOnly;
+            if let ([only], true) = (&cells[..], is_constant)
+                && let InitialValue::Number(number) = self.program.variables[*only].initial
+            {
+                return self.program.exprs.add(Expr::Number(number));
+            }
+            // A load of its own, so that the value also depends on the pointer that it is read through.
+            let load = self.program.exprs.add_distinct(Expr::Load(source, store.extent));
+            self.program.exprs.set_loaded(load, cells, whole);
+            self.program.events.push((store.node, Event::Moves(load)));
+            load
+        };
+        (0..access.cells.len()).map(value).collect()
+    }
+
+    /// Records what the checkers need to know of pointers.
+    fn note_pointers(&mut self, single: &[bool]) {
+        let only_block = |targets: &[Target]| {
+            let object =
+                targets.iter().map(|target| if let Target::Memory(object, _) = target { Some(*object) } else { None });
+            let object = object.dedup().exactly_one().ok()??;
+            let is_block = matches!(self.memory.objects[object].storage, Storage::Heap(_)) && single[object];
+            is_block.then(|| self.memory.objects[object].cells[0])
+        };
+        let mut events = Vec::new();
+        for &(node, event) in &self.program.events {
+            if let Event::Frees(pointer) | Event::Releases(pointer) = event {
+                events.extend(only_block(self.targets(pointer)).map(|block| (node, Event::FreesBlock(block))));
+            }
+        }
+        for (id, node) in self.program.nodes.iter_enumerated() {
+            let arguments = node.call().into_iter().flat_map(|call| &call.arguments);
+            let located = arguments.flat_map(|&argument| self.locate(argument, Extent::Rest).0);
+            let lent = located.filter(|access| matches!(self.memory.objects[access.object].storage, Storage::Stack(_)));
+            events.extend(
+                lent.flat_map(|a| a.cells.iter().map(|c| (id, Event::Lends(self.cell(&a, c.cell)))).collect_vec()),
+            );
+        }
+        let whole = |web: &VarId| self.memory.webs.get(web).copied().unwrap_or(*web);
+        let held = self
+            .points_to
+            .of_variable
+            .iter()
+            .map(|(holder, targets)| (whole(holder), only_block(targets)))
+            .into_group_map();
+        let holders =
+            held.into_iter().filter_map(|(holder, blocks)| Some((blocks.into_iter().all_equal_value().ok()??, holder)));
+        self.program.block_holders = holders.sorted().collect();
+        self.program.events.extend(events);
+    }
+}
+
+/// Whether an access is of one cell, and of just its size.
+fn is_exactly(cells: &[Covered], extent: Extent) -> bool {
+    matches!(cells, [only] if only.whole && !only.repeated && only.offset == 0 && extent == Extent::Bytes(only.size))
+}
