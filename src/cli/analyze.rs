@@ -10,13 +10,15 @@ use super::{
     load::Job,
 };
 use crate::{
-    engine::{Analysis, Definition, Options, Solver},
+    engine::{Analysis, Definition, Guarantee, Options, Prepared, Results, Solver},
     error::{Error, Result},
-    report::{self, Selection, Show},
+    program::{Program, SiteId},
+    query::why::Explainer,
+    report::{self, Selection, Show, html::Extras},
 };
 
-/// Below this many nodes, starting threads takes longer than the work.
-const PARALLEL_FROM: usize = 2_000;
+/// Below this many nodes, threads take longer to start than the work does, and all contexts fit in a report.
+const SMALL: usize = 2_000;
 
 pub fn run(args: &Analyze) -> Result<Outcome> {
     let format = if args.graph.is_some() && args.format == Format::Text { Format::Dot } else { args.format };
@@ -29,21 +31,26 @@ pub fn run(args: &Analyze) -> Result<Outcome> {
     let job = Job::load(&args.sources)?;
     let sites = job.sites(&args.solving.at, &args.solving.procedure)?;
     let selection = Selection { sites, show: args.show.iter().copied().dedup().collect(), trace: args.trace };
-    //GRAPH
+    if let Some(kind @ (GraphKind::Calls | GraphKind::Exploded)) = args.graph {
+        return draw(&job, kind, &selection.sites).map(|()| Outcome::Done);
+    } else if format == Format::Html {
+        report::html::check_size(&selection.sites)?;
+    }
 
     let analyses = runnable(&job, args)?;
     let solve = |analysis: &Analysis| {
-        let options = options_for(analysis, args)?;
+        let mut options = options_for(analysis, args)?;
+        options.keep_contexts |= format == Format::Html && is_small(&job.input.program);
         let prepared = job.prepare(analysis)?;
         let results = job.solve(&prepared, &options)?;
-        // Only a report that explains its facts needs the problem again.
-        Ok((results, prepared.sets.filter(|_| format == Format::Html)))
+        let extras = (format == Format::Html).then(|| extras(&prepared, &results, &options, &selection.sites));
+        Ok((results, extras))
     };
-    let solved: Vec<Result<_>> = match job.input.program.nodes.len() < PARALLEL_FROM {
+    let solved: Vec<Result<_>> = match is_small(&job.input.program) {
         true => analyses.iter().map(solve).collect(),
         false => analyses.par_iter().map(solve).collect(),
     };
-    let (results, problems): (Vec<_>, Vec<_>) = solved.into_iter().collect::<Result<_>>()?;
+    let (results, extras): (Vec<_>, Vec<_>) = solved.into_iter().collect::<Result<_>>()?;
 
     match format {
         Format::Text => job.write(|out, palette| report::text::results(out, &results, &selection, palette)),
@@ -52,10 +59,45 @@ pub fn run(args: &Analyze) -> Result<Outcome> {
         Format::Count => {
             job.write(|out, _| writeln!(out, "{}", results.iter().map(|r| r.count(&selection.sites)).sum::<u64>()))
         }
-        _ => Ok(()), //FORMATS
+        Format::Dot => job.write(|out, _| report::dot::flow(out, &results, &selection.sites)),
+        Format::Html => {
+            let page = report::html::results(results.iter().zip(extras.iter().flatten()), &selection);
+            job.write(|out, _| page.write(out))
+        }
     }?;
-    job.finish((results, problems));
+    job.finish(results);
     Ok(Outcome::Done)
+}
+
+fn draw(job: &Job<'_>, kind: GraphKind, sites: &[SiteId]) -> Result<()> {
+    if kind == GraphKind::Calls {
+        return job.write(|out, _| report::dot::calls(out, &job.input.program, sites));
+    }
+    let analysis = job.one_analysis("--graph exploded")?;
+    let prepared = job.prepare(&analysis)?;
+    let sets = prepared.explainable("--graph exploded")?;
+    let graph = report::exploded::Exploded::new(&sets.problem, sets.members(), sites)?;
+    job.write(|out, _| graph.write(out))
+}
+
+/// What the HTML report shows besides the results: why each fact holds, and the value in each context.
+fn extras(prepared: &Prepared<'_>, results: &Results, options: &Options, sites: &[SiteId]) -> Extras {
+    let paths = prepared.explainable("why").ok().and_then(|sets| Explainer::new(sets).all_paths(sites));
+    let wants_contexts =
+        results.contexts.is_empty() && results.guarantee == Guarantee::Exact && is_small(results.program());
+    // A solver without contexts of its own borrows those of exact call strings, whose join is the same.
+    let by_call_strings = Options {
+        solver: Some(Solver::CallStrings),
+        limit: Some(200_000),
+        trace: false,
+        keep_contexts: true,
+        ..options.clone()
+    };
+    Extras { paths, contexts: wants_contexts.then(|| prepared.solve(&by_call_strings).ok()).flatten() }
+}
+
+fn is_small(program: &Program) -> bool {
+    program.nodes.len() < SMALL
 }
 
 /// The analyses asked for. Of the default ones, those that the chosen solver cannot run are left out, with a word.

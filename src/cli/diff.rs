@@ -23,6 +23,9 @@ pub fn run(args: &Diff) -> Result<Outcome> {
     if args.all {
         return all_solvers(&job, args, &sites);
     }
+    if args.format == DiffFormat::Html {
+        report::html::check_size(&sites)?;
+    }
     let mut pairs = Vec::new();
     for analysis in &analyses(&job, args)? {
         let [left, right] = sides(analysis, args)?;
@@ -47,7 +50,7 @@ pub fn run(args: &Diff) -> Result<Outcome> {
     match args.format {
         DiffFormat::Text => job.write(|out, palette| report::diff::text(out, &comparisons, palette)),
         DiffFormat::Json => job.write(|out, _| report::diff::json(out, &comparisons)),
-        DiffFormat::Html => Ok(()), //HTML
+        DiffFormat::Html => job.write(|out, _| report::html::diff(&comparisons, &sites).write(out)),
     }?;
     Ok(Outcome::found_if(comparisons.iter().any(|comparison| !comparison.differences.is_empty())))
 }

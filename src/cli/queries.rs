@@ -25,7 +25,7 @@ pub fn why(args: &Why) -> Result<Outcome> {
     // Of the nodes on one line of C, the first has the line's `in` and the last its `out`.
     let (site, side) = if args.out { (sites[sites.len() - 1], Side::Out) } else { (sites[0], Side::In) };
     let prepared = job.prepare(&analysis)?;
-    let explain = || Explainer::new(prepared.explainable()?).explain(site, side, &args.fact);
+    let explain = || Explainer::new(prepared.explainable("why")?).explain(site, side, &args.fact);
     let explanation = job.monitor.phase("find the path".into(), explain, |found| counted(found.path.len(), "step"))?;
     job.write(|out, palette| match args.format {
         WhyFormat::Text => report::text::explanation(out, &explanation, palette),
@@ -53,7 +53,10 @@ pub fn check(args: &Check) -> Result<Outcome> {
         CheckFormat::Text => job.write(|out, palette| report::findings::text(out, &findings, palette)),
         CheckFormat::Json => job.write(|out, _| report::findings::json(out, &findings, &program.warnings)),
         CheckFormat::Sarif => job.write(|out, _| report::sarif::write(out, &checkers, &findings, &program.warnings)),
-        CheckFormat::Html => Ok(()), //HTML
+        CheckFormat::Html => {
+            let page = report::html::findings(program, &findings)?;
+            job.write(|out, _| page.write(out))
+        }
     }?;
     job.finish(());
     Ok(Outcome::found_if(!findings.is_empty()))

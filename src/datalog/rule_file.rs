@@ -42,6 +42,7 @@ pub struct RuleFile {
     pub default_rank: Option<i64>,
     pub has_flows: bool,
     pub has_reports: bool,
+    pub groups_by_origin: bool,
     /// The path, for messages.
     origin: String,
     shows_values: bool,
@@ -120,6 +121,7 @@ impl RuleFile {
             default_rank: settings.rows("RunsByDefault").min(),
             has_flows: uses("Flows"),
             has_reports: uses("Reports"),
+            groups_by_origin: settings.rows::<()>("GroupsByOrigin").next().is_some(),
             shows_values: settings.rows::<()>("ShowsValues").next().is_some(),
             run,
         };

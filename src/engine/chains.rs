@@ -57,5 +57,13 @@ pub fn extend(file: &RuleFile, sets: &SetInstance, base: Results) -> Result<Resu
         reached(site, side).map(|_| Observation::Facts(by_site[side as usize][site].iter().copied().collect()))
     });
     let meaning = Meaning::Sets(Arc::new(table), problem.confluence);
-    Ok(Results { values, meaning, effects: None, contexts: Vec::new(), trace: Vec::new(), ..base })
+    Ok(Results {
+        values,
+        meaning,
+        is_explainable: false,
+        effects: None,
+        contexts: Vec::new(),
+        trace: Vec::new(),
+        ..base
+    })
 }

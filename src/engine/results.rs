@@ -30,6 +30,8 @@ pub struct Results {
     pub(crate) depth: Option<usize>,
     pub(crate) guarantee: Guarantee,
     pub(crate) meaning: Meaning,
+    /// Whether its facts flow along paths, so that `why` can explain them.
+    pub(crate) is_explainable: bool,
     pub(crate) values: BySite<Observation>,
     /// The summary function from the procedure's entry, for the solvers that have one.
     pub(crate) effects: Option<ByNode<Effect>>,

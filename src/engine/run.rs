@@ -264,6 +264,7 @@ impl Run<'_> {
             solver: self.solver,
             depth: None,
             guarantee: Guarantee::Exact,
+            is_explainable: matches!(meaning, Meaning::Sets(..)),
             meaning,
             values,
             effects: None,

@@ -13,6 +13,8 @@ use crate::{
     program::{Direction, Program, SiteId},
 };
 
+const FINDINGS_PER_ORIGIN: usize = 3;
+
 #[derive(Serialize)]
 pub struct Finding {
     pub rule: String,
@@ -23,6 +25,9 @@ pub struct Finding {
     pub message: String,
     /// From where the bad value arises to where it is used. Steps that do nothing to it are left out.
     pub path: Vec<PathStep>,
+    /// Where else the value from the same origin is used.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub also: Vec<PathStep>,
     #[serde(skip)]
     pub site: SiteId,
 }
@@ -31,7 +36,7 @@ pub struct Finding {
 pub fn check(input: &Input, checkers: &[Analysis]) -> Result<Vec<Finding>> {
     let found: Vec<Result<_>> = checkers.par_iter().map(|checker| findings(input, checker)).collect();
     let mut findings: Vec<Finding> = found.into_iter().flatten_ok().try_collect()?;
-    findings.sort_by(|a, b| (&a.file, a.line, a.column).cmp(&(&b.file, b.line, b.column)));
+    findings.sort_by_cached_key(|it| (it.file.clone(), it.line, it.column, it.rule.clone(), it.message.clone()));
     Ok(findings)
 }
 
@@ -41,7 +46,7 @@ fn findings(input: &Input, checker: &Analysis) -> Result<Vec<Finding>> {
             .help("a checker has a rule such as `Reports(n, Var(x), \"`{}` is read here\") <- Reads(n, x);`"));
     }
     let prepared = Prepared::new(input, checker)?;
-    let sets = prepared.explainable()?;
+    let sets = prepared.explainable("check")?;
     let (program, problem, explainer) = (&*input.program, &sets.problem, Explainer::new(sets));
     let after = problem.graph.direction == Direction::Backward;
     let holds = |report: &&Report| {
@@ -69,7 +74,17 @@ fn findings(input: &Input, checker: &Analysis) -> Result<Vec<Finding>> {
         path.retain_mut(keep_in_finding);
         path.push(PathStep { note: message.clone(), depth, ..PathStep::at(program, site) });
         let PathStep { file, line, column, procedure, .. } = PathStep::at(program, site);
-        Ok(Some(Finding { rule: checker.name.clone(), file, line, column, procedure, message, path, site }))
+        Ok(Some(Finding {
+            rule: checker.name.clone(),
+            file,
+            line,
+            column,
+            procedure,
+            message,
+            path,
+            also: Vec::new(),
+            site,
+        }))
     };
     // A procedure that was analysed once for each caller still has each of its lines once.
     let same_place = |report: &&Report| match program.nodes[report.node].site.map(|site| (site, &program.sites[site])) {
@@ -81,7 +96,25 @@ fn findings(input: &Input, checker: &Analysis) -> Result<Vec<Finding>> {
         None => Err(report.node),
     };
     let reports = sets.derived.iter().flat_map(|derived| &derived.reports);
-    reports.filter(holds).unique_by(same_place).map(finding).flatten_ok().collect()
+    let all = reports.filter(holds).unique_by(same_place).map(finding).flatten_ok().collect::<Result<_>>()?;
+    Ok(if checker.rule_file().is_some_and(|file| file.groups_by_origin) { group_by_origin(all) } else { all })
+}
+
+/// Keeps the findings nearest to each origin, and lists the others with the last of those.
+fn group_by_origin(findings: Vec<Finding>) -> Vec<Finding> {
+    let by_origin =
+        findings.into_iter().into_group_map_by(|finding| (finding.path[0].file.clone(), finding.path[0].line));
+    let condense = |mut group: Vec<Finding>| {
+        group.sort_by_key(|finding| (finding.path.len(), finding.site));
+        let rest = group.split_off(group.len().min(FINDINGS_PER_ORIGIN));
+        let also =
+            rest.into_iter().filter_map(|mut finding| finding.path.pop()).sorted_by_key(|step| step.site).collect();
+        if let Some(last) = group.last_mut() {
+            last.also = also;
+        }
+        group
+    };
+    by_origin.into_values().flat_map(condense).collect()
 }
 
 /// A fact as the procedure that it is reported in would write it.

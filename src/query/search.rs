@@ -8,7 +8,7 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 
 use crate::{
     analysis::sets::SetProblem,
-    collections::{Grouped, Interner},
+    collections::{FactSet, Grouped, Interner},
     engine::SetValues,
     program::{FactId, NodeId, ProcId},
 };
@@ -119,8 +119,12 @@ impl<'a> Searcher<'a> {
         Self { problem, values, predecessors: Grouped::new(graph.nodes().flat_map(next)) }
     }
 
+    pub fn members(&self, node: NodeId, after: bool) -> FactSet {
+        (self.values)(node, after).unwrap_or_default()
+    }
+
     pub fn is_member(&self, node: NodeId, after: bool, fact: FactId) -> bool {
-        (self.values)(node, after).is_some_and(|members| members.contains(fact))
+        self.members(node, after).contains(fact)
     }
 
     /// The path to a member of the value before or after `node`; `None` if it is longer than [`MAX_PATH`].

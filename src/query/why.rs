@@ -74,14 +74,17 @@ impl Input {
     /// Explains `fact` at the point before the node with this id.
     pub fn why(&self, analysis: &Analysis, id: &str, fact: &str) -> Result<Explanation> {
         let prepared = Prepared::new(self, analysis)?;
-        Explainer::new(prepared.explainable()?).explain(self.program.find_sites(id)?[0], Side::In, fact)
+        Explainer::new(prepared.explainable("why")?).explain(self.program.find_sites(id)?[0], Side::In, fact)
     }
 }
 
 impl Prepared<'_> {
-    pub fn explainable(&self) -> Result<&SetInstance> {
-        let refusal =
-            Error::input(format!("`why` cannot explain `{}`: its facts do not flow along paths", self.analysis.name));
+    /// The problem, if facts flow along its paths. `command` is what needs that.
+    pub fn explainable(&self, command: &str) -> Result<&SetInstance> {
+        let refusal = Error::input(format!(
+            "`{command}` cannot take `{}`: its facts do not flow along paths",
+            self.analysis.name
+        ));
         match (&self.analysis.definition, &self.sets) {
             (Definition::Extension(_, base), _) => {
                 Err(refusal.hint(format!("ask about `{}`, which it comes from", base.name)))
@@ -90,6 +93,18 @@ impl Prepared<'_> {
             (_, None) => Err(refusal.help("ask about an analysis that a rule file defines, or see `--show contexts`")),
         }
     }
+}
+
+/// How many paths a report may hold, and the most that their number times the program's size may be.
+const MAX_WITNESSES: usize = 30_000;
+const MAX_WITNESS_WORK: usize = 100_000_000;
+
+/// The path for one fact at one point.
+pub struct Witness {
+    pub site: SiteId,
+    pub side: Side,
+    pub fact: FactId,
+    pub path: Vec<PathStep>,
 }
 
 pub struct Explainer<'a> {
@@ -142,6 +157,31 @@ impl<'a> Explainer<'a> {
         };
         let path = witness.map_or(Ok(Vec::new()), |((node, after), fact)| self.path(node, after, fact, false))?;
         Ok(Explanation { fact: name.to_owned(), holds, message, path })
+    }
+
+    /// The path for each fact that has one, at each point of these sites; `None` if there would be too many.
+    pub fn all_paths(&self, sites: &[SiteId]) -> Option<Vec<Witness>> {
+        let graph = &self.problem.graph;
+        let allowed = MAX_WITNESSES.min(MAX_WITNESS_WORK / graph.node_count());
+        let mut wanted = Vec::new();
+        for (&site, side) in sites.iter().cartesian_product([Side::In, Side::Out]) {
+            let members = |(node, after)| {
+                let facts = self
+                    .searcher
+                    .members(node, after)
+                    .intersection(&self.problem.frames[graph.procedure_of(node)].visible);
+                facts.to_vec().into_iter().map(move |fact| (site, side, node, after, fact))
+            };
+            wanted.extend(graph.points(site, side).flat_map(members).unique_by(|member| member.4));
+            (wanted.len() <= allowed).then_some(())?;
+        }
+        let mut steps = 0;
+        let witness = |(site, side, node, after, fact)| {
+            let path = self.path(node, after, fact, false).ok()?;
+            steps += path.len();
+            (steps <= 20 * MAX_WITNESSES).then_some(Witness { site, side, fact, path })
+        };
+        wanted.into_iter().map(witness).collect()
     }
 
     /// The fact that the user means. `None` is a fact that makes sense, but that the rules never derive.

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use itertools::Itertools;
 use serde_json::json;
 
 use super::{Palette, json::document, paint, printable};
@@ -16,6 +17,10 @@ pub fn text(out: &mut dyn Write, findings: &[Finding], palette: Palette) -> io::
             let place = printable(&format!("{}:{}:{}:", step.file, step.line, step.column));
             writeln!(out, "  {place} {} {}", paint(palette.name, "note:"), printable(&step.note))?;
             writeln!(out, "  {} {}", paint(palette.faint, &format!("{:>5} |", step.line)), printable(&step.text))?;
+        }
+        if !finding.also.is_empty() {
+            let places = finding.also.iter().map(|step| format!("{}:{}", step.file, step.line)).dedup().join(", ");
+            writeln!(out, "  {} the same value is also used at {}", paint(palette.name, "note:"), printable(&places))?;
         }
         writeln!(out)?;
     }

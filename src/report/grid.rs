@@ -90,7 +90,7 @@ impl Grid {
 }
 
 /// Breaks at spaces, and within a word only if it is wider than the column.
-fn wrap(text: &str, width: usize) -> Vec<String> {
+pub fn wrap(text: &str, width: usize) -> Vec<String> {
     let (mut lines, mut line, mut used) = (Vec::new(), String::new(), 0);
     for word in text.split(' ') {
         if used > 0 && used + 1 + word.width() > width {

@@ -8,7 +8,7 @@ use serde_json::{Value as Json, json};
 use super::{Palette, grid::Grid, paint, text, value_text};
 use crate::{
     analysis::{
-        Effect,
+        Effect, Observation,
         solution::{Context, ContextValues},
     },
     collections::Grouped,
@@ -32,10 +32,19 @@ fn call_string<'a>(results: &'a Results, calls: &[crate::program::NodeId]) -> Ve
     calls.iter().filter_map(|&call| Some(program.sites[program.nodes[call].site?].id.as_str())).collect()
 }
 
-pub fn context_value<'a>(results: &'a Results, context: &ContextValues, site: SiteId, side: Side) -> Option<Value<'a>> {
+pub fn context_observation<'a>(
+    results: &Results,
+    context: &'a ContextValues,
+    site: SiteId,
+    side: Side,
+) -> Option<&'a Observation> {
     let graph = &results.graph;
     let (node, after) = graph.points(site, side).find(|&(node, _)| graph.procedure_of(node) == context.procedure)?;
-    Some(results.show(&context.values[graph.position(node) as usize].as_ref()?[usize::from(after)]))
+    Some(&context.values[graph.position(node) as usize].as_ref()?[usize::from(after)])
+}
+
+fn context_value<'a>(results: &'a Results, context: &ContextValues, site: SiteId, side: Side) -> Option<Value<'a>> {
+    context_observation(results, context, site, side).map(|observation| results.show(observation))
 }
 
 /// The parts of a summary function: what it generates and kills, or its formulas.

@@ -2,12 +2,16 @@
 
 pub mod csv;
 pub mod diff;
+pub mod dot;
+pub mod exploded;
 pub mod facts;
 pub mod findings;
 mod grid;
-pub mod internals;
+pub mod html;
+mod internals;
 pub mod json;
 pub mod sarif;
+mod site_graph;
 pub mod text;
 mod trace;
 

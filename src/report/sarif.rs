@@ -39,12 +39,18 @@ pub fn write(out: &mut dyn Write, checkers: &[Analysis], findings: &[Finding], w
         location["message"] = message(&step.note);
         json!({"location": location, "nestingLevel": step.depth})
     };
+    let related = |(index, other): (usize, &PathStep)| {
+        let mut location = step(other)["location"].take();
+        location["id"] = index.into();
+        location
+    };
     let result = |finding: &Finding| {
         json!({
             "ruleId": finding.rule,
             "level": "warning",
             "message": message(&finding.message),
             "locations": [location(&finding.file, finding.line, finding.column, &finding.procedure)],
+            "relatedLocations": finding.also.iter().enumerate().map(related).collect::<Json>(),
             "codeFlows": [{"threadFlows": [{"locations": finding.path.iter().map(step).collect::<Json>()}]}],
         })
     };

@@ -1,6 +1,7 @@
 //! Runs `rules/solvers/points_to.dl`.
 
 mod constraints;
+mod sets;
 
 use std::{cell::RefCell, sync::Arc};
 
@@ -8,17 +9,15 @@ use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
-use self::constraints::{Constraints, of_variable};
-use super::schedule::Handle;
+use self::{
+    constraints::{Constraints, of_variable},
+    sets::{Grown, Sets},
+};
+use super::schedule::{Handle, Turn};
 use crate::program::{
     Expr, NodeId, ProcId, Program,
-    memory::{
-        self, Extent, LIBRARY, LITERALS, Layout, Memory, PointsTo, Position, Signature, Step, Storage, Target, UNKNOWN,
-    },
+    memory::{self, Extent, LIBRARY, LITERALS, Layout, Memory, PointsTo, Signature, Step, Storage, Target, UNKNOWN},
 };
-
-/// How many targets one pointer may have before it is given up as unknown.
-const MAX_TARGETS: usize = 64;
 
 type Pointer = u32;
 /// Points to all that has escaped.
@@ -28,7 +27,7 @@ const UNKNOWN_POINTER: Pointer = 1;
 
 #[allow(clippy::all)]
 mod rules {
-    use super::{Extent, Handle, NodeId, Pointer, Step, Tables, Target, WORLD};
+    use super::{Extent, Handle, NodeId, Pointer, Step, Tables, Target, Turn, WORLD};
     include!(concat!(env!("OUT_DIR"), "/points_to.rs"));
 
     pub(super) fn run(tables: &Tables<'_>) {
@@ -49,11 +48,13 @@ mod rules {
 ///
 /// A block of the heap has no type of its own. A first run, with each block as one cell, finds what it is used as.
 pub fn resolve(program: &mut Program, mut memory: Memory) {
-    let views = solve(program, &memory).views;
-    for (object, layout) in views.into_iter().sorted_by_key(|(object, _)| *object) {
-        memory.set_layout(program, object, Arc::new(layout.on_heap()));
+    let mut points_to = solve(program, &memory);
+    if !points_to.views.is_empty() {
+        for (object, layout) in points_to.views.into_iter().sorted_by_key(|(object, _)| *object) {
+            memory.set_layout(program, object, Arc::new(layout.on_heap()));
+        }
+        points_to = solve(program, &memory);
     }
-    let points_to = solve(program, &memory);
     memory::resolve(program, &memory, &points_to);
 }
 
@@ -61,59 +62,38 @@ struct Tables<'a> {
     program: &'a Program,
     memory: &'a Memory,
     constraints: &'a Constraints,
-    state: RefCell<State>,
+    sets: RefCell<Sets>,
+    calls: RefCell<Calls>,
 }
 
 #[derive(Default)]
-struct State {
-    /// Each target with the time at which it was added.
-    targets: Vec<SmallVec<[(Target, u32); 1]>>,
-    clock: u32,
-    overflowed: FxHashSet<Pointer>,
-    successors: Vec<Vec<Pointer>>,
-    edges: FxHashSet<(Pointer, Pointer)>,
-    escaped: FxHashSet<Target>,
+struct Calls {
     escaped_procedures: Vec<ProcId>,
     /// The calls whose pointer is unknown.
-    open_calls: Vec<NodeId>,
-    callees: FxHashSet<(NodeId, ProcId)>,
+    open: Vec<NodeId>,
+    edges: FxHashSet<(NodeId, ProcId)>,
 }
-
-type Tuples = SmallVec<[(Pointer, Target); 2]>;
 
 fn solve(program: &Program, memory: &Memory) -> PointsTo {
     let constraints = Constraints::new(program, memory);
-    let (targets, successors) = (vec![SmallVec::new(); constraints.pointers], vec![Vec::new(); constraints.pointers]);
-    let tables = Tables {
-        program,
-        memory,
-        constraints: &constraints,
-        state: State { targets, successors, ..State::default() }.into(),
-    };
+    let sets = RefCell::new(Sets::new(memory, constraints.pointers));
+    let tables = Tables { program, memory, constraints: &constraints, sets, calls: RefCell::default() };
     rules::run(&tables);
 
-    let state = tables.state.into_inner();
-    let object = |target: &Target| if let Target::Memory(object, _) = target { Some(*object) } else { None };
-    let targets = |pointer: Pointer| {
-        let all = state.targets[pointer as usize].iter().map(|(target, _)| *target).sorted_unstable().collect_vec();
-        (!all.is_empty()).then_some(all)
-    };
+    let sets = tables.sets.borrow();
+    let object = |target: Target| if let Target::Memory(object, _) = target { Some(object) } else { None };
+    let targets = |pointer: Pointer| Some(sets.targets(pointer).collect_vec()).filter(|all| !all.is_empty());
     PointsTo {
-        of_expr: program.exprs.iter().filter_map(|(id, _)| Some((id, targets(constraints.pointer(id)?)?))).collect(),
+        of_expr: constraints.of_expr.iter().map(|pointer| pointer.and_then(targets).unwrap_or_default()).collect(),
         of_variable: program.variables.keys().filter_map(|id| Some((id, targets(of_variable(id))?))).collect(),
-        escaped: state.escaped.iter().filter_map(object).collect(),
-        callees: state.callees.iter().copied().sorted().into_group_map().into_iter().collect(),
-        views: views(program, memory, &constraints, &state),
+        escaped: sets.targets(WORLD).filter_map(object).collect(),
+        callees: tables.calls.take().edges.into_iter().sorted().into_group_map().into_iter().collect(),
+        views: views(program, memory, &constraints, &sets),
     }
 }
 
 /// The use that a block reaches first is the nearest to its allocation, and so the likeliest to be of its real type.
-fn views(
-    program: &Program,
-    memory: &Memory,
-    constraints: &Constraints,
-    state: &State,
-) -> FxHashMap<usize, Arc<Layout>> {
+fn views(program: &Program, memory: &Memory, constraints: &Constraints, sets: &Sets) -> FxHashMap<usize, Arc<Layout>> {
     let mut best: FxHashMap<usize, ((bool, u32), Arc<Layout>)> = FxHashMap::default();
     let stored = memory
         .stores
@@ -132,9 +112,12 @@ fn views(
     let as_struct =
         program.exprs.iter().filter_map(|(id, expr)| Some((*expr.children().first()?, memory.views.get(&id)?, false)));
     for (base, layout, is_scalar) in as_struct.chain(as_scalar) {
-        for &(target, time) in constraints.pointer(base).iter().flat_map(|&pointer| &state.targets[pointer as usize]) {
+        let Some(pointer) = constraints.pointer(base) else { continue };
+        let time = sets.since(pointer);
+        for target in sets.targets(pointer) {
             if let Target::Memory(object, _) = target
                 && matches!(memory.objects[object].storage, Storage::Heap(_))
+                && !sets.is_lost(object)
                 && best.get(&object).is_none_or(|(rank, _)| (is_scalar, time) < *rank)
             {
                 best.insert(object, ((is_scalar, time), layout.clone()));
@@ -144,54 +127,31 @@ fn views(
     best.into_iter().map(|(object, (_, layout))| (object, layout)).collect()
 }
 
-impl State {
-    fn add(&mut self, pointer: Pointer, target: Target, new: &mut Tuples) {
-        if pointer == WORLD || self.overflowed.contains(&pointer) {
-            let whole = if let Target::Memory(object, _) = target {
-                Target::Memory(object, Position::Anywhere)
-            } else {
-                target
-            };
-            return new.extend(self.escaped.insert(whole).then_some((WORLD, whole)));
-        }
-        let known = &mut self.targets[pointer as usize];
-        if known.iter().any(|(old, _)| *old == target) {
-            return;
-        }
-        if known.len() < MAX_TARGETS {
-            self.clock += 1;
-            known.push((target, self.clock));
-            return new.push((pointer, target));
-        }
-        let lost = std::mem::replace(known, smallvec![(Target::UNKNOWN, self.clock)]);
-        self.overflowed.insert(pointer);
-        new.push((pointer, Target::UNKNOWN));
-        lost.into_iter().map(|(target, _)| target).chain([target]).for_each(|target| self.add(WORLD, target, new));
-    }
-}
-
 impl Tables<'_> {
-    fn add(&self, pointer: Pointer, target: Target) -> Tuples {
-        let mut new = Tuples::new();
-        self.state.borrow_mut().add(pointer, target, &mut new);
-        new
+    fn add(&self, pointer: Pointer, targets: impl IntoIterator<Item = Target>) -> Grown {
+        let mut grown = Grown::new();
+        targets.into_iter().for_each(|target| self.sets.borrow_mut().add(pointer, target, &mut grown));
+        grown
     }
 
-    fn connect(&self, from: Pointer, to: Pointer) -> Tuples {
-        let (state, mut new) = (&mut *self.state.borrow_mut(), Tuples::new());
-        if from != to && state.edges.insert((from, to)) {
-            state.successors[from as usize].push(to);
-            state.targets[from as usize].clone().into_iter().for_each(|(target, _)| state.add(to, target, &mut new));
-        }
-        new
+    fn connect(&self, edges: impl IntoIterator<Item = (Pointer, Pointer)>) -> Grown {
+        let mut grown = Grown::new();
+        edges.into_iter().for_each(|(from, to)| self.sets.borrow_mut().connect(from, to, &mut grown));
+        grown
     }
 
-    fn successors(&self, pointer: Pointer) -> impl Iterator<Item = Pointer> {
-        (0..).map_while(move |index| self.state.borrow().successors[pointer as usize].get(index).copied())
+    fn pass_on(&self, pointer: Pointer, turn: Turn) -> Grown {
+        let mut grown = Grown::new();
+        self.sets.borrow_mut().pass_on(pointer, turn, &mut grown);
+        grown
+    }
+
+    fn gained(&self, pointer: Pointer, turn: Turn) -> SmallVec<[Target; 4]> {
+        self.sets.borrow_mut().gained(pointer, turn)
     }
 
     fn targets(&self, pointer: Pointer) -> Vec<Target> {
-        self.state.borrow().targets[pointer as usize].iter().map(|(target, _)| *target).collect()
+        self.sets.borrow().targets(pointer).collect()
     }
 
     fn step(&self, target: Target, step: Step) -> SmallVec<[Target; 1]> {
@@ -245,8 +205,8 @@ impl Tables<'_> {
         match target {
             Target::Procedure(callee) => self.link(call, callee, false),
             Target::Memory(UNKNOWN | LIBRARY, _) => {
-                self.state.borrow_mut().open_calls.push(call);
-                let escaped = self.state.borrow().escaped_procedures.clone();
+                self.calls.borrow_mut().open.push(call);
+                let escaped = self.calls.borrow().escaped_procedures.clone();
                 let mut edges = escaped.into_iter().flat_map(|callee| self.link(call, callee, true)).collect_vec();
                 if self.memory.calls[&call].is_some() {
                     edges.extend(self.link(call, self.memory.outside, false));
@@ -271,7 +231,7 @@ impl Tables<'_> {
         };
         let is_possible =
             self.memory.calls[&call].as_ref().zip(self.memory.procedures.get(&callee)).is_none_or(|(a, b)| fits(a, b));
-        if !is_possible || !self.state.borrow_mut().callees.insert((call, callee)) {
+        if !is_possible || !self.calls.borrow_mut().edges.insert((call, callee)) {
             return Vec::new();
         }
         self.constraints.bindings(self.program, call, callee)
@@ -279,8 +239,8 @@ impl Tables<'_> {
 
     fn escape(&self, target: Target) -> Vec<(Pointer, Pointer)> {
         if let Target::Procedure(callee) = target {
-            self.state.borrow_mut().escaped_procedures.push(callee);
-            let calls = self.state.borrow().open_calls.clone();
+            self.calls.borrow_mut().escaped_procedures.push(callee);
+            let calls = self.calls.borrow().open.clone();
             return calls.into_iter().flat_map(|call| self.link(call, callee, true)).collect();
         }
         let outward = self.cells(target, Extent::Object).into_iter().map(|cell| (cell, WORLD));

@@ -5,23 +5,34 @@ use std::{rc::Rc, sync::Arc};
 use rustc_hash::FxHashMap;
 
 use super::{
-    parse::tokens::{Cursor, Token, tokenize, unescape_name},
+    parse::tokens::unescape_name,
     sizes::{MAX_SIZE, MAX_TYPE_DEPTH, Sizes},
     syntax::{Module, Node, Type},
 };
 use crate::program::{Integer, memory::Layout};
 
-/// A metadata node: `!DIFile(filename: "a.c")`, or a list `!{!1, !2}`.
-#[derive(Default)]
-pub struct Record<'a>(Vec<Token<'a>>);
+/// What the brackets of a metadata node hold: `filename: "a.c", line: 3`, or `!1, !2`.
+///
+/// Half of a file is such nodes. Their brackets and references have been checked already, so fields are just cut out.
+#[derive(Clone, Copy, Default)]
+pub struct Record<'a>(&'a str);
 
 impl<'a> Record<'a> {
-    fn field(&self, key: &str) -> Option<&Token<'a>> {
-        self.0.windows(3).find(|field| field[0].text == key && field[1].text == ":").map(|field| &field[2])
+    fn parts(self) -> impl Iterator<Item = &'a str> {
+        let mut quoted = false;
+        let is_separator = move |c: char| {
+            quoted ^= c == '"';
+            c == ',' && !quoted
+        };
+        self.0.split(is_separator).map(str::trim_ascii)
     }
 
     pub fn word(&self, key: &str) -> &'a str {
-        self.field(key).map_or("", Token::name)
+        self.parts()
+            .find_map(|part| part.strip_prefix(key)?.strip_prefix(':'))
+            .unwrap_or_default()
+            .trim_ascii()
+            .trim_matches('"')
     }
 
     pub fn text(&self, key: &str) -> String {
@@ -29,12 +40,20 @@ impl<'a> Record<'a> {
     }
 
     pub fn number(&self, key: &str) -> Option<u64> {
-        self.field(key)?.text.parse().ok().map(|number: u64| number.min(MAX_SIZE))
+        self.word(key).parse().ok().map(|number: u64| number.min(MAX_SIZE))
     }
 
     pub fn node(&self, key: &str) -> Option<Node> {
-        self.field(key)?.node()
+        reference(self.word(key))
     }
+
+    fn has_flag(&self, flag: &str) -> bool {
+        self.word("flags").contains(flag)
+    }
+}
+
+fn reference(text: &str) -> Option<Node> {
+    text.strip_prefix('!')?.parse().ok()
 }
 
 pub struct Debug<'m, 'a> {
@@ -50,27 +69,27 @@ pub struct Debug<'m, 'a> {
 impl<'m, 'a> Debug<'m, 'a> {
     pub fn new(module: &'m Module<'a>) -> Self {
         let mut by_name: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        for (&node, text) in &module.metadata {
-            let text = text.trim_start_matches("distinct ");
+        for (node, text) in (0..).zip(&module.metadata) {
+            let text = text.strip_prefix("distinct ").unwrap_or(text);
             let is_named_type =
                 text.starts_with("!DICompositeType") || text.starts_with("!DIDerivedType(tag: DW_TAG_typedef");
             if let Some((_, rest)) = is_named_type.then(|| text.split_once(" name: \"")).flatten() {
                 by_name.entry(rest.split('"').next().unwrap_or_default()).or_default().push(node);
             }
         }
-        by_name.values_mut().for_each(|nodes| nodes.sort_unstable());
         let (layouts, named_layouts, members) = Default::default();
         Self { module, sizes: Sizes::new(module), layouts, named_layouts, by_name, members }
     }
 
     pub fn record(&self, node: impl Into<Option<Node>>) -> Record<'a> {
-        let tokens = node.into().and_then(|node| tokenize(self.module.metadata.get(&node)?).ok());
-        Record(tokens.and_then(|mut tokens| tokens.pop()).map(|group| group.inner).unwrap_or_default())
+        let text = node.into().and_then(|node| self.module.metadata.get(node as usize)).copied().unwrap_or_default();
+        let inside =
+            text.find(['(', '{']).zip(text.rfind([')', '}'])).and_then(|(open, close)| text.get(open + 1..close));
+        Record(inside.unwrap_or_default())
     }
 
     fn elements(&self, record: &Record<'a>) -> Vec<Record<'a>> {
-        let list = self.record(record.node("elements"));
-        Cursor::new(&list.0).list().map(|element| self.record(element.rest[0].node())).collect()
+        self.record(record.node("elements")).parts().filter_map(reference).map(|element| self.record(element)).collect()
     }
 
     /// The lexical scopes around a variable, innermost first.
@@ -125,7 +144,7 @@ impl<'m, 'a> Debug<'m, 'a> {
         let mut in_bit_fields = false;
         for member in self.elements(record).iter().filter(|member| is_field(member)) {
             let (start, name) = (member.number("offset").unwrap_or(0), member.text("name"));
-            let is_bit_field = member.0.iter().any(|token| token.text == "DIFlagBitField");
+            let is_bit_field = member.has_flag("DIFlagBitField");
             if is_bit_field {
                 // Neighbouring bit-fields are read and written together, so they are one cell.
                 let end = (start + member.number("size").unwrap_or(0)).div_ceil(8);
@@ -198,6 +217,5 @@ impl<'m, 'a> Debug<'m, 'a> {
 }
 
 fn is_field(member: &Record<'_>) -> bool {
-    matches!(member.word("tag"), "DW_TAG_member" | "DW_TAG_inheritance")
-        && member.0.iter().all(|token| token.text != "DIFlagStaticMember")
+    matches!(member.word("tag"), "DW_TAG_member" | "DW_TAG_inheritance") && !member.has_flag("DIFlagStaticMember")
 }

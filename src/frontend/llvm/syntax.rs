@@ -23,7 +23,8 @@ pub struct Module<'a> {
     pub aliases: Vec<(&'a str, Linkage, &'a str)>,
     pub functions: Vec<Function<'a>>,
     pub attributes: FxHashMap<&'a str, Vec<&'a str>>,
-    pub metadata: FxHashMap<Node, &'a str>,
+    /// By number; empty where there is no such node.
+    pub metadata: Vec<&'a str>,
 }
 
 #[derive(Clone, Copy, PartialEq)]

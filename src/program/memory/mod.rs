@@ -113,7 +113,7 @@ pub struct Memory {
 /// What the points-to rules found.
 #[derive(Default)]
 pub struct PointsTo {
-    pub of_expr: FxHashMap<ExprId, Vec<Target>>,
+    pub of_expr: typed_index_collections::TiVec<ExprId, Vec<Target>>,
     pub of_variable: FxHashMap<VarId, Vec<Target>>,
     pub escaped: FxHashSet<ObjectId>,
     pub callees: FxHashMap<NodeId, Vec<ProcId>>,

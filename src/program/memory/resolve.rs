@@ -51,7 +51,7 @@ pub fn resolve(program: &mut Program, memory: &Memory, points_to: &PointsTo) {
 
 impl Resolver<'_> {
     fn targets(&self, address: ExprId) -> &[Target] {
-        self.points_to.of_expr.get(&address).map_or(&[], Vec::as_slice)
+        self.points_to.of_expr.get(address).map_or(&[], Vec::as_slice)
     }
 
     fn resolve_calls(&mut self) {

@@ -10,6 +10,7 @@ use super::{
     interface::{Interface, Lane},
     locals::{Changes, Locals},
     sources::Location,
+    threading,
     values::{Evaluator, Lanes},
     webs::Spot,
 };
@@ -202,10 +203,13 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
             (op, _) => self.evaluator().operation(op).unwrap_or_default(),
         };
         let Some(result) = instruction.result else { return };
-        // A value that nothing uses is still read, which matters if it was never written.
+        // A value that nothing uses, as in `(void)x`, is still read.
         if self.locals.uses(result) == 0 || !self.locals.defer(&self.lowerer.program.exprs, result, &lanes) {
             let node = self.node(NodeKind::Plain, Changes::Nothing);
             self.define(node, result, &lanes);
+            if self.locals.uses(result) == 0 {
+                self.mark_moves(node, &lanes.iter().map(|(_, value)| *value).collect_vec());
+            }
         }
     }
 
@@ -292,7 +296,7 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         self.chain.close_at_exit(&mut self.lowerer.program);
     }
 
-    /// Notes that these are the fields of a struct that is passed as a whole, and so are not used.
+    /// Notes that these values are read but not used, as the fields of a struct that is passed whole are.
     pub fn mark_moves(&mut self, node: NodeId, fields: &[ExprId]) {
         self.lowerer.program.events.extend(fields.iter().map(|&field| (node, Event::Moves(field))));
     }
@@ -321,7 +325,8 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         for &target in targets.iter().unique() {
             self.chain.open.clone_from(&from);
             on_success.filter(|(success, _)| *success == target).into_iter().for_each(|(_, old)| self.release(old));
-            let target = self.threaded(target).unwrap_or_else(|| self.take_edge(target));
+            let target = threading::destination(self.function, &self.locals, block, target)
+                .unwrap_or_else(|| self.take_edge(target));
             self.jumps.extend(self.chain.open.drain(..).map(|node| (node, target)));
         }
     }
@@ -335,20 +340,6 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
             _ => None,
         });
         phis.filter_map(|(result, ty, incoming)| Some((result?, ty, &incoming?.0))).collect()
-    }
-
-    /// For `while (a && b)` clang merges the outcomes and then branches on the merge. An outcome that is already known
-    /// goes straight to its side, or there would be a path into the loop that skips `b`.
-    fn threaded(&self, target: BlockId) -> Option<BlockId> {
-        let ([_, last], [(phi, Type::Int(1), Value::Int(outcome))]) =
-            (&self.function.blocks[target].instructions[..], &self.phis(target)[..])
-        else {
-            return None;
-        };
-        let Op::Branch(Some(condition), sides) = &last.op else { return None };
-        let side = *sides.get(usize::from(*outcome == 0))?;
-        let has_phis = matches!(self.function.blocks[side].instructions[0].op, Op::Phi(..));
-        (condition.local() == Some(*phi) && self.locals.is_used_once_here(*phi) && !has_phis).then_some(side)
     }
 
     /// Adds the node that gives the target's phis their values, if it has any.

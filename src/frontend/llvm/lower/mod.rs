@@ -12,6 +12,7 @@ mod locals;
 mod outside;
 mod prologue;
 mod sources;
+mod threading;
 mod values;
 mod webs;
 

@@ -68,7 +68,7 @@ const CONSTANT_OPERATORS: &[&str] = &[
 ];
 
 fn starts_value(token: &Token<'_>) -> bool {
-    const WORDS: &[&str] = &["true", "false", "null", "none", "undef", "poison", "zeroinitializer", "c", "asm"];
+    const WORDS: &[&str] = &["true", "false", "null", "none", "undef", "poison", "zeroinitializer", "asm"];
     match token.kind {
         Kind::Word => {
             token.text.starts_with(|c: char| c.is_ascii_digit() || c == '-')
@@ -76,7 +76,7 @@ fn starts_value(token: &Token<'_>) -> bool {
                 || CONSTANT_OPERATORS.contains(&token.text)
         }
         Kind::Group => !token.opens('('),
-        kind => matches!(kind, Kind::Local | Kind::Global | Kind::Metadata),
+        kind => matches!(kind, Kind::Local | Kind::Global | Kind::Metadata | Kind::Bytes),
     }
 }
 
@@ -159,7 +159,7 @@ impl<'t, 'a> Cursor<'t, 'a> {
             (_, "true") => Value::Int(1),
             (_, "false" | "null" | "zeroinitializer") => Value::Int(0),
             (_, "undef" | "poison") => Value::Undefined,
-            (_, "c") => Value::Bytes(unescape(self.take(Kind::String, "a string")?.name())),
+            (Kind::Bytes, _) => Value::Bytes(unescape(token.name())),
             (Kind::Word, operator) if CONSTANT_OPERATORS.contains(&operator) => self.constant(operator, locals)?,
             (_, text) => text.parse().map_or(Value::Opaque(Vec::new()), Value::Int),
         })

@@ -1,14 +1,15 @@
 //! Cuts a file into its top-level entities, so that functions can be parsed in parallel and metadata on demand.
 
-use rustc_hash::FxHashMap;
-
 use super::tokens::{Fault, MAX_NESTING, Parsed};
+
+/// Nodes are kept by number, so a stray huge one must not be.
+const MAX_METADATA_NUMBER: usize = 1 << 25;
 
 #[derive(Default)]
 pub struct Entities<'a> {
     pub functions: Vec<&'a str>,
     /// Numbered metadata nodes, each without its `!N =`.
-    pub metadata: FxHashMap<u32, &'a str>,
+    pub metadata: Vec<&'a str>,
     pub others: Vec<&'a str>,
 }
 
@@ -18,7 +19,9 @@ pub fn split(text: &str) -> Parsed<'_, Entities<'_>> {
     let fault = |at: usize, message: &str| Fault { at: &text[at..at + 1], message: message.to_owned() };
     let (mut entities, mut open, mut references) = (Entities::default(), Vec::new(), Vec::new());
     let (mut start, mut at) = (0, 0);
+    let matters: [bool; 256] = std::array::from_fn(|byte| b"\n;\"()[]{}<>!".contains(&(byte as u8)));
     while at <= bytes.len() {
+        at += bytes[at..].iter().take_while(|&&byte| !matters[usize::from(byte)]).count();
         match bytes.get(at).copied().unwrap_or(b'\n') {
             b'\n' if open.is_empty() => {
                 entities.add(text[start..at].trim());
@@ -51,7 +54,10 @@ pub fn split(text: &str) -> Parsed<'_, Entities<'_>> {
     if let Some(&opener) = open.first() {
         return Err(fault(opener, "the file ends before this bracket is closed: it was cut off"));
     }
-    match references.into_iter().find(|(node, _)| !entities.metadata.contains_key(node)) {
+    match references
+        .into_iter()
+        .find(|(node, _)| entities.metadata.get(*node as usize).is_none_or(|text| text.is_empty()))
+    {
         Some((node, at)) => {
             Err(fault(at as usize, &format!("metadata !{node} is not defined: the file may be cut off")))
         }
@@ -63,10 +69,12 @@ impl<'a> Entities<'a> {
     fn add(&mut self, entity: &'a str) {
         let numbered = entity.strip_prefix('!').and_then(|rest| {
             let (number, node) = rest.split_once('=')?;
-            Some((number.trim().parse().ok()?, node.trim_start())).filter(|_| node.contains([')', '}']))
+            let number = number.trim_end().parse().ok().filter(|number: &usize| *number < MAX_METADATA_NUMBER)?;
+            node.contains([')', '}']).then(|| (number, node.trim_start()))
         });
         if let Some((number, node)) = numbered {
-            self.metadata.insert(number, node);
+            self.metadata.resize(self.metadata.len().max(number + 1), "");
+            self.metadata[number] = node;
         } else if entity.starts_with("define") || entity.starts_with("declare") {
             self.functions.push(entity);
         } else if !entity.is_empty() && !entity.starts_with(';') {

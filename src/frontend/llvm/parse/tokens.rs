@@ -24,6 +24,8 @@ pub enum Kind {
     Global,
     Metadata,
     String,
+    /// `c"..."`
+    Bytes,
     Symbol,
     LineEnd,
     Group,
@@ -40,18 +42,19 @@ pub struct Token<'a> {
 pub fn tokenize(text: &str) -> Parsed<'_, Vec<Token<'_>>> {
     fn convert<'a>(text: &'a str, pairs: Pairs<'a, Rule>, keep_line_ends: bool, depth: usize) -> Vec<Token<'a>> {
         let token = |pair: pest::iterators::Pair<'a, Rule>| {
-            let kind = match pair.as_rule() {
-                Rule::word => Kind::Word,
-                Rule::local => Kind::Local,
-                Rule::global => Kind::Global,
-                Rule::metadata => Kind::Metadata,
-                Rule::string => Kind::String,
-                Rule::comma | Rule::symbol => Kind::Symbol,
-                Rule::group => Kind::Group,
-                Rule::line_end if keep_line_ends => Kind::LineEnd,
+            let own = pair.as_str();
+            let kind = match (pair.as_rule(), *own.as_bytes().first()?) {
+                (Rule::group, _) => Kind::Group,
+                (Rule::token, b'%') => Kind::Local,
+                (Rule::token, b'@') => Kind::Global,
+                (Rule::token, b'!') => Kind::Metadata,
+                (Rule::token, b'\n') => keep_line_ends.then_some(Kind::LineEnd)?,
+                (Rule::token, b',' | b'=' | b':' | b'*' | b'|' | b'^') => Kind::Symbol,
+                (Rule::token, b'"') => Kind::String,
+                (Rule::token, b'c') if own.starts_with("c\"") => Kind::Bytes,
+                (Rule::token, _) => Kind::Word,
                 _ => return None,
             };
-            let own = pair.as_str();
             let is_body = depth == 0 && text.starts_with("define") && own.starts_with('{');
             let inner =
                 if kind == Kind::Group { convert(text, pair.into_inner(), is_body, depth + 1) } else { Vec::new() };
@@ -59,19 +62,22 @@ pub fn tokenize(text: &str) -> Parsed<'_, Vec<Token<'_>>> {
         };
         pairs.filter_map(token).collect()
     }
-    let pairs = Parser::parse(Rule::entity, text).map_err(|error| {
+    let mut pairs = Parser::parse(Rule::entity, text).map_err(|error| {
         let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
         let found = text[at..].chars().next().map_or(0, char::len_utf8);
         Fault { at: &text[at..at + found], message: "this is not LLVM IR".to_owned() }
     })?;
-    Ok(convert(text, pairs, false, 0))
+    Ok(pairs.next().map(|entity| convert(text, entity.into_inner(), false, 0)).unwrap_or_default())
 }
 
 impl<'a> Token<'a> {
     /// The text without its sigil or quotes.
     pub fn name(&self) -> &'a str {
-        let name =
-            if matches!(self.kind, Kind::Local | Kind::Global | Kind::Metadata) { &self.text[1..] } else { self.text };
+        let name = if matches!(self.kind, Kind::Local | Kind::Global | Kind::Metadata | Kind::Bytes) {
+            &self.text[1..]
+        } else {
+            self.text
+        };
         name.trim_matches('"')
     }
 
