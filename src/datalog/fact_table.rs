@@ -24,10 +24,10 @@ impl Numbering {
         let mut described = described.filter(|(_, info)| keep_hidden || !info.hidden).collect_vec();
         described.sort_by_cached_key(|(fact, info)| (info.scope, info.about.first().copied(), *fact));
 
-        // In C, different expressions can print alike.
-        let mut uses: FxHashMap<String, usize> = FxHashMap::default();
-        for (_, info) in described.iter_mut().filter(|(fact, _)| matches!(fact, Fact::Expr(_))) {
-            let count = uses.entry(info.name.clone()).or_default();
+        // Different facts can print alike: in C, expressions of two types; anywhere, nodes that are not shown.
+        let mut uses: FxHashMap<_, usize> = FxHashMap::default();
+        for (_, info) in described.iter_mut().filter(|(_, info)| !info.hidden) {
+            let count = uses.entry((info.scope.owner(), info.name.clone())).or_default();
             *count += 1;
             if *count > 1 {
                 info.name += &format!("#{count}");
@@ -55,8 +55,10 @@ pub fn is_valid(program: &Program, fact: Fact) -> bool {
 
 fn describe(program: &Program, fact: Fact) -> FactInfo {
     let name = |x: VarId| &program.variables[x].name;
-    let id =
-        |n: NodeId| program.nodes[n].site.map_or_else(|| format!("#{}", n.0), |site| program.sites[site].id.clone());
+    let id = |n: NodeId| {
+        let node = &program.nodes[n];
+        node.site.map_or(&program.procedures[node.procedure].name, |site| &program.sites[site].id)
+    };
     let mut value = None;
     let (text, named): (String, SmallVec<[VarId; 2]>) = match fact {
         Fact::Var(x) => (name(x).clone(), smallvec![x]),

@@ -128,6 +128,9 @@ impl FlowGraph {
                     view.seeds.push(node);
                     postorder(node, &self.successors, &mut seen, &mut view.order);
                 }
+                // In endless recursion, nothing would come back out of the callee until something had come out of it.
+                let endless_call = place.call.filter(|_| !self.reachable[node]);
+                self.procedures[place.procedure].seeds.extend(endless_call);
             }
         }
         for view in &mut self.procedures {

@@ -60,8 +60,7 @@ impl<'a> Exploded<'a> {
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let graph = &self.problem.graph;
-        let legend =
-            "Each row is the point before its node. A filled dot holds there; a black edge is on a valid path.";
+        let legend = "Each row is where the flow arrives at a node. A filled dot holds there, and a black edge joins two that do.";
         writeln!(
             out,
             "digraph exploded {{\n{PREAMBLE}\n  label=\"{legend}\";\n  node [shape=record];\n  edge [arrowsize=0.6];"

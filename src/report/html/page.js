@@ -113,7 +113,7 @@ function onKey(event) {
 
 /** @type {() => void} */
 function start() {
-  document.title = byId("title").textContent = data.title;
+  document.title = byId("title").textContent = data.title.replace(/.*\/(?=.)/, "") + (data.files.length > 1 ? ` and ${data.files.length - 1} more` : "");
   const labels =
     data.differences?.map(({ left, names, points }) => `${points.length ? "≠" : "="} ${data.analyses[left].name}: ${names.join(" against ")}`) ??
     data.analyses.map(({ name, method }) => `${name} (${method})`);
