@@ -12,13 +12,10 @@ use super::{
 use crate::{
     engine::{Analysis, Definition, Guarantee, Options, Prepared, Results, Solver},
     error::{Error, Result},
-    program::{Program, SiteId},
+    program::SiteId,
     query::why::Explainer,
     report::{self, Selection, Show, html::Extras},
 };
-
-/// Below this many nodes, threads take longer to start than the work does, and all contexts fit in a report.
-const SMALL: usize = 2_000;
 
 pub fn run(args: &Analyze) -> Result<Outcome> {
     let format = if args.graph.is_some() && args.format == Format::Text { Format::Dot } else { args.format };
@@ -40,13 +37,13 @@ pub fn run(args: &Analyze) -> Result<Outcome> {
     let analyses = runnable(&job, args)?;
     let solve = |analysis: &Analysis| {
         let mut options = options_for(analysis, args)?;
-        options.keep_contexts |= format == Format::Html && is_small(&job.input.program);
+        options.keep_contexts |= format == Format::Html && job.input.program.is_small();
         let prepared = job.prepare(analysis)?;
         let results = job.solve(&prepared, &options)?;
         let extras = (format == Format::Html).then(|| extras(&prepared, &results, &options, &selection.sites));
         Ok((results, extras))
     };
-    let solved: Vec<Result<_>> = match is_small(&job.input.program) {
+    let solved: Vec<Result<_>> = match job.input.program.is_small() {
         true => analyses.iter().map(solve).collect(),
         false => analyses.par_iter().map(solve).collect(),
     };
@@ -84,7 +81,7 @@ fn draw(job: &Job<'_>, kind: GraphKind, sites: &[SiteId]) -> Result<()> {
 fn extras(prepared: &Prepared<'_>, results: &Results, options: &Options, sites: &[SiteId]) -> Extras {
     let paths = prepared.explainable("why").ok().and_then(|sets| Explainer::new(sets).all_paths(sites));
     let wants_contexts =
-        results.contexts.is_empty() && results.guarantee == Guarantee::Exact && is_small(results.program());
+        results.contexts.is_empty() && results.guarantee == Guarantee::Exact && results.program().is_small();
     // A solver without contexts of its own borrows those of exact call strings, whose join is the same.
     let by_call_strings = Options {
         solver: Some(Solver::CallStrings),
@@ -94,10 +91,6 @@ fn extras(prepared: &Prepared<'_>, results: &Results, options: &Options, sites: 
         ..options.clone()
     };
     Extras { paths, contexts: wants_contexts.then(|| prepared.solve(&by_call_strings).ok()).flatten() }
-}
-
-fn is_small(program: &Program) -> bool {
-    program.nodes.len() < SMALL
 }
 
 /// The analyses asked for. Of the default ones, those that the chosen solver cannot run are left out, with a word.

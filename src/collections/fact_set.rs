@@ -3,7 +3,7 @@
 //! Neighbouring nodes hold nearly the same facts, and a procedure's facts have neighbouring numbers. A trie that
 //! shares unchanged parts therefore costs memory for what changes, not for nodes × facts.
 
-use std::{array, ops::Range, sync::Arc};
+use std::{array, borrow::Cow, ops::Range, sync::Arc};
 
 use crate::program::FactId;
 
@@ -12,7 +12,12 @@ const FAN_OUT: usize = 8;
 
 /// The number of bits under a trie node of this level.
 const fn span(level: u8) -> usize {
-    (WORDS * 64) << (3 * level)
+    (WORDS * 64) << (FAN_OUT.ilog2() * level as u32)
+}
+
+/// Unlike `==`, which calls `memcmp`, this compiles to a few vector instructions.
+fn same(a: &[u64; WORDS], b: &[u64; WORDS]) -> bool {
+    a.iter().zip(b).fold(0, |differing, (a, b)| differing | a ^ b) == 0
 }
 
 /// A set of facts. Each set has one form only, so the derived equality and hash are the set's own.
@@ -53,7 +58,7 @@ impl Trie {
             (Some((index, word)), None) if word.is_power_of_two() => {
                 Self::One(index as u32 * 64 + word.trailing_zeros())
             }
-            _ if words == [u64::MAX; WORDS] => Self::Full(0),
+            _ if same(&words, &[u64::MAX; WORDS]) => Self::Full(0),
             _ => Self::Leaf(Arc::new(words)),
         }
     }
@@ -81,19 +86,19 @@ impl Trie {
     }
 
     /// This set seen as a branch of `level`, which is at least its own.
-    fn children<'a>(&'a self, level: u8, spare: &'a mut [Self; FAN_OUT]) -> &'a [Self; FAN_OUT] {
-        match self {
-            Self::Branch(own, children) if *own == level => return children,
-            Self::Full(own) if *own == level => spare.fill(Self::Full(level - 1)),
-            Self::One(bit) => {
-                let width = span(level - 1);
-                spare[*bit as usize / width] = Self::One((*bit as usize % width) as u32);
-            }
-            _ => spare[0] = self.clone(),
-        }
-        spare
+    fn children(&self, level: u8) -> Cow<'_, [Self; FAN_OUT]> {
+        let (index, only) = match self {
+            Self::Branch(own, children) if *own == level => return Cow::Borrowed(children),
+            Self::Full(own) if *own == level => return Cow::Owned(array::from_fn(|_| Self::Full(level - 1))),
+            Self::One(bit) => (*bit as usize / span(level - 1), Self::One((*bit as usize % span(level - 1)) as u32)),
+            _ => (0, self.clone()),
+        };
+        let mut children = [const { Self::Empty }; FAN_OUT];
+        children[index] = only;
+        Cow::Owned(children)
     }
 
+    #[inline]
     fn shares(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Leaf(a), Self::Leaf(b)) => Arc::ptr_eq(a, b),
@@ -118,52 +123,73 @@ impl Trie {
         }
     }
 
-    /// `None` means that the result equals `self`.
+    /// `None` means that the result equals `self`. Most calls end in these first cases, so they are inlined.
+    #[inline(always)]
     fn combine(&self, operation: Operation, other: &Self) -> Option<Self> {
         use Operation::{Difference, Intersection, Union};
         match (self, operation, other) {
-            (_, Union | Difference, Self::Empty) | (Self::Empty, Intersection | Difference, _) => return None,
-            (Self::Empty, Union, _) | (_, Intersection, Self::Empty) => return Some(other.clone()),
-            _ if self.shares(other) => return (operation == Difference).then_some(Self::Empty),
+            (_, Union | Difference, Self::Empty) | (Self::Empty, Intersection | Difference, _) => None,
+            (Self::Empty, Union, _) | (_, Intersection, Self::Empty) => Some(other.clone()),
+            _ if self.shares(other) => (operation == Difference).then_some(Self::Empty),
+            _ => self.combine_distinct(operation, other),
+        }
+    }
+
+    fn combine_distinct(&self, operation: Operation, other: &Self) -> Option<Self> {
+        use Operation::{Difference, Intersection, Union};
+        match (self, operation, other) {
+            (Self::Leaf(left), _, Self::Leaf(right)) => return Self::combine_leaves(left, operation, right, other),
+            (Self::Branch(level, left), _, Self::Branch(same, right)) if level == same => {
+                return Self::combine_branches(*level, left, operation, right, other);
+            }
             (Self::One(bit), Intersection | Difference, _) => {
                 return (other.contains(*bit as usize) == (operation == Difference)).then_some(Self::Empty);
             }
-            (_, Union | Difference, Self::One(bit)) if self.contains(*bit as usize) == (operation == Union) => {
-                return None;
+            (_, Intersection, Self::One(bit)) => {
+                return Some(if self.contains(*bit as usize) { other.clone() } else { Self::Empty });
             }
+            (_, _, Self::One(bit)) if self.contains(*bit as usize) == (operation == Union) => return None,
             _ => {}
         }
         let level = self.level().max(other.level());
         let is_full = |trie: &Self| matches!(trie, Self::Full(own) if *own == level);
         match (is_full(self), operation, is_full(other)) {
-            (true, Union, _) | (_, Intersection, true) => return None,
-            (_, Union, true) | (true, Intersection, _) => return Some(other.clone()),
-            (_, Difference, true) => return Some(Self::Empty),
-            _ => {}
+            (true, Union, _) | (_, Intersection, true) => None,
+            (_, Union, true) | (true, Intersection, _) => Some(other.clone()),
+            (_, Difference, true) => Some(Self::Empty),
+            _ if level == 0 => Self::combine_leaves(&self.words(), operation, &other.words(), other),
+            _ => Self::combine_branches(level, &self.children(level), operation, &other.children(level), other),
         }
-        if level == 0 {
-            return self.combine_leaves(operation, other);
-        }
-        let (mut own_spare, mut other_spare) = Default::default();
-        let (left, right) = (self.children(level, &mut own_spare), other.children(level, &mut other_spare));
-        let mut changes: [Option<Self>; FAN_OUT] = array::from_fn(|i| left[i].combine(operation, &right[i]));
-        if changes.iter().all(Option::is_none) {
-            return None;
-        }
-        if (0..FAN_OUT).all(|i| changes[i].as_ref().unwrap_or(&left[i]).shares(&right[i])) {
-            return Some(other.clone());
-        }
-        Some(Self::branch(level, array::from_fn(|i| changes[i].take().unwrap_or_else(|| left[i].clone()))))
     }
 
-    fn combine_leaves(&self, operation: Operation, other: &Self) -> Option<Self> {
-        let (left, right) = (self.words(), other.words());
+    /// `other` is the set that `right` comes from, which is reused if it is the result.
+    fn combine_branches(
+        level: u8,
+        left: &[Self; FAN_OUT],
+        operation: Operation,
+        right: &[Self; FAN_OUT],
+        other: &Self,
+    ) -> Option<Self> {
+        let (first, changed) = (0..FAN_OUT).find_map(|i| Some((i, left[i].combine(operation, &right[i])?)))?;
+        let mut changed = Some(changed);
+        let children: [Self; FAN_OUT] = array::from_fn(|i| {
+            let new = if i > first { left[i].combine(operation, &right[i]) } else { changed.take_if(|_| i == first) };
+            new.unwrap_or_else(|| left[i].clone())
+        });
+        Some(if children.iter().zip(right).all(|(a, b)| a.shares(b)) {
+            other.clone()
+        } else {
+            Self::branch(level, children)
+        })
+    }
+
+    fn combine_leaves(left: &[u64; WORDS], operation: Operation, right: &[u64; WORDS], other: &Self) -> Option<Self> {
         let words = match operation {
             Operation::Union => array::from_fn(|i| left[i] | right[i]),
             Operation::Intersection => array::from_fn(|i| left[i] & right[i]),
             Operation::Difference => array::from_fn(|i| left[i] & !right[i]),
         };
-        (words != left).then(|| if words == right { other.clone() } else { Self::leaf(words) })
+        (!same(&words, left)).then(|| if same(&words, right) { other.clone() } else { Self::leaf(words) })
     }
 
     fn len(&self) -> usize {
@@ -254,10 +280,12 @@ impl FactSet {
         facts
     }
 
+    #[inline]
     fn update(&mut self, operation: Operation, other: &Self) -> bool {
         self.0.combine(operation, &other.0).map(|changed| self.0 = changed).is_some()
     }
 
+    #[inline]
     fn combined(&self, operation: Operation, other: &Self) -> Self {
         Self(self.0.combine(operation, &other.0).unwrap_or_else(|| self.0.clone()))
     }

@@ -120,8 +120,7 @@ impl Results {
             (Some(value), Meaning::Sets(facts, _)) if facts.shows_values => self.bindings(&value).len() as u64,
             (value, _) => value.map_or(0, |value| value.len() as u64),
         };
-        // Starting threads takes longer than a small program does.
-        if sites.len() < 5_000 { sites.iter().map(size).sum() } else { sites.par_iter().map(size).sum() }
+        if self.program().is_small() { sites.iter().map(size).sum() } else { sites.par_iter().map(size).sum() }
     }
 
     /// The solver's name, with its depth.

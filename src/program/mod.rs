@@ -321,6 +321,11 @@ impl Program {
         crate::collections::Grouped::new(self.variables.iter_enumerated().filter_map(|(id, v)| Some((owner(v)?, id))))
     }
 
+    /// Whether starting threads would take longer than any work on this program does.
+    pub fn is_small(&self) -> bool {
+        self.nodes.len() < 2_000
+    }
+
     /// `file:line` of a site, for messages.
     pub fn location(&self, site: SiteId) -> String {
         let site = &self.sites[site];

@@ -67,9 +67,13 @@ impl SetProblem {
     /// What `before` turns into at a node, leaving out what the node generates by itself.
     pub fn carry(&self, node: NodeId, before: &FactSet) -> FactSet {
         let arising = self.flows[node].iter().filter(|(from, _)| before.contains(*from)).map(|&(_, to)| to);
-        let mut after = before.difference(&self.steps[node].kills);
-        after.absorb(&arising.collect());
-        after
+        let (kills, mut arising) = (&self.steps[node].kills, arising.peekable());
+        if arising.peek().is_none() {
+            return before.difference(kills);
+        }
+        // A fact that is killed and arises again must not cost two copies of the set.
+        let arising: FactSet = arising.collect();
+        before.difference(&kills.difference(&arising)).union(&arising)
     }
 
     /// The function from a call to its return site for the caller's private facts.

@@ -5,6 +5,8 @@ mod untouched;
 
 use std::cell::RefCell;
 
+use itertools::Itertools;
+use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 use typed_index_collections::{TiVec, ti_vec};
@@ -93,20 +95,25 @@ pub fn solve(problem: &SetProblem, gates: &mut Gates, work: &mut Work) -> Result
 
     let State { contexts, mut passing, gates: closed, .. } = state.into_inner();
     *gates = closed;
-    let mut before = graph.empty_table(None);
-    let mut table = Table { context_count: contexts.all.len(), ..Table::new(graph) };
-    for context in contexts.all {
-        for (&node, facts) in graph.procedures[context.procedure].order.iter().zip(context.before) {
-            facts.iter().for_each(|facts| _ = problem.join_into(&mut before[node], facts));
-        }
-    }
     let open = untouched::spread(problem, &mut passing);
-    for (node, facts) in before.into_iter_enumerated() {
-        table.values[node] = facts.map(|facts| {
-            let facts = if open[node] { facts.union(&passing[graph.procedure_of(node)]) } else { facts };
-            [facts.clone(), problem.transfer(node, &facts)]
-        });
-    }
+    let context_count = contexts.all.len();
+    let by_procedure =
+        contexts.all.into_iter().into_group_map_by(|context| context.procedure).into_iter().collect_vec();
+    let merge = |(procedure, mut contexts): (ProcId, Vec<contexts::Context>)| {
+        let value = |(position, &node): (usize, &NodeId)| {
+            let mut parts = contexts.iter_mut().filter_map(|context| context.before[position].take());
+            let mut facts = parts.next()?;
+            parts.chain(open[node].then(|| passing[procedure].clone())).for_each(|part| _ = facts.absorb(&part));
+            Some((node, [facts.clone(), problem.transfer(node, &facts)]))
+        };
+        graph.procedures[procedure].order.iter().enumerate().filter_map(value).collect_vec()
+    };
+    let merged: Vec<_> = match graph.program.is_small() {
+        true => by_procedure.into_iter().map(merge).collect(),
+        false => by_procedure.into_par_iter().map(merge).collect(),
+    };
+    let mut table = Table { context_count, ..Table::new(graph) };
+    merged.into_iter().flatten().for_each(|(node, pair)| table.values[node] = Some(pair));
     Ok(table)
 }
 
@@ -238,15 +245,31 @@ impl Tables<'_> {
         if self.problem.graph.procedures[callee].returns { untouched.union(&private) } else { private }
     }
 
-    fn join(&self, node: NodeId, facts: FactSet) -> Option<Turn> {
+    /// Facts are given a turn only where they can change or branch. They are carried past all other nodes at once.
+    fn join(&self, mut node: NodeId, facts: FactSet) -> Option<(NodeId, Turn)> {
         let graph = &self.problem.graph;
-        let context = &mut self.state.borrow_mut().contexts.all[self.context];
-        match &mut context.before[graph.position(node) as usize] {
-            Some(old) => old.absorb(&facts).then_some(())?,
-            None if facts.is_empty() && !self.is_base => return None,
-            empty => *empty = Some(facts),
+        let State { contexts, derived, .. } = &mut *self.state.borrow_mut();
+        let context = &mut contexts.all[self.context];
+        loop {
+            match &mut context.before[graph.position(node) as usize] {
+                Some(old) => old.absorb(&facts).then_some(())?,
+                None if facts.is_empty() && !self.is_base => return None,
+                empty => *empty = Some(facts.clone()),
+            }
+            match graph.successors(node) {
+                &[next] if !graph.is_merge_point(node) && derived.is_none() && self.leaves_alone(node, &facts) => {
+                    node = next
+                }
+                _ => return Some((node, context.schedule.admit(graph.position(node), graph.is_merge_point(node))?)),
+            }
         }
-        context.schedule.admit(graph.position(node), graph.is_merge_point(node))
+    }
+
+    fn leaves_alone(&self, node: NodeId, facts: &FactSet) -> bool {
+        let step = &self.problem.steps[node];
+        (!self.is_base || step.gens.is_empty())
+            && self.problem.flows[node].iter().all(|&(from, _)| !facts.contains(from))
+            && step.kills.intersection(facts).is_empty()
     }
 
     fn next(&self, done: NodeId) -> Option<(NodeId, Turn)> {

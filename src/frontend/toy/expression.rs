@@ -1,6 +1,6 @@
 //! Lowers expressions, applying C's precedence.
 
-use super::{MAX_OPERATORS, Pair, Rule, children, each, names::Lowering, part};
+use super::{MAX_OPERATORS, Pair, Rule, names::Lowering, part};
 use crate::{
     error::{Error, Result},
     program::{Arithmetic, BinaryOp, Expr, ExprId, ProcId, UnaryOp},
@@ -27,7 +27,9 @@ pub fn lone_call<'a>(expression: &Pair<'a>) -> Option<Pair<'a>> {
 impl<'a> Lowering<'a> {
     pub fn expression(&mut self, procedure: ProcId, pair: &Pair<'a>, usage: Usage) -> Result<ExprId> {
         let is_operator = |pair: &Pair<'_>| matches!(pair.as_rule(), Rule::operator | Rule::prefix);
-        if let Some(excess) = pair.clone().into_inner().flatten().filter(is_operator).nth(MAX_OPERATORS) {
+        if pair.as_str().len() > MAX_OPERATORS
+            && let Some(excess) = pair.clone().into_inner().flatten().filter(is_operator).nth(MAX_OPERATORS)
+        {
             let message = format!("this expression has more than {MAX_OPERATORS} operators");
             return Err(self.source.error(&excess, message).help("compute parts of it in variables of their own"));
         }
@@ -74,9 +76,13 @@ impl<'a> Lowering<'a> {
     }
 
     fn operand(&mut self, procedure: ProcId, pair: &Pair<'a>, usage: Usage) -> Result<ExprId> {
-        let core = pair.clone().into_inner().nth(children(pair, Rule::prefix)).expect("prefixes have an operand");
-        let operator = |prefix: Pair<'_>| if prefix.as_str() == "-" { UnaryOp::Negate } else { UnaryOp::Not };
-        let mut prefixes: Vec<_> = each(pair, Rule::prefix).map(operator).collect();
+        let mut prefixes = Vec::new();
+        let is_core = |part: &Pair<'_>| {
+            let is_prefix = part.as_rule() == Rule::prefix;
+            prefixes.extend(is_prefix.then(|| if part.as_str() == "-" { UnaryOp::Negate } else { UnaryOp::Not }));
+            !is_prefix
+        };
+        let core = pair.clone().into_inner().find(is_core).expect("prefixes have an operand");
         let expr = match core.as_rule() {
             Rule::number => {
                 // The sign is part of the number, so that the least integer can be written.

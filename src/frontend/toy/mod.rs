@@ -33,10 +33,6 @@ pub fn read(file: &str, text: &str) -> Result<Program> {
     })
 }
 
-fn children(pair: &Pair<'_>, rule: Rule) -> usize {
-    pair.clone().into_inner().filter(|child| child.as_rule() == rule).count()
-}
-
 fn each<'a>(pair: &Pair<'a>, rule: Rule) -> impl Iterator<Item = Pair<'a>> + use<'a> {
     pair.clone().into_inner().filter(move |child| child.as_rule() == rule)
 }

@@ -1,5 +1,7 @@
 //! Lowers a program's procedures, and resolves the names in them.
 
+use std::cell::OnceCell;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Pair, Rule, each, part, source::Source, statement::Body};
@@ -31,9 +33,11 @@ pub struct Lowering<'a> {
     procedures: FxHashMap<&'a str, ProcId>,
     globals: FxHashMap<&'a str, VarId>,
     locals: FxHashMap<(ProcId, &'a str), VarId>,
-    /// The names after a `&`, and those before a `:=`.
+    whole: Option<Pair<'a>>,
+    /// The names after a `&`.
     addressed: FxHashSet<&'a str>,
-    assigned: FxHashSet<&'a str>,
+    /// The names before a `:=`, found only if a call names no procedure.
+    assigned: OnceCell<FxHashSet<&'a str>>,
     /// Slots by number of parameters, for all procedures that an indirect call may reach.
     shared_slots: FxHashMap<usize, Slots>,
 }
@@ -42,6 +46,17 @@ pub struct Lowering<'a> {
 pub enum Callee {
     Direct(ProcId),
     Through(VarId),
+}
+
+/// The first name of each `rule` anywhere in `whole`.
+fn names_in<'a>(whole: &Pair<'a>, rule: Rule) -> FxHashSet<&'a str> {
+    whole
+        .clone()
+        .into_inner()
+        .flatten()
+        .filter(|pair| pair.as_rule() == rule)
+        .map(|pair| part(&pair, Rule::name).as_str())
+        .collect()
 }
 
 impl<'a> Lowering<'a> {
@@ -57,20 +72,18 @@ impl<'a> Lowering<'a> {
             globals: FxHashMap::default(),
             locals: FxHashMap::default(),
             addressed: FxHashSet::default(),
-            assigned: FxHashSet::default(),
+            assigned: OnceCell::new(),
+            whole: None,
             shared_slots: FxHashMap::default(),
         }
     }
 
     pub fn program(mut self, whole: Pair<'a>) -> Result<Program> {
         let definitions = self.definitions(&whole)?;
-        for pair in whole.into_inner().flatten() {
-            match pair.as_rule() {
-                Rule::address => self.addressed.insert(part(&pair, Rule::name).as_str()),
-                Rule::assign => self.assigned.insert(part(&pair, Rule::name).as_str()),
-                _ => continue,
-            };
+        if self.source.code.contains('&') {
+            self.addressed = names_in(&whole, Rule::address);
         }
+        self.whole = Some(whole);
         let declared: Vec<_> = definitions.iter().map(|d| self.declare(d, &definitions)).collect::<Result<_>>()?;
         self.program.main = self.procedures.get("main").copied().ok_or_else(|| {
             let near = definitions.iter().find(|d| did_you_mean(d.name, ["main"]).is_some());
@@ -126,7 +139,8 @@ impl<'a> Lowering<'a> {
             false => self.new_slots(definition.name, arity),
         };
         self.program.procedures[id].slots = slots.arguments.into_iter().chain([slots.result]).collect();
-        let everything = definition.statements.iter().flat_map(|statement| statement.clone().into_inner().flatten());
+        let with_var = definition.statements.iter().filter(|statement| statement.as_str().contains("var"));
+        let everything = with_var.flat_map(|statement| statement.clone().into_inner().flatten());
         let declarations = everything.filter(|pair| pair.as_rule() == Rule::declare);
         declarations.flat_map(|pair| each(&pair, Rule::name)).map(|name| self.add_local(id, &name)).collect()
     }
@@ -189,13 +203,19 @@ impl<'a> Lowering<'a> {
         error.hint(hint.unwrap_or_else(|| format!("define it: `{}() {{ ... }}`", name.as_str())))
     }
 
+    fn is_assigned(&self, name: &str) -> bool {
+        self.assigned
+            .get_or_init(|| self.whole.iter().flat_map(|whole| names_in(whole, Rule::assign)).collect())
+            .contains(name)
+    }
+
     /// A local hides a procedure of its name, unless the program has no procedure values for it to hold.
     pub fn callee(&mut self, caller: ProcId, name: &Pair<'a>) -> Result<Callee> {
         let text = name.as_str();
         let is_local = self.locals.contains_key(&(caller, text));
         match self.procedures.get(text) {
             Some(&procedure) if !is_local || self.addressed.is_empty() => Ok(Callee::Direct(procedure)),
-            _ if is_local || self.assigned.contains(text) => Ok(Callee::Through(self.variable(caller, text))),
+            _ if is_local || self.is_assigned(text) => Ok(Callee::Through(self.variable(caller, text))),
             _ => Err(self.unknown_procedure(name)),
         }
     }
