@@ -85,10 +85,11 @@ fn describe(program: &Program, fact: Fact) -> FactInfo {
         }
     };
     let variables = || named.iter().map(|&x| &program.variables[x]);
+    // The narrowest scope decides. An expression can be evaluated only in the call whose locals it names.
+    let narrowest = variables().map(|variable| variable.scope).max().unwrap_or(Scope::Global);
     FactInfo {
         name: text,
-        // The narrowest scope decides: a fact with one local in it belongs to that local's call.
-        scope: variables().map(|variable| variable.scope).max().unwrap_or(Scope::Global),
+        scope: narrowest.owner().filter(|_| matches!(fact, Fact::Expr(_))).map_or(narrowest, Scope::Private),
         hidden: variables().any(|variable| variable.hidden || value.is_some() && variable.integer.is_none()),
         about: if let Fact::Expr(e) = fact { program.exprs.mentions(e).into() } else { named },
         value,

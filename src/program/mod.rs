@@ -73,6 +73,9 @@ pub struct Procedure {
     pub parameters: Vec<VarId>,
     /// The argument slots, and then the result slots. Procedures that one call may reach share theirs.
     pub slots: Vec<VarId>,
+    /// The lent locals that its parameters may lead to, sorted. It borrows one of its own, lent or published, only if
+    /// one call of it can reach another's.
+    pub borrows: Vec<VarId>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -175,8 +178,10 @@ pub struct Variable {
 pub enum Scope {
     #[default]
     Global,
-    /// A local that other calls can reach through a pointer. Its facts travel into callees as a global's do.
-    Shared(ProcId),
+    /// A local whose address a global may hold. Its facts travel into every callee, as a global's do.
+    Published(ProcId),
+    /// A local whose address is passed to other procedures. Its facts travel into those that borrow it.
+    Lent(ProcId),
     /// A local that only its own call can touch.
     Private(ProcId),
     Argument,
@@ -186,7 +191,7 @@ pub enum Scope {
 impl Scope {
     pub fn owner(self) -> Option<ProcId> {
         match self {
-            Self::Shared(owner) | Self::Private(owner) => Some(owner),
+            Self::Published(owner) | Self::Lent(owner) | Self::Private(owner) => Some(owner),
             Self::Global | Self::Argument | Self::Result => None,
         }
     }
@@ -197,7 +202,12 @@ impl Scope {
 
     /// Whether a callee can change it.
     pub fn travels(self) -> bool {
-        matches!(self, Self::Global | Self::Shared(_))
+        matches!(self, Self::Global | Self::Published(_) | Self::Lent(_))
+    }
+
+    /// Whether every callee can.
+    pub fn is_everywhere(self) -> bool {
+        matches!(self, Self::Global | Self::Published(_))
     }
 }
 

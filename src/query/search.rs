@@ -162,7 +162,7 @@ impl<'a> Searcher<'a> {
             let mut direct = graph.callees(earlier).is_empty();
             for &callee in graph.callees(earlier) {
                 let (inner, exit) = (&problem.frames[callee], graph.procedures[callee].exit);
-                let is_private = frame.private.contains(fact);
+                let is_private = frame.private.contains(fact) || inner.passes_by.contains(fact);
                 if inner.leaves.contains(fact) {
                     search.descend(Descent { callee, fact, waiting }, exit, (index, earlier));
                 } else if is_private && (frame.exposed.contains(fact) || inner.waiting.generated.contains(fact)) {

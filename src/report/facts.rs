@@ -84,7 +84,8 @@ impl Names {
             Scope::Argument => ["argument", "-"],
             Scope::Result => ["result", "-"],
             Scope::Private(owner) => ["local", &self.procedures[owner]],
-            Scope::Shared(owner) => ["shared", &self.procedures[owner]],
+            Scope::Lent(owner) => ["lent", &self.procedures[owner]],
+            Scope::Published(owner) => ["published", &self.procedures[owner]],
         }
     }
 }
@@ -161,10 +162,10 @@ pub fn of_problem(program: &Program, name: &str, problem: &Transfers) -> Files {
         files.add("Scope", [[&variables[id], scope, owner]]);
     }
     for (id, procedure) in program.procedures.iter_enumerated() {
-        files.add(
-            "Slot",
-            procedure.slots.iter().filter(|x| mentioned.contains(x)).map(|&x| [&procedures[id], &variables[x]]),
-        );
+        for (relation, own) in [("Slot", &procedure.slots), ("Borrows", &procedure.borrows)] {
+            files
+                .add(relation, own.iter().filter(|x| mentioned.contains(x)).map(|&x| [&procedures[id], &variables[x]]));
+        }
     }
     files
 }

@@ -114,8 +114,8 @@ impl Algebra for Linear {
 
     fn summary(&self, procedure: ProcId, at_exit: &Transformer) -> Transformer {
         let mut summary = State { travelling: at_exit.travelling.clone(), ..self.at_seed() };
-        for slot in self.slots(procedure, Scope::Result) {
-            summary.frame.set(slot, Some(at_exit.get(slot).cloned().unwrap_or_default()));
+        for variable in self.crossing(procedure, Scope::Result) {
+            summary.frame.set(variable, unless_identity(variable, term_for(at_exit, variable)));
         }
         summary
     }
@@ -130,6 +130,7 @@ impl Algebra for Linear {
         // A callee's own locals hold nothing at its entry, even if it is also the caller.
         let passed = |source: VarId| match program.variables[source].scope {
             Scope::Private(_) | Scope::Result => Term::default(),
+            Scope::Lent(_) if program.procedures[callee].borrows.binary_search(&source).is_err() => Term::default(),
             _ => term_for(at_call, source),
         };
         let (mut returned, mut cost) = (at_call.clone(), 1);

@@ -21,6 +21,7 @@ struct Builder<'a> {
     about: TiVec<VarId, FactSet>,
     by_scope: FxHashMap<Scope, FactSet>,
     exposed: FactSet,
+    lent: FactSet,
 }
 
 impl SetProblem {
@@ -38,6 +39,7 @@ impl SetProblem {
             start: if stated.confluence == Confluence::May { at_start } else { facts.all().difference(&at_start) },
             about: variables.keys().map(|x| about[x].iter().copied().collect()).collect(),
             by_scope: by_scope.into_iter().map(|(scope, facts)| (scope, facts.into_iter().collect())).collect(),
+            lent: facts.select(|fact| matches!(fact.scope, Scope::Lent(_))),
             exposed: facts
                 .select(|fact| fact.about.iter().any(|&x| variables[x].scope.travels()))
                 .intersection(facts.private()),
@@ -122,29 +124,29 @@ impl Builder<'_> {
 
     fn frames(&self) -> TiVec<ProcId, Frame> {
         let program = &self.graph.program;
-        let travelling = self.facts.select(|fact| fact.scope.travels());
+        let everywhere = self.facts.select(|fact| fact.scope.is_everywhere());
         let shown = self.facts.select(|fact| !fact.hidden);
         let shown_globals = shown.intersection(&self.scoped(Scope::Global));
-        let has_shared = self.by_scope.keys().any(|scope| matches!(scope, Scope::Shared(_)));
-        let recursive = has_shared.then(|| program.recursive());
         let (inbound, outbound) = match self.graph.direction {
             Direction::Forward => (Scope::Argument, Scope::Result),
             Direction::Backward => (Scope::Result, Scope::Argument),
         };
         let frame = |(id, procedure): (ProcId, &crate::program::Procedure)| {
-            let (private, shared) = (self.scoped(Scope::Private(id)), self.scoped(Scope::Shared(id)));
-            // Under recursion a shared local stands for those of all calls, so it outlives each.
-            let is_recursive = recursive.as_ref().is_some_and(|recursive| recursive[id]);
-            let passing = if is_recursive { travelling.clone() } else { travelling.difference(&shared) };
+            let [private, lent, published] =
+                [Scope::Private, Scope::Lent, Scope::Published].map(|scope| self.scoped(scope(id)));
+            let borrowed =
+                procedure.borrows.iter().fold(FactSet::EMPTY, |facts, &local| facts.union(&self.about[local]));
+            let passing = everywhere.difference(&published).union(&borrowed.intersection(&self.lent.union(&published)));
             let with_slots = |scope| {
                 let slots = procedure.slots.iter().filter(|&&slot| program.variables[slot].scope == scope);
                 slots.fold(passing.clone(), |facts, &slot| facts.union(&self.about[slot]))
             };
-            let own = private.union(&shared);
+            let own = private.union(&lent).union(&published);
             let survives = if self.graph.procedures[id].returns { self.facts.all().clone() } else { FactSet::EMPTY };
             Frame {
                 enters: with_slots(inbound),
                 leaves: with_slots(outbound),
+                passes_by: self.lent.difference(&passing),
                 fresh: own.intersection(&self.start),
                 exposed: private.intersection(&self.exposed),
                 visible: shown_globals.union(&own.intersection(&shown)),
@@ -159,7 +161,8 @@ impl Builder<'_> {
     /// backwards) the end of the program. That is a gen/kill problem in which every fact travels.
     fn waiting(&self) -> Option<SetProblem> {
         let program = &self.graph.program;
-        let at_end = self.start.intersection(self.facts.private());
+        let everything = self.facts.private().union(&self.lent);
+        let at_end = self.start.intersection(&everything);
         let end_matters = !at_end.is_empty() && program.nodes.keys().any(|node| self.ends_flow(node));
         if self.exposed.is_empty() && self.stated.kills_waiting.is_empty() && !end_matters {
             return None;
@@ -176,7 +179,6 @@ impl Builder<'_> {
             true if self.ends_flow(node) => Step { kills: FactSet::EMPTY, gens: at_end.clone() },
             true => self.step(killed, FactSet::EMPTY, &FactSet::EMPTY),
         });
-        let everything = self.facts.private();
         let frame = Frame { enters: everything.clone(), leaves: everything.clone(), ..Frame::default() };
         Some(self.problem(steps.collect(), vec![frame; program.procedures.len()].into()))
     }

@@ -47,6 +47,8 @@ pub struct Step {
 pub struct Frame {
     pub enters: FactSet,
     pub leaves: FactSet,
+    /// Facts about lent locals that the procedure does not borrow. They wait with its caller.
+    pub passes_by: FactSet,
     /// Facts about the procedure's locals that hold whenever it is entered.
     pub fresh: FactSet,
     /// Facts that belong to one call of the procedure, and wait with it while a callee runs.
@@ -76,9 +78,9 @@ impl SetProblem {
         before.difference(&kills.difference(&arising)).union(&arising)
     }
 
-    /// The function from a call to its return site for the caller's private facts.
+    /// The function from a call to its return site for the facts that wait with the caller.
     pub fn bypass(&self, caller: ProcId, callee: ProcId) -> SetFunction {
-        self.frames[callee].waiting.restricted(&self.frames[caller].private)
+        self.frames[callee].waiting.restricted(&self.frames[caller].private.union(&self.frames[callee].passes_by))
     }
 
     /// The function at a procedure's entry, from the value that a caller passes.

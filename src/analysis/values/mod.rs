@@ -70,9 +70,9 @@ fn evaluate_parts<D: Domain>(domain: &D, exprs: &Exprs, expr: ExprId, state: &St
 /// A map from variables, split so that a call can swap one half and keep the other.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct State<T> {
-    /// Globals, and locals that callees can reach.
+    /// Globals and published locals.
     pub travelling: TrieMap<T>,
-    /// Private locals and slots.
+    /// Other locals, and slots.
     pub frame: TrieMap<T>,
 }
 
@@ -86,8 +86,8 @@ impl<T: PartialEq> State<T> {
     }
 
     pub fn set(&mut self, program: &Program, variable: VarId, value: Option<T>) {
-        let travels = program.variables[variable].scope.travels();
-        if travels { &mut self.travelling } else { &mut self.frame }.set(variable, value);
+        if program.variables[variable].scope.is_everywhere() { &mut self.travelling } else { &mut self.frame }
+            .set(variable, value);
     }
 
     pub fn entries(&self) -> impl Iterator<Item = (VarId, &T)> {
@@ -99,15 +99,21 @@ impl<T: PartialEq> State<T> {
 pub struct ValueProblem<D> {
     pub domain: D,
     pub graph: Arc<FlowGraph>,
-    shared: Grouped<ProcId, VarId>,
+    published: Grouped<ProcId, VarId>,
 }
 
 impl<D: Domain> ValueProblem<D> {
     pub fn new(domain: D, graph: Arc<FlowGraph>) -> Self {
-        Self { domain, shared: graph.program.locals(Scope::Shared), graph }
+        Self { domain, published: graph.program.locals(Scope::Published), graph }
     }
 
-    /// A procedure's argument or result slots.
+    /// What a call copies in or out besides the travelling variables: argument or result slots, and borrowed locals.
+    pub fn crossing(&self, procedure: ProcId, slots: Scope) -> impl Iterator<Item = VarId> {
+        let program = &self.graph.program;
+        let borrowed = program.procedures[procedure].borrows.iter().copied();
+        self.slots(procedure, slots).chain(borrowed.filter(|&local| !program.variables[local].scope.is_everywhere()))
+    }
+
     pub fn slots(&self, procedure: ProcId, scope: Scope) -> impl Iterator<Item = VarId> {
         let program = &self.graph.program;
         program.procedures[procedure].slots.iter().copied().filter(move |&slot| program.variables[slot].scope == scope)
@@ -158,15 +164,15 @@ impl<D: Domain> Problem for ValueProblem<D> {
 
     fn enter(&self, callee: ProcId, at_call: &Self::Value) -> Self::Value {
         let mut state = State { travelling: at_call.travelling.clone(), ..self.seed() };
-        self.slots(callee, Scope::Argument).for_each(|slot| state.frame.set(slot, at_call.frame.get(slot).cloned()));
+        self.crossing(callee, Scope::Argument).for_each(|slot| state.frame.set(slot, at_call.frame.get(slot).cloned()));
         state
     }
 
     fn leave(&self, _: ProcId, callee: ProcId, at_call: &Self::Value, at_exit: &Self::Value) -> Self::Value {
         let mut state = State { travelling: at_exit.travelling.clone(), frame: at_call.frame.clone() };
         self.slots(callee, Scope::Argument).for_each(|slot| state.frame.set(slot, None));
-        self.slots(callee, Scope::Result).for_each(|slot| state.frame.set(slot, at_exit.frame.get(slot).cloned()));
-        self.shared[callee].iter().for_each(|&local| state.travelling.set(local, None));
+        self.crossing(callee, Scope::Result).for_each(|slot| state.frame.set(slot, at_exit.frame.get(slot).cloned()));
+        self.published[callee].iter().for_each(|&local| state.travelling.set(local, None));
         state
     }
 
@@ -177,7 +183,7 @@ impl<D: Domain> Problem for ValueProblem<D> {
     fn worst_return(&self, _: ProcId, at_call: &Self::Value) -> Self::Value {
         let mut state = State { frame: at_call.frame.clone(), ..self.seed() };
         for (variable, _) in at_call.frame.entries() {
-            if self.graph.program.variables[variable].scope.is_slot() {
+            if !matches!(self.graph.program.variables[variable].scope, Scope::Private(_)) {
                 state.frame.set(variable, None);
             }
         }

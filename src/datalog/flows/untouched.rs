@@ -13,7 +13,7 @@ pub fn touched(problem: &SetProblem, watched: impl Iterator<Item = (NodeId, Fact
     let graph = &*problem.graph;
     let mut touched = ti_vec![FactSet::EMPTY; graph.procedures.len()];
     watched.for_each(|(node, fact)| _ = touched[graph.procedure_of(node)].absorb(&FactSet::one(fact)));
-    let travelling = problem.facts.select(|fact| fact.scope.travels());
+    let travelling = problem.facts.select(|fact| fact.scope.is_everywhere());
     let mut shared = ti_vec![FactSet::EMPTY; graph.procedures.len()];
     for component in graph.components() {
         let mut all = FactSet::EMPTY;

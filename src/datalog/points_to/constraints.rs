@@ -92,6 +92,14 @@ impl Constraints {
         self.of_expr[usize::from(expr)]
     }
 
+    pub fn parameters(&self, program: &Program, procedure: ProcId) -> impl Iterator<Item = Pointer> {
+        let slots = program.procedures[procedure]
+            .slots
+            .iter()
+            .filter(|&&slot| program.variables[slot].scope == Scope::Argument);
+        slots.map(move |&slot| self.slots[&(procedure, slot)])
+    }
+
     /// As `pointer`, but an argument slot means that of `procedure`. Result slots are bound call by call.
     fn value(&self, program: &Program, procedure: ProcId, expr: ExprId) -> Option<Pointer> {
         match program.exprs[expr] {

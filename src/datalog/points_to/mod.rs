@@ -81,12 +81,19 @@ fn solve(program: &Program, memory: &Memory) -> PointsTo {
     rules::run(&tables);
 
     let sets = tables.sets.borrow();
-    let object = |target: Target| if let Target::Memory(object, _) = target { Some(object) } else { None };
+    let of_parameters = |id| {
+        constraints
+            .parameters(program, id)
+            .flat_map(|pointer| sets.targets(pointer))
+            .filter_map(Target::object)
+            .collect()
+    };
     let targets = |pointer: Pointer| Some(sets.targets(pointer).collect_vec()).filter(|all| !all.is_empty());
     PointsTo {
         of_expr: constraints.of_expr.iter().map(|pointer| pointer.and_then(targets).unwrap_or_default()).collect(),
         of_variable: program.variables.keys().filter_map(|id| Some((id, targets(of_variable(id))?))).collect(),
-        escaped: sets.targets(WORLD).filter_map(object).collect(),
+        of_parameters: program.procedures.keys().map(of_parameters).collect(),
+        escaped: sets.targets(WORLD).filter_map(Target::object).collect(),
         callees: tables.calls.take().edges.into_iter().sorted().into_group_map().into_iter().collect(),
         views: views(program, memory, &constraints, &sets),
     }

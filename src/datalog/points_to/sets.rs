@@ -119,8 +119,7 @@ impl Sets {
     }
 
     fn insert(&mut self, pointer: Pointer, id: TargetId, grown: &mut Grown) {
-        let fate =
-            if let Target::Memory(object, _) = self.distinct[id as usize] { self.fates[object] } else { Fate::Tracked };
+        let fate = self.distinct[id as usize].object().map_or(Fate::Tracked, |object| self.fates[object]);
         let set = &self.sets[pointer as usize];
         let id = if fate == Fate::Lost { UNKNOWN } else { id };
         if set.has_unknown && (id == UNKNOWN || fate == Fate::Escaped) {

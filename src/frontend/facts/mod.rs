@@ -34,6 +34,7 @@ pub const RELATIONS: &[(&str, &[&str])] = &[
     ("Site", &["id", "first", "last", "file", "line", "column", "text"]),
     ("Scope", &["variable", "scope", "owner"]),
     ("Slot", &["procedure", "variable"]),
+    ("Borrows", &["procedure", "variable"]),
     ("Fact", &["fact", "scope", "owner", "shown", "value"]),
 ];
 

@@ -112,14 +112,18 @@ impl<'a> Rows<'a> {
             "argument" => Ok(Scope::Argument),
             "result" => Ok(Scope::Result),
             "local" => procedure(owner, origin).map(Scope::Private),
-            "shared" => procedure(owner, origin).map(Scope::Shared),
+            "lent" => procedure(owner, origin).map(Scope::Lent),
+            "published" => procedure(owner, origin).map(Scope::Published),
             _ => Err(origin
                 .error(format!("`{scope}` is not a scope"))
-                .help("there are global, local, shared, argument and result")),
+                .help("there are global, local, lent, published, argument and result")),
         };
 
         directory.each("Slot", |[name, x], origin| {
             Ok(program.procedures[procedure(name, origin)?].slots.push(id(&mut self.variables, x)))
+        })?;
+        directory.each("Borrows", |[name, x], origin| {
+            Ok(program.procedures[procedure(name, origin)?].borrows.push(id(&mut self.variables, x)))
         })?;
         program.variables =
             self.variables.iter().map(|name| Variable { name: (*name).into(), ..Variable::default() }).collect();

@@ -35,8 +35,6 @@ pub fn explain(source: &Source<'_>, error: &pest::error::Error<Rule>) -> Error {
         ("the end of the statement", Some("a procedure is defined at the top level, as `p(a, b) { ... }`".to_owned()))
     } else if expects(&[Rule::end]) {
         ("an operator or the end of the statement", Some("put `;` or a line end between statements".to_owned()))
-    } else if expects(&[Rule::close]) && token == ":" {
-        ("`)`", Some("`:=` assigns; a condition compares with `==`".to_owned()))
     } else if expects(&[Rule::close]) {
         ("`)`", None)
     } else if expects(&[Rule::operand, Rule::expression, Rule::test, Rule::prefix]) {
@@ -59,9 +57,15 @@ pub fn explain(source: &Source<'_>, error: &pest::error::Error<Rule>) -> Error {
     let special = match token {
         "." => Some("numbers are whole: there are no fractions"),
         "\"" | "“" => Some("there are no strings: values are whole numbers"),
+        ":" if !expects(&[Rule::becomes]) && rest.starts_with(":=") && !statement.starts_with("var ") => {
+            Some("`:=` assigns; a condition compares with `==`")
+        }
+        ";" if expects(&[Rule::statement]) => Some("an empty body is written `skip` or `{}`"),
         "+" | "-" if expects(&[Rule::becomes]) => Some("write the assignment out: `x := x + 1`"),
         _ => None,
     };
+    // At the end of the file, the place to look is where the text stops.
+    let at = if token.is_empty() { before.len() } else { at };
     source
         .error_at(at..at + token.len(), format!("expected {wanted}, found {found}"))
         .hint(special.map(str::to_owned).or(keyword_hint).or(hint))

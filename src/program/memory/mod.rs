@@ -35,6 +35,10 @@ pub enum Target {
 impl Target {
     pub const UNKNOWN: Self = Self::Memory(UNKNOWN, Position::Anywhere);
     pub const LIBRARY: Self = Self::Memory(LIBRARY, Position::Anywhere);
+
+    pub fn object(self) -> Option<ObjectId> {
+        if let Self::Memory(object, _) = self { Some(object) } else { None }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -115,6 +119,8 @@ pub struct Memory {
 pub struct PointsTo {
     pub of_expr: typed_index_collections::TiVec<ExprId, Vec<Target>>,
     pub of_variable: FxHashMap<VarId, Vec<Target>>,
+    /// The objects that each procedure's parameters may point to.
+    pub of_parameters: typed_index_collections::TiVec<ProcId, Vec<ObjectId>>,
     pub escaped: FxHashSet<ObjectId>,
     pub callees: FxHashMap<NodeId, Vec<ProcId>>,
     /// For each block of the heap, the first struct type, or else the first scalar, that it is used as.

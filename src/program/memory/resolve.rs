@@ -39,7 +39,7 @@ pub fn resolve(program: &mut Program, memory: &Memory, points_to: &PointsTo) {
     let accesses = resolver.accesses();
     resolver.place_escaped(&accesses);
     let usage = resolver.usage(&accesses);
-    let single = classify(resolver.program, memory, &usage);
+    let single = classify(resolver.program, memory, points_to, &usage);
     for (load, address, extent) in resolver.loads() {
         resolver.resolve_load(load, address, extent);
     }
@@ -281,9 +281,7 @@ impl Resolver<'_> {
     /// Records what the checkers need to know of pointers.
     fn note_pointers(&mut self, single: &[bool]) {
         let only_block = |targets: &[Target]| {
-            let object =
-                targets.iter().map(|target| if let Target::Memory(object, _) = target { Some(*object) } else { None });
-            let object = object.dedup().exactly_one().ok()??;
+            let object = targets.iter().map(|target| target.object()).all_equal_value().ok()??;
             let is_block = matches!(self.memory.objects[object].storage, Storage::Heap(_)) && single[object];
             is_block.then(|| self.memory.objects[object].cells[0])
         };

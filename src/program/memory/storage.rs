@@ -3,10 +3,10 @@
 use rustc_hash::FxHashSet;
 use typed_index_collections::{TiVec, ti_vec};
 
-use super::{Memory, ObjectId, Storage};
+use super::{Memory, ObjectId, PointsTo, Storage};
 use crate::{
-    collections::Grouped,
-    program::{NodeId, Program, Scope, components},
+    collections::{Grouped, Interner},
+    program::{NodeId, ProcId, Program, Scope, components},
 };
 
 /// How the program's accesses reach each object.
@@ -21,15 +21,27 @@ pub struct Usage {
 }
 
 /// Sets the scope of each cell and whether it is a summary. Returns the objects of which only one exists at a time.
-pub fn classify(program: &mut Program, memory: &Memory, usage: &Usage) -> Vec<bool> {
+pub fn classify(program: &mut Program, memory: &Memory, points_to: &PointsTo, usage: &Usage) -> Vec<bool> {
     let (recursive, repeated) = (program.recursive(), repeated_nodes(program));
+    let published = reachable_from(memory, points_to, roots(memory, points_to));
+    let borrowed: TiVec<ProcId, _> =
+        points_to.of_parameters.iter().map(|roots| reachable_from(memory, points_to, roots.iter().copied())).collect();
     let mut single = Vec::new();
     for (id, object) in memory.objects.iter().enumerate() {
-        // Under recursion, a procedure's own pointer may lead to the local of another of its calls.
-        let shared_by = |owner| usage.from_elsewhere.contains(&id) || recursive[owner] && usage.indirect.contains(&id);
+        // Under recursion, one call's pointer may lead to the local of another.
+        let is_confused =
+            |owner: ProcId| recursive[owner] && (published.contains(&id) || borrowed[owner].contains(&id));
+        let is_shared =
+            |owner| usage.from_elsewhere.contains(&id) || is_confused(owner) && usage.indirect.contains(&id);
         let (scope, is_single) = match object.storage {
             Storage::Static | Storage::ReadOnly => (Scope::Global, id > super::LITERALS),
-            Storage::Stack(owner) if shared_by(owner) => (Scope::Shared(owner), !recursive[owner]),
+            Storage::Stack(owner) if is_shared(owner) => {
+                program.procedures[owner].borrows.extend(object.cells.iter().filter(|_| is_confused(owner)));
+                (
+                    if published.contains(&id) { Scope::Published(owner) } else { Scope::Lent(owner) },
+                    !is_confused(owner),
+                )
+            }
             Storage::Stack(owner) => (Scope::Private(owner), true),
             Storage::Heap(node) => (Scope::Global, !repeated[node]),
         };
@@ -44,7 +56,34 @@ pub fn classify(program: &mut Program, memory: &Memory, usage: &Usage) -> Vec<bo
         }
         single.push(is_single);
     }
+    for (id, procedure) in program.procedures.iter_mut_enumerated() {
+        let cells = borrowed[id].iter().flat_map(|&object| &memory.objects[object].cells);
+        procedure
+            .borrows
+            .extend(cells.filter(|&&cell| matches!(program.variables[cell].scope, Scope::Lent(owner) if owner != id)));
+        procedure.borrows.sort_unstable();
+    }
     single
+}
+
+/// The objects that any code can reach.
+fn roots(memory: &Memory, points_to: &PointsTo) -> impl Iterator<Item = ObjectId> {
+    let globals = (0..memory.objects.len())
+        .filter(|&id| matches!(memory.objects[id].storage, Storage::Static | Storage::ReadOnly));
+    globals.chain(points_to.escaped.iter().copied())
+}
+
+fn reachable_from(memory: &Memory, points_to: &PointsTo, roots: impl Iterator<Item = ObjectId>) -> Interner<ObjectId> {
+    let mut objects: Interner<ObjectId> = roots.collect();
+    for index in 0.. {
+        let Some(&object) = objects.get_index(index) else { break };
+        // All that an escaped object leads to has escaped too, and so is among the roots that any code has.
+        let cells = memory.objects[object].cells.iter().filter(|_| !points_to.escaped.contains(&object));
+        objects.extend(
+            cells.filter_map(|cell| points_to.of_variable.get(cell)).flatten().filter_map(|target| target.object()),
+        );
+    }
+    objects
 }
 
 /// Whether each node can run more than once in one run of the program.
