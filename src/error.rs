@@ -100,19 +100,13 @@ impl std::error::Error for Error {}
 /// Suggests the known name nearest to a wrong one, if any is near.
 pub(crate) fn did_you_mean<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -> Option<String> {
     let wrong = wrong.to_lowercase();
-    let distance = |name: &str| {
-        let name = name.to_lowercase();
-        if wrong.len() >= 3 && name.contains(&wrong) {
-            1
-        } else if name.len().abs_diff(wrong.len()) > 8 || name.len() > 200 {
-            usize::MAX
-        } else {
-            strsim::osa_distance(&wrong, &name)
-        }
+    let nearness = |name: S| {
+        let lower = name.as_ref().to_lowercase();
+        let distance = if lower.len() + wrong.len() > 400 { usize::MAX } else { strsim::osa_distance(&wrong, &lower) };
+        let is_near = distance <= wrong.chars().count().div_ceil(3) || wrong.len() >= 3 && lower.contains(&wrong);
+        is_near.then(|| (distance, name.as_ref().to_owned()))
     };
-    let (distance, nearest) =
-        known.into_iter().map(|name| (distance(name.as_ref()), name.as_ref().to_owned())).min()?;
-    (distance <= wrong.chars().count().div_ceil(3)).then(|| format!("did you mean `{nearest}`?"))
+    known.into_iter().filter_map(nearness).min().map(|(_, nearest)| format!("did you mean `{nearest}`?"))
 }
 
 /// "1 call", "2 calls".

@@ -143,8 +143,9 @@ impl Bench {
         workloads::tainted(&program)?;
         once(self.product().arg("facts").arg(&program).args(["-a", "taint", "-o"]).arg(&facts), false)?;
         let rows = [
-            ("`datalog`, from the source", self.count(&program, &["-a", "taint"])?),
-            ("Ascent, textbook rules", Self::peer("textbook", &facts)?),
+            ("`datalog`, from the flow facts", self.count(&facts, &[])?),
+("`datalog`, from the source", self.count(&program, &["-a", "taint"])?),
+            ("Ascent, textbook rules, from the flow facts", Self::peer("textbook", &facts)?),
         ];
         Self::compare("`taint` on a toy program of 100,000 statements", &rows)
     }

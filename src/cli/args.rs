@@ -9,10 +9,10 @@ use crate::{engine::Solver, report::Show};
 const EXAMPLES: &str = "\
 Examples:
   ipdfa-datalog prog.toy                          the classical analyses and constants
-  ipdfa-datalog prog.toy -a live-variables --at 3 one analysis at one node
+  ipdfa-datalog prog.toy -a constants --at 3      one analysis at one node
   ipdfa-datalog prog.toy --format html -o r.html  a report to click through
   ipdfa-datalog diff prog.toy                     do the two engines agree?
-  ipdfa-datalog why prog.toy -a taint --at done --fact x
+  ipdfa-datalog why prog.toy -a NAME --at 7 --fact x
   ipdfa-datalog new mine && ipdfa-datalog prog.toy --rules mine.dl
   ipdfa-datalog check main.c util.c -- -Iinclude  findings in C
 
@@ -35,13 +35,13 @@ pub enum Command {
     #[command(after_help = "Example:\n  ipdfa-datalog diff prog.toy --against call-strings --depth 0")]
     Diff(Diff),
     /// Show a valid path that explains one fact at one node
-    #[command(after_help = "Example:\n  ipdfa-datalog why prog.toy -a reaching-definitions --at 7 --fact x@2")]
+    #[command(after_help = "Example:\n  ipdfa-datalog why prog.toy --rules mine.dl --at done --fact x")]
     Why(Why),
-    /// Report uninitialized reads, misuse of freed memory, and tainted commands
+    /// Run the checkers: reads of unwritten variables, misuse of freed memory, input used as a command
     #[command(after_help = "Example:\n  ipdfa-datalog check compile_commands.json --format sarif -o findings.sarif")]
     Check(Check),
     /// Write a program's facts, or with -a one problem, as tab-separated files
-    #[command(after_help = "Example:\n  ipdfa-datalog facts prog.toy -a taint -o taint-facts")]
+    #[command(after_help = "Example:\n  ipdfa-datalog facts prog.toy --rules mine.dl -o mine-facts")]
     Facts(Facts),
     /// Run a toy program; `read` takes integers from standard input
     #[command(after_help = "Example:\n  echo 6 7 | ipdfa-datalog run prog.toy")]
@@ -49,7 +49,7 @@ pub enum Command {
     /// List the analyses, checkers and solvers
     List(List),
     /// Write NAME.dl, a working rule file to start from
-    #[command(after_help = "Example:\n  ipdfa-datalog new my-taint --from check:taint")]
+    #[command(after_help = "Example:\n  ipdfa-datalog new mine --from check:double-free")]
     New(New),
     /// Print a completion script for a shell
     #[command(

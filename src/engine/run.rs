@@ -88,14 +88,15 @@ impl<'a> Prepared<'a> {
     }
 }
 
-/// The solvers that always end in polynomial time have no limit. The others get a few seconds' worth, and more for a
-/// large program.
+/// A solver that may never end gets a few seconds' worth of steps, and more for a large program. One that always ends
+/// gets more than anyone would wait for.
 fn default_limit(solver: Solver, graph: &FlowGraph) -> u64 {
     let base = 2_000_000 + 60 * graph.node_count() as u64;
     match solver {
-        Solver::Datalog | Solver::Symbolic | Solver::Intraprocedural => u64::MAX,
+        Solver::Symbolic | Solver::Intraprocedural => u64::MAX,
+        Solver::Datalog => 10 * base,
         Solver::DatalogNaive => 200_000_000,
-        Solver::CallStrings => 8 * base,
+        Solver::CallStrings => 3 * base,
         Solver::BoundedCallStrings | Solver::Functional | Solver::Paths => base,
     }
 }
@@ -158,7 +159,7 @@ impl Run<'_> {
                 let method = self.method(&shape)?;
                 let plain = self.options.limit.is_none() && !self.options.trace && !self.options.keep_contexts;
                 let table = if problem.is_gen_kill() && method.tabulates_values() && plain {
-                    self.work.limit *= 4;
+                    self.work.limit *= 8;
                     sliced::solve(problem, &mut self.work, |slice, work| method.solve(slice, work))
                 } else {
                     method.solve(&**problem, &mut self.work)

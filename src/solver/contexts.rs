@@ -85,11 +85,25 @@ impl<P: Problem> Solver<'_, P> {
             }
         }
         if node == graph.procedures[procedure].exit && problem.join_into(&mut self.instances[context].exit, &after) {
-            for (caller, call) in self.instances[context].callers.clone() {
-                self.schedule(caller, call);
-            }
+            self.work.spend(procedure, self.instances[context].callers.len())?;
+            self.instances[context]
+                .callers
+                .clone()
+                .into_iter()
+                .for_each(|(caller, call)| self.return_to(caller, call, context));
         }
         Ok(())
+    }
+
+    /// Sends the exit value of `inner` to a call that still reaches it.
+    fn return_to(&mut self, caller: ContextId, call: NodeId, inner: ContextId) {
+        let (problem, graph, callee) = (self.problem, self.problem.graph(), self.procedure(inner));
+        let (outer, exit) = (&self.instances[caller], &self.instances[inner].exit);
+        let is_current = outer.callees.get(&(call, callee)) == Some(&inner);
+        if let (true, Some(before), Some(exit)) = (is_current, &outer.before[graph.position(call) as usize], exit) {
+            let returned = problem.leave(self.procedure(caller), callee, &problem.transfer(call, before), exit);
+            self.propagate(caller, graph.return_site(call), &returned);
+        }
     }
 
     /// Sends `value` to the entry of the instance for `key`, which is made if it is new.

@@ -127,6 +127,23 @@ pub fn explain(origin: &str, rules: &str, messages: impl Iterator<Item = Json>) 
             format!("wrong type: {}", in_rule_terms(if label.starts_with("expected") { &label } else { message })),
             Some(hint.to_owned()),
         )
+    } else if message == "expected `;`" {
+        // The compiler points at the next rule, but it is the one before that lacks its end.
+        let last = generate::tokens(&rules[..range.start]).pop().unwrap_or(rules);
+        let at = last.as_ptr().addr() - rules.as_ptr().addr();
+        return Some(
+            Error::input("expected `,` or `;` after this")
+                .at(origin, rules, at..at + 1)
+                .help("each rule ends with `;`"),
+        );
+    } else if message.starts_with("cannot find function") && word.starts_with(char::is_uppercase) {
+        let kinds = "there are Var, Expr, Def, Initial, Value, Target, Pair, Tag, At and Flag";
+        (format!("`{word}` is not a kind of fact"), Some(kinds.to_owned()))
+    } else if message.starts_with("cannot find type") {
+        (
+            format!("`{word}` is not a type of column"),
+            Some("there are Node, Var, Expr, Proc, i64, Text and Fact".to_owned()),
+        )
     } else if message.starts_with("expected") || message.starts_with("unexpected") {
         (
             in_rule_terms(message),

@@ -42,6 +42,17 @@ pub struct Contexts {
     known: TiVec<ProcId, Known>,
 }
 
+impl Context {
+    /// Adds facts before a node, and says whether that changed anything.
+    pub fn add(&mut self, position: u32, facts: &FactSet) -> bool {
+        match &mut self.before[position as usize] {
+            Some(old) => old.absorb(facts),
+            None if facts.is_empty() && !self.entry.is_empty() => false,
+            empty => empty.replace(facts.clone()).is_none(),
+        }
+    }
+}
+
 impl Contexts {
     pub fn new(procedures: usize) -> Self {
         Self { all: Vec::new(), known: ti_vec![Known::default(); procedures] }
@@ -50,6 +61,13 @@ impl Contexts {
     pub fn of(&self, procedure: ProcId) -> impl Iterator<Item = ContextId> {
         let known = &self.known[procedure];
         known.base.iter().chain(&known.groups).chain(known.singles.values()).copied()
+    }
+
+    /// Leaves out the facts that the base context has there, which hold whatever the entry facts are.
+    pub fn beyond_base(&self, id: ContextId, position: u32, facts: FactSet) -> FactSet {
+        let base = self.known[self.all[id].procedure].base.filter(|&base| base != id);
+        base.and_then(|base| self.all[base].before[position as usize].as_ref())
+            .map_or(facts.clone(), |held| facts.difference(held))
     }
 
     /// The base context, and then contexts whose entry facts are together exactly `facts`.

@@ -58,6 +58,8 @@ struct State {
     blocked: bool,
     /// For each procedure, the facts that hold all through it, untouched.
     passing: TiVec<ProcId, FactSet>,
+    /// The facts that a context has sent into a callee from a call, where finding their contexts again would cost much.
+    asked: FxHashMap<(ContextId, NodeId, ProcId), FactSet>,
     gates: Gates,
     derived: Option<Vec<(NodeId, FactSet)>>,
     steps: usize,
@@ -69,11 +71,12 @@ pub fn solve(problem: &SetProblem, gates: &mut Gates, work: &mut Work) -> Result
     let mut contexts = Contexts::new(graph.procedures.len());
     let start = problem.start.intersection(&problem.frames[graph.main()].enters);
     let mut state = RefCell::new(State {
-        stack: contexts.covering(graph, graph.main(), &start),
+        stack: contexts.covering(graph, graph.main(), &start).into_iter().rev().collect(),
         contexts,
         stale: Worklist::default(),
         blocked: false,
         passing: ti_vec![FactSet::EMPTY; graph.procedures.len()],
+        asked: FxHashMap::default(),
         gates: std::mem::take(gates),
         derived: work.trace.is_some().then(Vec::new),
         steps: 0,
@@ -146,16 +149,31 @@ impl State {
         self.blocked = false;
         let context = &mut self.contexts.all[id];
         let exit = at_exit.map(|facts| facts.intersection(&problem.frames[context.procedure].leaves));
-        if exit != context.exit {
-            context.exit = exit;
-            for (user, call) in context.users.iter().copied().collect::<Vec<_>>() {
+        if exit == context.exit {
+            return;
+        }
+        let (is_base, is_first) =
+            (context.entry.is_empty(), std::mem::replace(&mut context.exit, exit.clone()).is_none());
+        for (user, call) in context.users.iter().copied().collect_vec() {
+            if is_base && is_first {
+                // The callee has turned out to return, which lets all else past the call too.
                 self.revisit(problem, user, call);
+            } else if !is_base || self.contexts.all[user].entry.is_empty() {
+                let return_site = problem.graph.return_site(call);
+                let facts = self.contexts.beyond_base(
+                    user,
+                    problem.graph.position(return_site),
+                    exit.clone().unwrap_or_default(),
+                );
+                if self.contexts.all[user].add(problem.graph.position(return_site), &facts) {
+                    self.revisit(problem, user, return_site);
+                }
             }
         }
     }
 
-    fn revisit(&mut self, problem: &SetProblem, id: ContextId, call: NodeId) {
-        let (context, position) = (&mut self.contexts.all[id], problem.graph.position(call));
+    fn revisit(&mut self, problem: &SetProblem, id: ContextId, node: NodeId) {
+        let (context, position) = (&mut self.contexts.all[id], problem.graph.position(node));
         if context.before[position as usize].is_some() {
             context.schedule.hold(position);
             self.stale.push((problem.graph.procedures[context.procedure].rank, id));
@@ -213,13 +231,17 @@ impl Tables<'_> {
         (entering.difference(&untouched), untouched)
     }
 
-    /// What the callee returns for these entry facts.
+    /// What the callee returns for these entry facts, but for those that this call has asked about before: whatever
+    /// their contexts add later goes straight to the return site.
     fn summary(&self, call: NodeId, callee: ProcId, facts: FactSet) -> Option<FactSet> {
-        let State { contexts, stack, blocked, steps, .. } = &mut *self.state.borrow_mut();
-        let cover = contexts.covering(&self.problem.graph, callee, &facts);
+        let State { contexts, stack, blocked, steps, asked, .. } = &mut *self.state.borrow_mut();
+        let key = (self.context, call, callee);
+        let new = asked.get(&key).map_or_else(|| facts.clone(), |asked| facts.difference(asked));
+        let cover = contexts.covering(&self.problem.graph, callee, &new);
         *steps += cover.len();
         let waiting = stack.len();
-        stack.extend(cover.iter().filter(|&&id| !contexts.all[id].started));
+        // The base context goes on top, since what it finds need not be found again in the others.
+        stack.extend(cover.iter().rev().filter(|&&id| !contexts.all[id].started));
         if stack.len() > waiting {
             *blocked = true;
             contexts.all[self.context].schedule.retry(self.problem.graph.position(call));
@@ -235,7 +257,11 @@ impl Tables<'_> {
             }
             context.exit.iter().filter(|_| counts).for_each(|exit| _ = returned.absorb(exit));
         }
-        contexts.all[cover[0]].exit.is_some().then_some(returned)
+        contexts.all[cover[0]].exit.as_ref()?;
+        if cover.len() > 3 {
+            asked.insert(key, facts);
+        }
+        Some(returned)
     }
 
     /// What arrives at the return site without passing through the callee's contexts.
@@ -246,16 +272,13 @@ impl Tables<'_> {
     }
 
     /// Facts are given a turn only where they can change or branch. They are carried past all other nodes at once.
-    fn join(&self, mut node: NodeId, facts: FactSet) -> Option<(NodeId, Turn)> {
+    fn join(&self, mut node: NodeId, mut facts: FactSet) -> Option<(NodeId, Turn)> {
         let graph = &self.problem.graph;
         let State { contexts, derived, .. } = &mut *self.state.borrow_mut();
-        let context = &mut contexts.all[self.context];
         loop {
-            match &mut context.before[graph.position(node) as usize] {
-                Some(old) => old.absorb(&facts).then_some(())?,
-                None if facts.is_empty() && !self.is_base => return None,
-                empty => *empty = Some(facts.clone()),
-            }
+            facts = contexts.beyond_base(self.context, graph.position(node), facts);
+            let context = &mut contexts.all[self.context];
+            context.add(graph.position(node), &facts).then_some(())?;
             match graph.successors(node) {
                 &[next] if !graph.is_merge_point(node) && derived.is_none() && self.leaves_alone(node, &facts) => {
                     node = next

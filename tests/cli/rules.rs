@@ -1,0 +1,124 @@
+//! `--rules`: users' own analyses. These tests run cargo, as the feature does.
+
+use serde_json::json;
+
+use crate::{command, files_in, finish, nodes, read, run, run_in, scratch};
+
+fn with_rules(rules: &str) -> tempfile::TempDir {
+    scratch(&[("own.dl", rules), ("p.toy", &read("programs/login.toy"))])
+}
+
+#[test]
+fn each_shipped_file_gives_the_same_result_as_built_in() {
+    for path in files_in("rules/analyses", "dl") {
+        for program in ["programs/gcd.toy", "programs/login.toy", "tests/c/ir/sample-19.ll"] {
+            let built_in = run(&format!("{program} -a {} --format json", path.file_stem().unwrap().display())).ok();
+            assert_eq!(run(&format!("{program} --rules {} --format json", path.display())).ok(), built_in);
+        }
+        let lines = read(&path).lines().filter(|line| !line.is_empty() && !line.starts_with("//")).count();
+        assert!(lines <= 10, "{} has {lines} lines of rules", path.display());
+    }
+    for path in files_in("rules/checkers", "dl") {
+        let check = |rules| {
+            run(&format!("check tests/c/ir/sample-19.ll -a {} {rules}", path.file_stem().unwrap().display())).out
+        };
+        assert_eq!(check(format!("--rules {}", path.display())), check(String::new()));
+    }
+}
+
+#[test]
+fn a_mistake_is_reported_at_the_users_own_line() {
+    for (rule, fragments) in [
+        ("Gens(n, Var(x)) <- Write(n, x);", ["own.dl:3:20", "did you mean `Writes`?"]),
+        ("Gens(n, Var(x)) <- Writes(n, x, y);", ["own.dl:3:20", "`Writes(Node, Var)`"]),
+        ("Gens(n, Var(y)) <- Writes(n, x);", ["own.dl:3:13", "unbound variable `y`"]),
+        ("Gens(n, x) <- Writes(n, x);", ["own.dl:3:9", "expected `Fact`, found `Var`"]),
+        ("struct A(Node); A(n) <- Writes(n, _), !A(n);", ["own.dl:3:40", "negation in a cycle"]),
+        ("Gens(n, Var(x)) <- Writes(n, x)\nKills(n, Var(x)) <- Reads(n, x);", ["own.dl:3:31", "ends with `;`"]),
+        ("Gens(n, Var(x)) :- Writes(n, x).", ["own.dl:3:17", "`<-`"]),
+        ("Gens(m, Var(x)) <- Writes(n, x), for m in [n], Edge(m, _);", ["own.dl:3:53", "cannot join on `m`"]),
+        ("Gens(n, Value(x, 1 / i)) <- Writes(n, x), Parameter(_, i, _);", ["own.dl:3", "divide by zero"]),
+        ("ShowsIn(n, Var(x)) <- Reads(n, x);", ["own.dl:3:1", "has no meaning"]),
+    ] {
+        run_in(&with_rules(&format!("// Mine.\nAnalysis(Forward, May);\n{rule}\n")), "p.toy --rules own.dl")
+            .fails(2, &fragments);
+    }
+}
+
+#[test]
+fn a_backward_flow_analysis_gets_both_engines() {
+    let needed = "Analysis(Backward, May);
+        Gens(n, Var(x)) <- Prints(n, e), Mentions(e, x);
+        Invalidates(n, x) <- Overwrites(n, x);
+        Flows(n, Var(x), Var(y)) <- ComputesFrom(n, x, y);";
+    let directory = with_rules(needed);
+    assert_eq!(
+        run_in(&directory, "p.toy --rules own.dl --format json").value("3:3", "out"),
+        json!(["granted", "password"])
+    );
+    assert_eq!(
+        run_in(&directory, "p.toy --rules own.dl --format json").value("check.entry", "out"),
+        json!(["copy", "limit"])
+    );
+    for solver in ["call-strings", "functional", "datalog-naive", "paths"] {
+        run_in(&directory, &format!("diff p.toy --rules own.dl --against {solver}")).ok();
+    }
+}
+
+#[test]
+fn a_write_to_a_global_kills_a_waiting_calls_fact_however_the_kill_is_stated() {
+    let program = "main() { f(1) }  f(n) { print n + g, n + h; if (?) { f(0); back: skip } else { g := 0; n := 1 } }";
+    for kill in
+        ["Invalidates(n, x) <- Writes(n, x);", "Kills(n, Expr(e)) <- Evaluates(_, e), Mentions(e, x), Writes(n, x);"]
+    {
+        let directory = scratch(&[
+            ("p.toy", program),
+            ("own.dl", &format!("Analysis(Forward, May); Gens(n, Expr(e)) <- Evaluates(n, e); {kill}")),
+        ]);
+        assert_eq!(run_in(&directory, "p.toy --rules own.dl --format json").value("back", "in"), json!(["f.n+h"]));
+    }
+}
+
+#[test]
+fn diff_catches_rules_that_contradict_constant_propagation() {
+    let directory = with_rules("Analysis(Forward, Must); ShowsValues(); Gens(n, Value(x, 4)) <- Writes(n, x);");
+    let outcome = run_in(&directory, "diff p.toy --rules own.dl");
+    assert!(
+        outcome.status == 1 && outcome.out.contains("a contradiction") && outcome.out.contains("limit=3"),
+        "{}",
+        outcome.out
+    );
+}
+
+#[test]
+fn a_stored_checker_of_format_1_reports_findings() {
+    let outcome = run("check programs/login.toy --rules tests/stored/format-1/printed.dl -a printed --format json");
+    assert_eq!(outcome.findings(), [(7, "printed".to_owned())]);
+}
+
+#[test]
+fn runs_at_once_each_get_their_own_rules() {
+    let nonce = fastrand::u64(..);
+    let one = |index: usize| {
+        let flag = format!("{nonce} \"{index}");
+        let directory = with_rules(&format!("Analysis(Forward, May); AtStart(Flag({flag:?}));"));
+        assert_eq!(nodes(&run_in(&directory, "p.toy --rules own.dl --format json").json())[0]["in"], json!([flag]));
+    };
+    std::thread::scope(|scope| [0, 1, 1].into_iter().for_each(|index| _ = scope.spawn(move || one(index))));
+}
+
+#[test]
+fn an_interrupted_first_build_is_taken_up_again() {
+    let directory = with_rules(&read("rules/template.txt"));
+    let attempt = || {
+        let mut attempt = command("p.toy --rules own.dl --at done --format count");
+        attempt.current_dir(&directory).env("IPDFA_CACHE", directory.path().join("cache"));
+        attempt
+    };
+    attempt().timeout(std::time::Duration::from_secs(1)).assert().interrupted();
+    assert_eq!(finish(&mut attempt()).ok(), "4\n");
+    // What is cached needs no cargo; an edit does.
+    assert_eq!(finish(attempt().env("PATH", "")).ok(), "4\n");
+    std::fs::write(directory.path().join("own.dl"), "Analysis(Backward, Must);").unwrap();
+    finish(attempt().env("PATH", "")).fails(2, &["install Rust"]);
+}
