@@ -33,6 +33,9 @@ mod compiled {
     include!(concat!(env!("OUT_DIR"), "/rule_files.rs"));
 }
 
+/// A fact that a file which extends another puts on one side of a node.
+pub type Shown = (NodeId, Side, FactId);
+
 type Runner = Box<dyn Fn(&Database) -> Result<Database> + Send + Sync>;
 
 pub struct RuleFile {
@@ -214,7 +217,7 @@ impl RuleFile {
     }
 
     /// Runs a file of [`Kind::Extends`] on the rows of `HoldsAtRead`.
-    pub fn extend(&self, program: &Program, input: Database) -> Result<(FactTable, Vec<(NodeId, Side, FactId)>)> {
+    pub fn extend(&self, program: &Program, input: Database) -> Result<(FactTable, Vec<Shown>)> {
         let output = self.evaluate(program, input)?;
         let side = |relation, side| output.rows(relation).map(move |(node, fact): (NodeId, Fact)| (node, side, fact));
         let shown = side("ShowsIn", Side::In).chain(side("ShowsOut", Side::Out)).collect_vec();

@@ -1,4 +1,4 @@
-//! Analyses that rules derive from another's results, such as use-def chains.
+//! Analyses that rules derive from another's results, such as the chains between definitions and uses.
 
 use std::sync::Arc;
 

@@ -240,15 +240,20 @@ impl<'a> Explainer<'a> {
             steps.reverse();
         }
         // A call whose callee is left out is one step.
-        let merged = steps.into_iter().coalesce(|call, back| match (call.kind, back.kind) {
-            (StepKind::Call, StepKind::Return) if call.site == back.site && call.depth == back.depth => {
-                let note = [&call.note, &back.note].into_iter().filter(|note| !note.is_empty()).join("; ");
-                let later = if self.problem.graph.direction == Direction::Forward { back } else { call };
-                Ok(PathStep { kind: StepKind::Over, note, ..later })
-            }
-            _ => Err((call, back)),
-        });
-        Ok(merged.collect())
+        let mut merged: Vec<PathStep> = Vec::new();
+        for step in steps {
+            let is_its_call = |call: &mut PathStep| (call.kind, step.kind) == (StepKind::Call, StepKind::Return) && (call.site, call.depth) == (step.site, step.depth);
+            let step = match merged.pop_if(is_its_call) {
+                Some(call) => {
+                    let note = [&call.note, &step.note].into_iter().filter(|note| !note.is_empty()).join("; ");
+                    let later = if self.problem.graph.direction == Direction::Forward { step } else { call };
+                    PathStep { kind: StepKind::Over, note, ..later }
+                }
+                None => step,
+            };
+            merged.push(step);
+        }
+        Ok(merged)
     }
 
     /// In the order of the flow.

@@ -91,7 +91,7 @@ fn bad_ir_gets_its_cause() {
         ("define i32 @main() {\n  ret i32 %x\n}", "`%x` is not defined"),
         ("define void @main() {\n  %x = add i32 1\n  ret void\n}", "bad.ll:2"),
         ("define void @main() {\n  %x = add i32 1, 2\n}", "no terminator"),
-        ("int main() { return 0; }", "expected a function, global, type or metadata"),
+        ("int main(void) {}", "expected a function, global, type or metadata"),
         ("", "no LLVM IR"),
     ] {
         run_in(&scratch(&[("bad.ll", text)]), "bad.ll").fails(2, &[fragment]);

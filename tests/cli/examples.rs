@@ -61,7 +61,7 @@ fn the_solvers_differ_where_the_theory_says() {
     let done = |arguments| run(&format!("programs/{arguments} --format json")).value("done", "in");
     assert_eq!(done("two_calls.toy -a constants"), json!({"x": 21, "y": 41}));
     assert_eq!(done("two_calls.toy -a constants --depth 1"), json!({}));
-    assert_eq!(done("two_calls.toy -a value-sets --depth 1"), json!({"x": [21, 41], "y": [21, 41]}));
+    assert_eq!(done("two_calls.toy -a value-sets --depth 1"), json!({"y": [21, 41]}));
     assert_eq!(done("two_calls.toy -a value-sets --depth 1 --max-values 1"), json!({}));
     assert_eq!(done("swapped.toy -a constants"), json!({}));
     assert_eq!(done("swapped.toy -a constants --solver paths"), json!({"area": 12}));

@@ -40,10 +40,11 @@ pub fn infer<'a>(
     let mut name = |text| names.insert_full(text).0;
     let (mut starts, mut edges, mut calls) = (Vec::new(), Vec::new(), Vec::new());
     let mut procedures: Interner<(Name, Option<Name>)> = Interner::default();
-    directory.each("Start", |[node], _| Ok(starts.push(name(node))))?;
+    directory.all("Start", |[node]| starts.push(name(node)))?;
     directory.each("Call", |[call, back, entry, exit], _| {
         let row = (name(call), name(back), procedures.insert_full((name(entry), Some(name(exit)))).0);
-        Ok(calls.push((row.0, (row.1, ProcId::from(row.2)))))
+        calls.push((row.0, (row.1, ProcId::from(row.2))));
+        Ok(())
     })?;
     let calls = Grouped::new(calls.into_iter().sorted_unstable().dedup());
     directory.each("Edge", |[from, to], origin| {
@@ -52,7 +53,8 @@ pub fn infer<'a>(
             let error = origin.error(format!("`{from}` is a call node, which has no edge"));
             return Err(error.help("its return node follows it by way of Call.facts"));
         }
-        Ok(edges.push(edge))
+        edges.push(edge);
+        Ok(())
     })?;
     if starts.is_empty() {
         return Err(Error::input(format!("{}/Start.facts names no node", directory.path)));

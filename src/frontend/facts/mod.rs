@@ -60,6 +60,14 @@ impl Origin<'_> {
 }
 
 impl Directory {
+    /// As `each`, for rows that cannot be wrong once they have their columns.
+    fn all<'a, const N: usize, T>(&'a self, relation: &'a str, mut visit: impl FnMut([&'a str; N]) -> T) -> Result<()> {
+        self.each(relation, |row, _| {
+            visit(row);
+            Ok(())
+        })
+    }
+
     /// Visits each row of a relation. A missing file has none.
     fn each<'a, const N: usize>(
         &'a self,
@@ -69,7 +77,7 @@ impl Directory {
         let text = self.files.get(relation).map_or("", String::as_str);
         for (index, line) in text.split('\n').enumerate().filter(|(_, line)| !line.trim_start().is_empty()) {
             let origin = Origin { directory: self, relation, line: index + 1 };
-            let mut fields = line.split(|c| c == '\t');
+            let mut fields = line.split(['\t']);
             let row: [Option<&str>; N] = std::array::from_fn(|_| fields.next());
             if row[N - 1].is_none() || fields.next().is_some() {
                 let columns =

@@ -76,15 +76,15 @@ impl<'a> Rows<'a> {
     pub fn read(directory: &'a Directory) -> Result<Self> {
         let mut rows = Self::default();
         let Self { nodes, facts, variables, at_start, about, placed, invalidates, flows } = &mut rows;
-        directory.each("Fact", |[fact, _, _, _, _], _| Ok(_ = facts.insert(fact)))?;
-        directory.each("Scope", |[variable, _, _], _| Ok(_ = variables.insert(variable)))?;
+        directory.all("Fact", |[fact, _, _, _, _]| facts.insert(fact))?;
+        directory.all("Scope", |[variable, _, _]| variables.insert(variable))?;
         for (relation, rows) in ["Gen", "Kill", "KillWaiting"].into_iter().zip(placed) {
-            directory.each(relation, |[node, fact], _| Ok(rows.push((id(nodes, node), id(facts, fact)))))?;
+            directory.all(relation, |[node, fact]| rows.push((id(nodes, node), id(facts, fact))))?;
         }
-        directory.each("AtStart", |[fact], _| Ok(at_start.push(id(facts, fact))))?;
-        directory.each("About", |[fact, x], _| Ok(about.push((id(facts, fact), id(variables, x)))))?;
-        directory.each("Invalidate", |[node, x], _| Ok(invalidates.push((id(nodes, node), id(variables, x)))))?;
-        directory.each("Flow", |[node, a, b], _| Ok(flows.push((id(nodes, node), (id(facts, a), id(facts, b))))))?;
+        directory.all("AtStart", |[fact]| at_start.push(id(facts, fact)))?;
+        directory.all("About", |[fact, x]| about.push((id(facts, fact), id(variables, x))))?;
+        directory.all("Invalidate", |[node, x]| invalidates.push((id(nodes, node), id(variables, x))))?;
+        directory.all("Flow", |[node, a, b]| flows.push((id(nodes, node), (id(facts, a), id(facts, b)))))?;
         Ok(rows)
     }
 
@@ -120,15 +120,18 @@ impl<'a> Rows<'a> {
         };
 
         directory.each("Slot", |[name, x], origin| {
-            Ok(program.procedures[procedure(name, origin)?].slots.push(id(&mut self.variables, x)))
+            program.procedures[procedure(name, origin)?].slots.push(id(&mut self.variables, x));
+            Ok(())
         })?;
         directory.each("Borrows", |[name, x], origin| {
-            Ok(program.procedures[procedure(name, origin)?].borrows.push(id(&mut self.variables, x)))
+            program.procedures[procedure(name, origin)?].borrows.push(id(&mut self.variables, x));
+            Ok(())
         })?;
         program.variables =
             self.variables.iter().map(|name| Variable { name: (*name).into(), ..Variable::default() }).collect();
         directory.each("Scope", |[x, kind, owner], origin| {
-            Ok(program.variables[id::<VarId>(&mut self.variables, x)].scope = scope(kind, owner, origin)?)
+            program.variables[id::<VarId>(&mut self.variables, x)].scope = scope(kind, owner, origin)?;
+            Ok(())
         })?;
         let mut info: TiVec<FactId, _> =
             self.facts.iter().map(|name| FactInfo { name: (*name).into(), ..FactInfo::default() }).collect();
@@ -138,7 +141,8 @@ impl<'a> Rows<'a> {
             fact.scope = scope(kind, owner, origin)?;
             fact.hidden = !shown.parse::<bool>().map_err(|_| origin.error("`shown` is true or false"))?;
             let number = || value.parse().map_err(|_| origin.error(format!("`{value}` is not an integer or `-`")));
-            Ok(fact.value = (value != "-").then(number).transpose()?)
+            fact.value = (value != "-").then(number).transpose()?;
+            Ok(())
         })?;
         if let Some(fact) =
             info.iter().find(|fact| settings.shows_values && (fact.value.is_none() || fact.about.is_empty()))

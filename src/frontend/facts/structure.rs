@@ -49,10 +49,11 @@ pub fn read<'a>(
         if to == own.entry || from == own.exit || source.kind != NodeKind::Plain {
             return Err(origin.error("no edge can lead to an entry, or from an exit, a call or a stop"));
         }
-        Ok(source.successors.push(to))
+        source.successors.push(to);
+        Ok(())
     };
 
-    directory.each("Stop", |[name], origin| Ok(program.nodes[node(name, origin)?].kind = NodeKind::Stop))?;
+    directory.each("Stop", |[name], origin| node(name, origin).map(|stop| program.nodes[stop].kind = NodeKind::Stop))?;
     directory.each("Call", |[call, back, entry, exit], origin| {
         let (edge, ends) = (pair(program, [call, back], origin)?, pair(program, [entry, exit], origin)?);
         let callee = program.nodes[ends.0].procedure;
@@ -100,7 +101,8 @@ pub fn read<'a>(
             })
         };
         let site = *sites.entry(id).or_insert_with(new_site);
-        Ok(program.add_span(site, span))
+        program.add_span(site, span);
+        Ok(())
     })?;
     program.shows_files = files.keys().any(|file| file.ends_with(".c")) || files.len() > 1;
     if program.sites.is_empty() {

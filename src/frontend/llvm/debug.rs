@@ -1,6 +1,6 @@
 //! Debug information: source positions, variables and their types. Each node is parsed when it is first needed.
 
-use std::{rc::Rc, sync::Arc};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -56,6 +56,9 @@ fn reference(text: &str) -> Option<Node> {
     text.strip_prefix('!')?.parse().ok()
 }
 
+/// A field's offset and name.
+type Member = (u64, Arc<str>);
+
 pub struct Debug<'m, 'a> {
     module: &'m Module<'a>,
     pub sizes: Sizes<'m, 'a>,
@@ -63,7 +66,7 @@ pub struct Debug<'m, 'a> {
     named_layouts: FxHashMap<&'a str, Arc<Layout>>,
     /// Structs, unions and typedefs by name.
     by_name: FxHashMap<&'a str, Vec<Node>>,
-    members: FxHashMap<&'a str, Rc<[(u64, Arc<str>)]>>,
+    members: FxHashMap<&'a str, Vec<Member>>,
 }
 
 impl<'m, 'a> Debug<'m, 'a> {

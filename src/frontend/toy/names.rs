@@ -63,7 +63,7 @@ impl<'a> Lowering<'a> {
     pub fn new(source: &'a Source<'a>) -> Self {
         let mut program = Program::default();
         let text = Some(source.text.clone());
-        program.files.push(SourceFile { name: source.file.to_owned(), text, ..SourceFile::default() });
+        program.files.push(SourceFile { name: source.file.to_owned(), text });
         Self {
             source,
             program,
