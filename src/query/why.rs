@@ -242,7 +242,10 @@ impl<'a> Explainer<'a> {
         // A call whose callee is left out is one step.
         let mut merged: Vec<PathStep> = Vec::new();
         for step in steps {
-            let is_its_call = |call: &mut PathStep| (call.kind, step.kind) == (StepKind::Call, StepKind::Return) && (call.site, call.depth) == (step.site, step.depth);
+            let is_its_call = |call: &mut PathStep| {
+                (call.kind, step.kind) == (StepKind::Call, StepKind::Return)
+                    && (call.site, call.depth) == (step.site, step.depth)
+            };
             let step = match merged.pop_if(is_its_call) {
                 Some(call) => {
                     let note = [&call.note, &step.note].into_iter().filter(|note| !note.is_empty()).join("; ");

@@ -21,17 +21,18 @@ pub struct Grid {
 impl Grid {
     /// A column that is empty in all of `sample` is left out.
     pub fn new(headers: &[&'static str], sample: impl Iterator<Item = Vec<String>>, palette: Palette) -> Self {
-        let mut widths = vec![0; headers.len()];
+        let (mut widths, mut words) = (vec![0; headers.len()], vec![0; headers.len()]);
         for row in sample {
-            for ((width, cell), header) in
-                widths.iter_mut().zip(&row).zip(headers).filter(|((_, cell), _)| !cell.is_empty())
-            {
-                *width = cell.width().clamp(header.len(), WIDTH).max(*width);
+            for (column, cell) in row.iter().enumerate().take(headers.len()).filter(|(_, cell)| !cell.is_empty()) {
+                widths[column] = cell.width().clamp(headers[column].len(), WIDTH).max(widths[column]);
+                words[column] = cell.split(' ').map(str::width).fold(words[column], usize::max);
             }
         }
         let used = |widths: &[usize]| widths.iter().filter(|width| **width > 0).map(|width| width + GAP).sum::<usize>();
         while used(&widths) > WIDTH {
-            widths.iter_mut().max().into_iter().for_each(|widest| *widest -= 1);
+            // The widest column gives way, but no word is broken while another column has room.
+            let widest = widths.iter_mut().zip(&words).max_by_key(|(width, word)| (**width > **word, **width));
+            widest.into_iter().for_each(|(width, _)| *width -= 1);
         }
         Self { headers: headers.to_vec(), widths, palette }
     }

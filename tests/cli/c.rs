@@ -54,9 +54,9 @@ fn optimised_ir_and_exceptions_load() {
     let optimised = run("check tests/c/ir/sample-optimised.ll -a taint --format json");
     assert!(optimised.err.contains("is optimised"));
     assert_eq!(optimised.findings(), [(13, "taint".to_owned())]);
-    let throws = run("tests/c/ir/throws.ll -a reaching-definitions --at 5:45 --format json");
+    let throws = run("tests/c/ir/throws.ll -a reaching-definitions --at 5:38 --format json");
     assert!(throws.err.contains("landingpad (1)"), "{}", throws.err);
-    assert!(throws.value("5:45", "in").as_array().unwrap().contains(&json!("stage@2:34")));
+    assert!(throws.value("5:38", "in").as_array().unwrap().contains(&json!("stage@2:34")));
 }
 
 #[test]

@@ -53,7 +53,8 @@ pub fn read<'a>(
         Ok(())
     };
 
-    directory.each("Stop", |[name], origin| node(name, origin).map(|stop| program.nodes[stop].kind = NodeKind::Stop))?;
+    directory
+        .each("Stop", |[name], origin| node(name, origin).map(|stop| program.nodes[stop].kind = NodeKind::Stop))?;
     directory.each("Call", |[call, back, entry, exit], origin| {
         let (edge, ends) = (pair(program, [call, back], origin)?, pair(program, [entry, exit], origin)?);
         let callee = program.nodes[ends.0].procedure;

@@ -29,6 +29,8 @@ int main(int argc, char **argv) {
     if (i == 0) each = 1;
     printf("%d\n", each); // finding: uninitialized
   }
+  int got;
+  if (argc > 2 ? (got = 1, 1) : (argc > 1 ? (got = 2, 1) : 0)) printf("%d\n", got);
   int *pointer;
   *pointer = 1; // finding: uninitialized
   return 0;

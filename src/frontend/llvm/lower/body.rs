@@ -187,6 +187,10 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
                 self.hidden_node(NodeKind::Stop);
                 return;
             }
+            // What clang leaves of `(x = v, 1)` in a condition. Any other literal condition it takes out by itself.
+            (Op::Branch(Some(Value::Int(truth)), targets), _) if instruction.text == "br" && targets.len() == 2 => {
+                return self.branch(&[targets[usize::from(*truth == 0)]]);
+            }
             (Op::Branch(condition, targets), _) => {
                 condition.iter().for_each(|condition| self.evaluate(condition, NodeKind::Condition));
                 return self.branch(targets);
