@@ -68,7 +68,7 @@ fn textbook(reader: &mut Reader<'_>) -> usize {
         after(s, n, d) <-- before(s, n, d), !kills(n, d);
         after(s, n, e) <-- before(s, n, d), flows(n, d, e);
         before(s, m, d) <-- after(s, n, d), edge(n, m);
-        before(s, back, d) <-- after(s, c, d), call(c, back, _, _), if locals.contains(d);
+        before(s, back, d) <-- after(s, c, d), call(c, back, _entry, _exit), if locals.contains(d);
         before(d, entry, d), pending(s, back, exit, d) <-- after(s, c, d), call(c, back, entry, exit), if !locals.contains(d);
         before(s, back, e) <-- pending(s, back, exit, d), after(d, exit, e), if !locals.contains(e);
     };
@@ -130,7 +130,7 @@ fn then(first: &Function, next: &Function) -> Function {
 fn lattice(reader: &mut Reader<'_>) -> Result<usize> {
     let (starts, edges): (Vec<(u32,)>, _) = (reader.rows("Start"), reader.rows("Edge"));
     let calls: Vec<(u32, u32, u32, u32)> = reader.rows("Call");
-    let (gens, kills): (Vec<(u32, u32)>, Vec<(u32, u32)>) = (reader.rows("Gen"), reader.rows("Kill"));
+    let [gens, kills]: [Vec<(u32, u32)>; 2] = ["Gen", "Kill"].map(|relation| reader.rows(relation));
     let identity: Function = Bits(std::array::from_fn(|index| if index < WORDS { u64::MAX } else { 0 }));
     let (mut steps, mut bits) = (vec![identity; reader.ids.len() + 1], FxHashMap::default());
     for (is_gen, &(node, fact)) in gens.iter().map(|row| (true, row)).chain(kills.iter().map(|row| (false, row))) {
@@ -149,12 +149,12 @@ fn lattice(reader: &mut Reader<'_>) -> Result<usize> {
         lattice summary(u32, Function);
         lattice entered(u32, Bits<WORDS>);
 
-        member(n, n), summary(n, identity) <-- (start(n) | call(_, _, n, _));
-        member(entry, m) <-- member(entry, n), (edge(n, m) | call(n, m, _, _));
+        member(n, n), summary(n, identity) <-- (start(n) | call(_call, _back, n, _exit));
+        member(entry, m) <-- member(entry, n), (edge(n, m) | call(n, m, _entry, _exit));
         summary(m, through(f, n)) <-- summary(n, f), edge(n, m);
-        summary(back, then(&through(f, c), &through(g, exit))) <-- call(c, back, _, exit), summary(c, f), summary(exit, g);
+        summary(back, then(&through(f, c), &through(g, exit))) <-- call(c, back, _entry, exit), summary(c, f), summary(exit, g);
         entered(n, Bits([0; WORDS])) <-- start(n);
-        entered(callee, apply(&through(f, c), *facts)) <-- call(c, _, callee, _), member(entry, c), entered(entry, facts), summary(c, f);
+        entered(callee, apply(&through(f, c), *facts)) <-- call(c, _back, callee, _exit), member(entry, c), entered(entry, facts), summary(c, f);
     };
     let entered: FxHashMap<u32, Bits<WORDS>> = solved.entered.into_iter().collect();
     let entry_of: FxHashMap<u32, u32> = solved.member.into_iter().map(|(entry, node)| (node, entry)).collect();

@@ -144,7 +144,7 @@ impl Bench {
         once(self.product().arg("facts").arg(&program).args(["-a", "taint", "-o"]).arg(&facts), false)?;
         let rows = [
             ("`datalog`, from the flow facts", self.count(&facts, &[])?),
-("`datalog`, from the source", self.count(&program, &["-a", "taint"])?),
+            ("`datalog`, from the source", self.count(&program, &["-a", "taint"])?),
             ("Ascent, textbook rules, from the flow facts", Self::peer("textbook", &facts)?),
         ];
         Self::compare("`taint` on a toy program of 100,000 statements", &rows)
