@@ -88,3 +88,12 @@ fn a_programs_own_facts_come_with_declarations() {
     assert!(file("declarations.dl").contains(".decl Reads(node0: symbol, var1: symbol)\n.input Reads\n"));
     run_in(&directory, "out").fails(2, &["states no problem"]);
 }
+
+#[test]
+fn names_that_look_like_slips_get_a_warning() {
+    for (gens, warning) in [("a\tx y\nb\tx\u{a0}y", "two names"), ("a\tx\nb\tx ", "two names"), ("a\t", "empty column")]
+    {
+        let directory = scratch(&[("Start.facts", "a"), ("Edge.facts", "a\tb"), ("Gen.facts", gens)]);
+        assert!(run_in(&directory, ".").err.contains(warning), "{gens:?}");
+    }
+}

@@ -96,10 +96,15 @@ impl<'a> Rows<'a> {
         program: &mut Program,
         nodes: &Grouped<usize, NodeId>,
     ) -> Result<(String, Transfers)> {
+        // Any text is a name, but these are more likely slips of an editor.
+        let (path, tidy) = (&directory.path, |name: &str| name.trim().replace('\u{a0}', " "));
         for names in [&self.nodes, &self.facts] {
-            if let Some(padded) = names.iter().find(|name| name.trim() != **name && names.contains(name.trim())) {
-                let path = &directory.path;
-                program.warnings.push(format!("{path}: {padded:?} and {:?} are read as two names", padded.trim()));
+            let mut untidy = names.iter().filter(|name| name.trim() != **name || name.contains('\u{a0}'));
+            if let Some(name) = untidy.find(|name| names.contains(tidy(name).as_str())) {
+                program.warnings.push(format!("{path}: {name:?} and {:?} are read as two names", tidy(name)));
+            }
+            if names.contains("") {
+                program.warnings.push(format!("{path}: an empty column is read as a name"));
             }
         }
         let procedures: FxHashMap<String, ProcId> =
