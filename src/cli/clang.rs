@@ -18,6 +18,9 @@ use crate::{
     frontend::{llvm::Request, text},
 };
 
+const SOURCE_EXTENSIONS: [&str; 5] = ["c", "i", "cc", "cpp", "cxx"];
+const IR_EXTENSIONS: [&str; 2] = ["ll", "bc"];
+
 /// Old code that newer clangs refuse by default is still worth analysing.
 const LENIENT: [&str; 4] =
     ["implicit-function-declaration", "implicit-int", "int-conversion", "incompatible-pointer-types"];
@@ -84,6 +87,11 @@ fn has_extension(path: &Path, wanted: &[&str]) -> bool {
     path.extension().is_some_and(|extension| wanted.iter().any(|wanted| extension.eq_ignore_ascii_case(wanted)))
 }
 
+/// Whether `load` is the one to read this.
+pub fn is_c(path: &Path) -> bool {
+    !path.is_dir() && [&SOURCE_EXTENSIONS[..], &IR_EXTENSIONS, &["json"]].iter().any(|kind| has_extension(path, kind))
+}
+
 pub fn load(
     sources: &Sources,
     for_checkers: bool,
@@ -146,7 +154,7 @@ fn database(path: &Path, encoding: Option<&'static Encoding>) -> Result<Vec<Unit
         let directory =
             std::path::absolute(files::parent_of(path).join(directory)).map_err(|e| files::failed("read", path, &e))?;
         let source: PathBuf = directory.join(&file).components().collect();
-        if !has_extension(&source, &["c", "i", "cc", "cpp", "cxx"]) {
+        if !has_extension(&source, &SOURCE_EXTENSIONS) {
             files::warn(format_args!("{name}: {} is not C, and is left out", file.display()));
             continue;
         }
@@ -192,7 +200,7 @@ fn ir_of(unit: &Unit, extra_flags: &[String], encoding: Option<&'static Encoding
         let error = Error::input(format!("{name} is binary LLVM bitcode, and only textual IR can be read"));
         return Err(error.help("turn it into text with `llvm-dis`, or compile with `clang -S -emit-llvm -g`"));
     }
-    if has_extension(&unit.path, &["ll", "bc"]) {
+    if has_extension(&unit.path, &IR_EXTENSIONS) {
         return Ok((name, files::decode(&unit.path, bytes, encoding)?));
     }
     // Clang reads only UTF-8, so any other text goes to it as a converted copy that says where it came from.

@@ -141,11 +141,6 @@ fn refuse_to_overwrite(sources: &Sources) -> Result<()> {
     }
 }
 
-pub fn is_c(path: &Path) -> bool {
-    let extension = path.extension().and_then(|extension| extension.to_str()).unwrap_or_default().to_lowercase();
-    !path.is_dir() && ["c", "i", "cc", "cpp", "cxx", "ll", "bc", "json"].contains(&extension.as_str())
-}
-
 fn read_input(
     sources: &Sources,
     for_checkers: bool,
@@ -163,7 +158,7 @@ fn read_input(
         };
         return Err(Error::input(format!("cannot read {name}: there is no such file")).hint(hint));
     }
-    if sources.files.iter().all(|path| is_c(path)) {
+    if sources.files.iter().all(|path| super::clang::is_c(path)) {
         return super::clang::load(sources, for_checkers, encoding, monitor);
     }
     let [path] = sources.files.as_slice() else {

@@ -238,9 +238,8 @@ fn implied_invalidations(program: &Program, confluence: Confluence) -> Vec<(Node
     for (id, node) in program.nodes.iter_enumerated() {
         implied.extend(program.slots_used(id).into_iter().map(|slot| (id, slot)));
         // A result that the caller ignores is used up all the same.
-        let slots = node.callees().iter().flat_map(|&callee| &program.procedures[callee].slots).unique();
-        let results = slots.filter(|&&slot| program.variables[slot].scope == Scope::Result);
-        implied.extend(results.map(|&slot| (node.successors[0], slot)));
+        let results = node.callees().iter().flat_map(|&callee| program.slots(callee, Scope::Result)).unique();
+        implied.extend(results.map(|slot| (node.successors[0], slot)));
         for declaration in node.assignments.iter().filter(|a| program.exprs[a.value] == Expr::Undefined) {
             // At an entry a certain declaration finds the facts fresh already, and must leave those of `AtStart`.
             let at_entry = id == program.procedures[node.procedure].entry;

@@ -93,6 +93,13 @@ impl Exprs {
         self.all.iter().enumerate().map(|(index, expr)| (index.into(), expr))
     }
 
+    /// Each load, with its address and extent.
+    pub fn loads(&self) -> impl Iterator<Item = (ExprId, ExprId, Extent)> {
+        self.iter().filter_map(
+            |(id, expr)| if let Expr::Load(address, extent) = *expr { Some((id, address, extent)) } else { None },
+        )
+    }
+
     pub fn set_loaded(&mut self, load: ExprId, cells: Vec<VarId>, whole: bool) {
         self.loaded.insert(load, (cells.into(), whole));
     }

@@ -306,6 +306,11 @@ impl Program {
         callees.map(|&callee| self.procedures[callee].entry).collect()
     }
 
+    /// A procedure's argument or result slots.
+    pub fn slots(&self, procedure: ProcId, scope: Scope) -> impl Iterator<Item = VarId> {
+        self.procedures[procedure].slots.iter().copied().filter(move |&slot| self.variables[slot].scope == scope)
+    }
+
     /// The slots that a node reads or writes. Each holds its value across one call or return only.
     pub fn slots_used(&self, node: NodeId) -> Vec<VarId> {
         let mut slots = Vec::new();

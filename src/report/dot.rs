@@ -30,16 +30,21 @@ fn label(lines: impl Iterator<Item = String>) -> String {
     lines.flat_map(|line| wrap(&line, LABEL_WIDTH)).map(|line| format!("\"{}\\l\"", escape(&line))).join(" + ")
 }
 
+/// Starts the box around a procedure.
+pub fn open_cluster(out: &mut dyn Write, program: &Program, procedure: ProcId) -> io::Result<()> {
+    writeln!(
+        out,
+        "  subgraph cluster_{} {{\n    label=\"{}\";",
+        procedure.0,
+        escape(&program.procedures[procedure].name)
+    )
+}
+
 pub fn flow(out: &mut dyn Write, all: &[Results], sites: &[SiteId]) -> io::Result<()> {
     let program = all[0].program();
     writeln!(out, "digraph flow {{\n{PREAMBLE}")?;
     for (procedure, sites) in &sites.iter().chunk_by(|&&site| program.sites[site].procedure) {
-        writeln!(
-            out,
-            "  subgraph cluster_{} {{\n    label=\"{}\";",
-            procedure.0,
-            escape(&program.procedures[procedure].name)
-        )?;
+        open_cluster(out, program, procedure)?;
         for &id in sites {
             let value = |(results, side): (&Results, Side)| {
                 let name = if all.len() > 1 { format!("{} ", results.analysis) } else { String::new() };

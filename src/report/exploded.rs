@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use itertools::Itertools;
 
-use super::dot::{PREAMBLE, escape};
+use super::dot::{PREAMBLE, escape, open_cluster};
 use crate::{
     analysis::sets::{Confluence, SetProblem},
     collections::FactSet,
@@ -38,8 +38,9 @@ fn field(text: &str) -> String {
 impl<'a> Exploded<'a> {
     pub fn new(problem: &'a SetProblem, values: SetValues, sites: &[SiteId]) -> Result<Self> {
         let graph = &problem.graph;
+        let slots = problem.facts.select(|fact| fact.scope.is_slot());
         let facts = |procedure: ProcId| {
-            let (frame, slots) = (&problem.frames[procedure], problem.facts.select(|fact| fact.scope.is_slot()));
+            let frame = &problem.frames[procedure];
             let callees = graph.calls[procedure].iter().flat_map(|&call| graph.callees(call));
             let crossing =
                 callees.chain([&procedure]).flat_map(|&q| [&problem.frames[q].enters, &problem.frames[q].leaves]);
@@ -66,12 +67,7 @@ impl<'a> Exploded<'a> {
             "digraph exploded {{\n{PREAMBLE}\n  label=\"{legend}\";\n  node [shape=record];\n  edge [arrowsize=0.6];"
         )?;
         for (&procedure, facts) in &self.columns {
-            writeln!(
-                out,
-                "  subgraph cluster_{} {{\n    label=\"{}\";",
-                procedure.0,
-                escape(&graph.program.procedures[procedure].name)
-            )?;
+            open_cluster(out, &graph.program, procedure)?;
             graph.procedures[procedure].order.iter().try_for_each(|&node| self.write_row(out, node, facts))?;
             writeln!(out, "  }}")?;
         }

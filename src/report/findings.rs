@@ -8,6 +8,11 @@ use serde_json::json;
 use super::{Palette, json::document, paint, printable};
 use crate::{error::counted, query::check::Finding};
 
+/// Where else the finding's value is used.
+pub(super) fn other_places(finding: &Finding) -> String {
+    finding.also.iter().map(|step| format!("{}:{}", step.file, step.line)).dedup().join(", ")
+}
+
 pub fn text(out: &mut dyn Write, findings: &[Finding], palette: Palette) -> io::Result<()> {
     for finding in findings {
         let place = paint(palette.heading, &format!("{}:{}:{}:", finding.file, finding.line, finding.column));
@@ -19,7 +24,7 @@ pub fn text(out: &mut dyn Write, findings: &[Finding], palette: Palette) -> io::
             writeln!(out, "  {} {}", paint(palette.faint, &format!("{:>5} |", step.line)), printable(&step.text))?;
         }
         if !finding.also.is_empty() {
-            let places = finding.also.iter().map(|step| format!("{}:{}", step.file, step.line)).dedup().join(", ");
+            let places = other_places(finding);
             writeln!(out, "  {} the same value is also used at {}", paint(palette.name, "note:"), printable(&places))?;
         }
         writeln!(out)?;

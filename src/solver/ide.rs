@@ -134,7 +134,7 @@ impl Algebra for Linear {
             _ => term_for(at_call, source),
         };
         let (mut returned, mut cost) = (at_call.clone(), 1);
-        self.slots(callee, Scope::Argument).for_each(|slot| returned.frame.set(slot, None));
+        program.slots(callee, Scope::Argument).for_each(|slot| returned.frame.set(slot, None));
         for (variable, term) in summary.entries() {
             returned.set(program, variable, unless_identity(variable, term.substitute(passed)));
             cost += 1 + term.size();

@@ -137,10 +137,8 @@ impl Builder<'_> {
             let borrowed =
                 procedure.borrows.iter().fold(FactSet::EMPTY, |facts, &local| facts.union(&self.about[local]));
             let passing = everywhere.difference(&published).union(&borrowed.intersection(&self.lent.union(&published)));
-            let with_slots = |scope| {
-                let slots = procedure.slots.iter().filter(|&&slot| program.variables[slot].scope == scope);
-                slots.fold(passing.clone(), |facts, &slot| facts.union(&self.about[slot]))
-            };
+            let with_slots =
+                |scope| program.slots(id, scope).fold(passing.clone(), |facts, slot| facts.union(&self.about[slot]));
             let own = private.union(&lent).union(&published);
             let survives = if self.graph.procedures[id].returns { self.facts.all().clone() } else { FactSet::EMPTY };
             Frame {

@@ -111,12 +111,7 @@ impl<D: Domain> ValueProblem<D> {
     pub fn crossing(&self, procedure: ProcId, slots: Scope) -> impl Iterator<Item = VarId> {
         let program = &self.graph.program;
         let borrowed = program.procedures[procedure].borrows.iter().copied();
-        self.slots(procedure, slots).chain(borrowed.filter(|&local| !program.variables[local].scope.is_everywhere()))
-    }
-
-    pub fn slots(&self, procedure: ProcId, scope: Scope) -> impl Iterator<Item = VarId> {
-        let program = &self.graph.program;
-        program.procedures[procedure].slots.iter().copied().filter(move |&slot| program.variables[slot].scope == scope)
+        program.slots(procedure, slots).chain(borrowed.filter(|&local| !program.variables[local].scope.is_everywhere()))
     }
 
     pub fn is_visible(&self, procedure: ProcId, variable: VarId) -> bool {
@@ -170,7 +165,7 @@ impl<D: Domain> Problem for ValueProblem<D> {
 
     fn leave(&self, _: ProcId, callee: ProcId, at_call: &Self::Value, at_exit: &Self::Value) -> Self::Value {
         let mut state = State { travelling: at_exit.travelling.clone(), frame: at_call.frame.clone() };
-        self.slots(callee, Scope::Argument).for_each(|slot| state.frame.set(slot, None));
+        self.graph.program.slots(callee, Scope::Argument).for_each(|slot| state.frame.set(slot, None));
         self.crossing(callee, Scope::Result).for_each(|slot| state.frame.set(slot, at_exit.frame.get(slot).cloned()));
         self.published[callee].iter().for_each(|&local| state.travelling.set(local, None));
         state

@@ -66,8 +66,10 @@ impl Contexts {
     /// Leaves out the facts that the base context has there, which hold whatever the entry facts are.
     pub fn beyond_base(&self, id: ContextId, position: u32, facts: FactSet) -> FactSet {
         let base = self.known[self.all[id].procedure].base.filter(|&base| base != id);
-        base.and_then(|base| self.all[base].before[position as usize].as_ref())
-            .map_or(facts.clone(), |held| facts.difference(held))
+        match base.and_then(|base| self.all[base].before[position as usize].as_ref()) {
+            Some(held) => facts.difference(held),
+            None => facts,
+        }
     }
 
     /// The base context, and then contexts whose entry facts are together exactly `facts`.

@@ -93,11 +93,7 @@ impl Constraints {
     }
 
     pub fn parameters(&self, program: &Program, procedure: ProcId) -> impl Iterator<Item = Pointer> {
-        let slots = program.procedures[procedure]
-            .slots
-            .iter()
-            .filter(|&&slot| program.variables[slot].scope == Scope::Argument);
-        slots.map(move |&slot| self.slots[&(procedure, slot)])
+        program.slots(procedure, Scope::Argument).map(move |slot| self.slots[&(procedure, slot)])
     }
 
     /// As `pointer`, but an argument slot means that of `procedure`. Result slots are bound call by call.

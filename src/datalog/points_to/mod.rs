@@ -15,7 +15,7 @@ use self::{
 };
 use super::schedule::{Handle, Turn};
 use crate::program::{
-    Expr, NodeId, ProcId, Program,
+    NodeId, ProcId, Program,
     memory::{self, Extent, LIBRARY, LITERALS, Layout, Memory, PointsTo, Signature, Step, Storage, Target, UNKNOWN},
 };
 
@@ -107,10 +107,7 @@ fn views(program: &Program, memory: &Memory, constraints: &Constraints, sets: &S
         .iter()
         .filter(|store| matches!(store.value, memory::Stored::Value(_)))
         .map(|store| (store.address, store.extent));
-    let loaded = program
-        .exprs
-        .iter()
-        .filter_map(|(_, expr)| if let Expr::Load(address, extent) = *expr { Some((address, extent)) } else { None });
+    let loaded = program.exprs.loads().map(|(_, address, extent)| (address, extent));
     let scalars: FxHashMap<u64, _> =
         [1, 2, 4, 8].map(|size| (size, Arc::new(Layout::scalar(size, None)))).into_iter().collect();
     let as_scalar = stored.chain(loaded).filter_map(|(address, extent)| {

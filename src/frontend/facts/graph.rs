@@ -41,10 +41,9 @@ pub fn infer<'a>(
     let (mut starts, mut edges, mut calls) = (Vec::new(), Vec::new(), Vec::new());
     let mut procedures: Interner<(Name, Option<Name>)> = Interner::default();
     directory.all("Start", |[node]| starts.push(name(node)))?;
-    directory.each("Call", |[call, back, entry, exit], _| {
+    directory.all("Call", |[call, back, entry, exit]| {
         let row = (name(call), name(back), procedures.insert_full((name(entry), Some(name(exit)))).0);
         calls.push((row.0, (row.1, ProcId::from(row.2))));
-        Ok(())
     })?;
     let calls = Grouped::new(calls.into_iter().sorted_unstable().dedup());
     directory.each("Edge", |[from, to], origin| {

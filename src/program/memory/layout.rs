@@ -180,7 +180,7 @@ impl Layout {
 
     /// How many folded arrays a cell is in.
     pub fn folds(&self, cell: usize) -> usize {
-        self.arrays_at(self.cells[cell].offset).filter(|array| array.folded).count()
+        self.folds_at(self.cells[cell].offset)
     }
 
     pub fn is_in_array(&self, cell: usize) -> bool {

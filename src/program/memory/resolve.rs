@@ -40,7 +40,7 @@ pub fn resolve(program: &mut Program, memory: &Memory, points_to: &PointsTo) {
     resolver.place_escaped(&accesses);
     let usage = resolver.usage(&accesses);
     let single = classify(resolver.program, memory, points_to, &usage);
-    for (load, address, extent) in resolver.loads() {
+    for (load, address, extent) in resolver.program.exprs.loads().collect_vec() {
         resolver.resolve_load(load, address, extent);
     }
     memory.stores.iter().for_each(|store| resolver.resolve_store(store, &single));
@@ -65,13 +65,6 @@ impl Resolver<'_> {
                 _ => (node.kind, node.assignments) = Default::default(),
             }
         }
-    }
-
-    fn loads(&self) -> Vec<(ExprId, ExprId, Extent)> {
-        let load = |(id, expr): (ExprId, &Expr)| {
-            if let Expr::Load(address, extent) = *expr { Some((id, address, extent)) } else { None }
-        };
-        self.program.exprs.iter().filter_map(load).collect()
     }
 
     /// Each access of memory by a node that can be reached.

@@ -95,7 +95,7 @@ pub fn findings<'a>(program: &'a Program, findings: &[Finding]) -> Result<Page<'
     let mut page = Page::new(program, program.sites.keys().filter(is_wanted).collect());
     check_size(&page.sites)?;
     let describe = |finding: &Finding| {
-        let also = finding.also.iter().map(|step| format!("{}:{}", step.file, step.line)).dedup().join(", ");
+        let also = super::findings::other_places(finding);
         let place = format!("{}:{}", finding.file, finding.line);
         json!({"rule": finding.rule, "message": finding.message, "place": place, "also": also, "path": page.path(&finding.path)})
     };

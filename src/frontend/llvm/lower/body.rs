@@ -95,13 +95,7 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
     }
 
     pub fn slots(&self, scope: Scope) -> Vec<VarId> {
-        let program = &self.lowerer.program;
-        program.procedures[self.chain.procedure]
-            .slots
-            .iter()
-            .copied()
-            .filter(|&x| program.variables[x].scope == scope)
-            .collect()
+        self.lowerer.program.slots(self.chain.procedure, scope).collect()
     }
 
     /// Adds a node that results do not show.
@@ -269,12 +263,15 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         }
     }
 
-    pub fn is_hidden(&self, home: Home) -> bool {
-        let variable = match home {
+    pub fn first_cell(&self, home: Home) -> VarId {
+        match home {
             Home::Plain(variable) => variable,
             Home::Object(object) => self.lowerer.memory.objects[object].cells[0],
-        };
-        self.lowerer.program.variables[variable].hidden
+        }
+    }
+
+    pub fn is_hidden(&self, home: Home) -> bool {
+        self.lowerer.program.variables[self.first_cell(home)].hidden
     }
 
     pub fn undefine(&mut self, node: NodeId, home: Home) {

@@ -37,11 +37,11 @@ pub fn choose(linked: &Linked<'_, '_>) -> FxHashSet<Place> {
         function.variadic || types.any(|ty| matches!(ty, Type::Pointer | Type::Struct(..) | Type::Array(..)))
     };
 
+    let mut is_called = vec![false; places.len()];
+    calls.iter().flatten().for_each(|&callee| is_called[callee] = true);
     let own: usize = sizes.iter().sum();
     let choice = |threshold: usize| {
         let (mut weights, mut cloned, mut total) = (vec![0_usize; places.len()], vec![false; places.len()], 0_usize);
-        let mut is_called = vec![false; places.len()];
-        calls.iter().flatten().for_each(|&callee| is_called[callee] = true);
         for (component, &function) in
             order.iter().flat_map(|component| component.iter().map(move |member| (component, member)))
         {

@@ -119,15 +119,8 @@ impl<'a> Lowerer<'_, 'a> {
 
     fn call_entry(&mut self, chain: &mut Chain, place: Place) {
         let callee = self.procedure(place);
-        let of_scope = |scope| {
-            self.program.procedures[callee]
-                .slots
-                .iter()
-                .copied()
-                .filter(|&x| self.program.variables[x].scope == scope)
-                .collect_vec()
-        };
-        let (arguments, results) = (of_scope(Scope::Argument), of_scope(Scope::Result));
+        let [arguments, results] =
+            [Scope::Argument, Scope::Result].map(|scope| self.program.slots(callee, scope).collect_vec());
         let (sizes, pointer) = (self.memory.procedures[&callee].arguments.clone(), self.debug[place.0].sizes.pointer);
         let mut value = |index: usize| match (self.linked.function(place).name, index) {
             ("main", 1..) => self.add(Expr::Input),

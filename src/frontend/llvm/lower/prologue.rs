@@ -124,11 +124,7 @@ impl<'a> Body<'_, '_, 'a> {
     fn name_entry(&mut self) {
         let parameters =
             self.frame.variables.values().filter(|slot| slot.parameter.is_some()).sorted_by_key(|slot| slot.parameter);
-        let first_cell = |home: Home| match home {
-            Home::Plain(variable) => variable,
-            Home::Object(object) => self.lowerer.memory.objects[object].cells[0],
-        };
-        let parameters = parameters.map(|slot| first_cell(slot.home)).collect_vec();
+        let parameters = parameters.map(|slot| self.first_cell(slot.home)).collect_vec();
         let program = &mut self.lowerer.program;
         let names = parameters
             .iter()
