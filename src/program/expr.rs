@@ -36,14 +36,24 @@ pub enum Expr {
         offset: u64,
         name: Arc<str>,
     },
-    /// `base + index * stride` bytes. `within` says that `base` is the start of an array, which is not left.
+    /// `base + index * stride` bytes.
     Element {
         base: ExprId,
         index: ExprId,
         stride: u64,
-        within: bool,
+        of: Indexed,
     },
     Load(ExprId, Extent),
+}
+
+/// What an index is applied to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Indexed {
+    Pointer,
+    /// An array of this length, which the result stays in.
+    Array(u64),
+    /// An array in a constant address. The compiler writes these its own way, so the source may not have named it.
+    Constant,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -19,7 +19,7 @@ use typed_index_collections::TiVec;
 pub use self::{
     arithmetic::{Arithmetic, BinaryOp, Integer, Signedness, UnaryOp},
     calls::components,
-    expr::{Expr, Exprs},
+    expr::{Expr, Exprs, Indexed},
     flow_graph::{Direction, FlowGraph},
     ids::{ExprId, FactId, FileId, NodeId, ProcId, SiteId, VarId},
 };

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::{Assignment, Expr, ExprId, NodeKind, Program, UnaryOp, VarId};
+use super::{Assignment, Expr, ExprId, Indexed, NodeKind, Program, UnaryOp, VarId};
 
 const PREFIX: u8 = 11;
 const POSTFIX: u8 = 12;
@@ -65,7 +65,7 @@ impl Program {
     fn is_named_cell(&self, address: ExprId) -> bool {
         match self.exprs[address] {
             Expr::Field { base, .. } => self.is_named_cell(base),
-            Expr::Element { base, index, stride: 1, within: false } => {
+            Expr::Element { base, index, stride: 1, of: Indexed::Pointer } => {
                 matches!(self.exprs[index], Expr::Number(_)) && self.is_named_cell(base)
             }
             ref other => matches!(other, Expr::Address(_)),
@@ -82,8 +82,8 @@ impl Program {
                 }
                 _ => format!("{}->{name}", self.print(*base).at(POSTFIX)),
             },
-            Expr::Element { base, index, within, .. } => {
-                let array = if *within { self.place(*base) } else { self.print(*base) };
+            Expr::Element { base, index, of, .. } => {
+                let array = if *of == Indexed::Pointer { self.print(*base) } else { self.place(*base) };
                 format!("{}[{}]", array.at(POSTFIX), self.expr_text(*index))
             }
             _ => return Printed(format!("*{}", self.print(address).at(PREFIX)), PREFIX),

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Pointer, UNKNOWN_POINTER, WORLD};
 use crate::program::{
-    BinaryOp, Expr, ExprId, NodeId, ProcId, Program, Scope, VarId,
+    BinaryOp, Expr, ExprId, Indexed, NodeId, ProcId, Program, Scope, VarId,
     memory::{Extent, LIBRARY, Memory, Position, Step, Stored, Target, UNKNOWN},
 };
 
@@ -121,24 +121,28 @@ impl Constraints {
     fn expression(&mut self, program: &Program, memory: &Memory, expr: &Expr) -> Option<Pointer> {
         let target = match *expr {
             Expr::Variable(variable) => return Some(of_variable(variable)),
-            Expr::Convert { operand, from, bits } => {
-                return self.pointer(operand).filter(|_| from.bits.min(bits) >= 32);
-            }
+            // A byte may be part of a pointer that is being copied.
+            Expr::Convert { operand, from, bits } => return self.pointer(operand).filter(|_| from.bits.min(bits) > 1),
             Expr::Address(cell) => match memory.by_first_cell[&cell] {
                 UNKNOWN => return Some(UNKNOWN_POINTER),
                 LIBRARY => Target::LIBRARY,
-                object => Target::Memory(object, Position::At(0)),
+                object => Target::Memory(object, Position::START),
             },
             Expr::Procedure(procedure) => Target::Procedure(procedure),
             Expr::Input => Target::LIBRARY,
             Expr::Field { base, offset, .. } => return self.moved(&[base], Some(Step::Field(offset))),
-            Expr::Element { base, index, stride, .. } => {
-                let bytes = if let Expr::Number(index) = program.exprs[index] {
-                    index.checked_mul(stride as i64)
-                } else {
-                    None
+            // `(char *)0 + address` is how some code turns a number back into a pointer.
+            Expr::Element { base, index, .. } if program.exprs[base] == Expr::Number(0) => {
+                return self.moved(&[index], Some(Step::Anywhere));
+            }
+            Expr::Element { base, index, stride, of } => {
+                let index = if let Expr::Number(index) = program.exprs[index] { Some(index) } else { None };
+                let step = match of {
+                    Indexed::Pointer => Step::Add { index, stride },
+                    Indexed::Array(count) => Step::Index { index, stride, count, fences: true },
+                    Indexed::Constant => Step::Index { index, stride, count: 0, fences: false },
                 };
-                return self.moved(&[base], Some(bytes.map_or(Step::Stride(stride), Step::Bytes)));
+                return self.moved(&[base], Some(step));
             }
             Expr::Load(address, extent) => {
                 let (address, result) = (self.pointer(address)?, self.fresh());
@@ -149,10 +153,10 @@ impl Constraints {
             // Arithmetic on an address held as an integer can lead anywhere in its object.
             Expr::Binary(op, kind, left, right) => {
                 let operands = match op {
-                    BinaryOp::Add | BinaryOp::BitAnd | BinaryOp::BitOr | BinaryOp::BitXor if kind.bits >= 32 => {
+                    BinaryOp::Add | BinaryOp::Multiply | BinaryOp::BitAnd | BinaryOp::BitOr | BinaryOp::BitXor if kind.bits >= 32 => {
                         &[left, right][..]
                     }
-                    BinaryOp::Subtract | BinaryOp::ShiftLeft | BinaryOp::ShiftRight if kind.bits >= 32 => &[left],
+                    BinaryOp::Subtract | BinaryOp::Divide | BinaryOp::ShiftLeft | BinaryOp::ShiftRight if kind.bits >= 32 => &[left],
                     _ => &[],
                 };
                 return self.moved(operands, Some(Step::Anywhere));

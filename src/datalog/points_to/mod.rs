@@ -16,7 +16,7 @@ use self::{
 use super::schedule::{Handle, Turn};
 use crate::program::{
     NodeId, ProcId, Program,
-    memory::{self, Extent, LIBRARY, LITERALS, Layout, Memory, PointsTo, Signature, Step, Storage, Target, UNKNOWN},
+    memory::{self, Extent, LIBRARY, Layout, Memory, PointsTo, Signature, Step, Storage, Target, UNKNOWN},
 };
 
 type Pointer = u32;
@@ -159,15 +159,7 @@ impl Tables<'_> {
     }
 
     fn step(&self, target: Target, step: Step) -> SmallVec<[Target; 1]> {
-        match target {
-            Target::Memory(object, from) if object > LITERALS => self.memory.objects[object]
-                .layout
-                .step(from, step)
-                .into_iter()
-                .map(|to| Target::Memory(object, to))
-                .collect(),
-            _ => smallvec![target],
-        }
+        self.memory.step(target, step)
     }
 
     fn cells(&self, target: Target, extent: Extent) -> SmallVec<[Pointer; 1]> {

@@ -130,6 +130,11 @@ pub enum Op<'a> {
         value: Typed<'a>,
         address: Value<'a>,
     },
+    /// `atomicrmw` and `cmpxchg`: they read one value, and may replace it.
+    Atomic {
+        address: Value<'a>,
+        operands: Vec<Typed<'a>>,
+    },
     /// `getelementptr`
     Address {
         ty: Type<'a>,
@@ -149,6 +154,8 @@ pub enum Op<'a> {
     Declare(Local, Node),
     Return(Option<Typed<'a>>),
     Branch(Option<Value<'a>>, Vec<BlockId>),
+    /// The first target is the default, and each other belongs to one of the cases.
+    Switch(Typed<'a>, Vec<i128>, Vec<BlockId>),
     Unreachable,
     Resume,
     Unmodelled {
@@ -183,6 +190,8 @@ pub struct Argument<'a> {
     pub value: Value<'a>,
     /// Clang marks a scalar `noundef`, and leaves the mark off the pieces of a struct, whose fields may have no value.
     pub is_defined: bool,
+    /// The type of the struct that it points to, if the callee gets a copy of that.
+    pub by_value: Option<Type<'a>>,
 }
 
 pub enum Callee<'a> {
@@ -193,7 +202,7 @@ pub enum Callee<'a> {
 impl<'a> Op<'a> {
     pub fn targets(&self) -> &[BlockId] {
         match self {
-            Self::Branch(_, targets) | Self::Unmodelled { targets, .. } => targets,
+            Self::Branch(_, targets) | Self::Switch(_, _, targets) | Self::Unmodelled { targets, .. } => targets,
             Self::Call(call) => &call.targets,
             _ => &[],
         }
@@ -216,7 +225,10 @@ impl<'a> Op<'a> {
                 [&first.value, second].into_iter().for_each(each)
             }
             Self::Address { base, indices, .. } => [base].into_iter().chain(indices).for_each(each),
-            Self::Cast(_, _, operand) | Self::Extract(operand, _) | Self::Return(Some(operand)) => each(&operand.value),
+            Self::Cast(_, _, operand) | Self::Extract(operand, _) | Self::Return(Some(operand)) | Self::Switch(operand, ..) => each(&operand.value),
+            Self::Atomic { address, operands } => {
+                [address].into_iter().chain(operands.iter().map(|operand| &operand.value)).for_each(each)
+            }
             Self::Select(operands) => operands.iter().for_each(|operand| each(&operand.value)),
             Self::Insert(operands, _) => operands.iter().for_each(|operand| each(&operand.value)),
             Self::Phi(_, incoming) => incoming.iter().for_each(|(value, _)| each(value)),

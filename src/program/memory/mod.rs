@@ -3,7 +3,9 @@
 //! An object is a variable of the source or an allocation site. Each of its cells is a variable of the program graph.
 //! Once the points-to rules have run, [`resolve`] turns every access into reads and assignments of cells.
 
+mod access;
 mod layout;
+mod position;
 mod resolve;
 mod storage;
 
@@ -12,7 +14,9 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::{
-    layout::{Covered, Extent, Layout, Position, Step, pair_up},
+    access::{Covered, Extent, pair_up},
+    layout::Layout,
+    position::{Position, Reading, Step},
     resolve::resolve,
 };
 use super::{ExprId, NodeId, ProcId, Program, Scope, VarId, Variable};
@@ -25,6 +29,8 @@ pub const UNKNOWN: ObjectId = 0;
 /// What the C library owns: the environment, `FILE`s, `errno`.
 pub const LIBRARY: ObjectId = 1;
 pub const LITERALS: ObjectId = 2;
+/// The objects before this one each stand for many.
+const FIRST_OBJECT: ObjectId = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Target {
@@ -95,6 +101,7 @@ pub struct Signature {
 
 #[derive(Default)]
 pub struct Memory {
+    pub reading: Reading,
     pub objects: Vec<Object>,
     /// Each object by its first cell, which is how an expression names it.
     pub by_first_cell: FxHashMap<VarId, ObjectId>,
@@ -161,9 +168,20 @@ impl Memory {
         object.layout = layout;
     }
 
+    /// Where a step leads from a target.
+    pub fn step(&self, target: Target, step: Step) -> smallvec::SmallVec<[Target; 1]> {
+        let Target::Memory(id @ FIRST_OBJECT.., from) = target else { return smallvec::smallvec![target] };
+        let Object { layout, storage, .. } = &self.objects[id];
+        let positions = match (self.reading, storage) {
+            (Reading::Likely, Storage::Static | Storage::ReadOnly) => layout.step_in_likely_array(from, step),
+            _ => layout.step(from, step, self.reading),
+        };
+        positions.into_iter().map(|to| Target::Memory(id, to)).collect()
+    }
+
     /// The object of a target, and its cells that an access covers.
     pub fn covered(&self, target: Target, extent: Extent) -> Option<(ObjectId, smallvec::SmallVec<[Covered; 1]>)> {
         let Target::Memory(object, position) = target else { return None };
-        Some((object, self.objects[object].layout.covered(position, extent)))
+        Some((object, self.objects[object].layout.covered(position, extent, self.reading)))
     }
 }

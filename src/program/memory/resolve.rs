@@ -163,7 +163,7 @@ impl Resolver<'_> {
                 let in_field =
                     |cell: &Covered| self.memory.objects[object].layout.cells[cell.cell].suffix.contains("[]");
                 let beyond =
-                    |cell: &Covered| !in_field(cell) && (cell.repeated || !matches!(position, Position::At(_)));
+                    |cell: &Covered| !in_field(cell) && (cell.repeated || !position.is_exact());
                 usage.as_array.extend((extent != Extent::Object && cells.iter().any(beyond)).then_some(object));
             }
         }
@@ -191,7 +191,7 @@ impl Resolver<'_> {
             let values = self.stored_values(store, access);
             for (covered, value) in access.cells.iter().zip(values) {
                 let target = self.cell(access, covered.cell);
-                let replaces = matches!((store.value, access.position), (Stored::Replacement(_), Position::At(_)))
+                let replaces = matches!(store.value, Stored::Replacement(_)) && access.position.is_exact()
                     && access.cells.len() == 1;
                 let is_all = !matches!(store.value, Stored::Perhaps(_))
                     && covered.whole

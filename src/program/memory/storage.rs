@@ -34,7 +34,7 @@ pub fn classify(program: &mut Program, memory: &Memory, points_to: &PointsTo, us
         let is_shared =
             |owner| usage.from_elsewhere.contains(&id) || is_confused(owner) && usage.indirect.contains(&id);
         let (scope, is_single) = match object.storage {
-            Storage::Static | Storage::ReadOnly => (Scope::Global, id > super::LITERALS),
+            Storage::Static | Storage::ReadOnly => (Scope::Global, id >= super::FIRST_OBJECT),
             Storage::Stack(owner) if is_shared(owner) => {
                 program.procedures[owner].borrows.extend(object.cells.iter().filter(|_| is_confused(owner)));
                 (

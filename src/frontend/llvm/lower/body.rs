@@ -11,7 +11,7 @@ use super::{
     locals::{Changes, Locals},
     sources::Location,
     threading,
-    values::{Evaluator, Lanes},
+    values::{Evaluator, Lanes, is_odd_width},
     webs::Spot,
 };
 use crate::{
@@ -156,7 +156,7 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
 
     pub fn instruction(&mut self, spot: Spot, instruction: &Instruction<'a>) {
         self.spot = spot;
-        let is_branch_on_value = matches!(instruction.op, Op::Branch(Some(_), _)) && self.debug_location.is_some();
+        let is_branch_on_value = matches!(instruction.op, Op::Branch(Some(_), _) | Op::Switch(..)) && self.debug_location.is_some();
         // A branch stands where its condition does, and an instruction with no place where the one before it does.
         if !is_branch_on_value || spot.1 == 0 {
             self.debug_location = instruction.location.or(self.debug_location);
@@ -189,6 +189,11 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
                 condition.iter().for_each(|condition| self.evaluate(condition, NodeKind::Condition));
                 return self.branch(targets);
             }
+            (Op::Switch(tested, _, targets), _) => {
+                self.evaluate(&tested.value, NodeKind::Condition);
+                return self.branch(targets);
+            }
+            (Op::Atomic { address, operands }, _) => return self.atomic(instruction.result, address, operands),
             (Op::Load { ty, .. }, Some(variable)) => {
                 let size = self.lowerer.debug[self.module].sizes.stored(ty);
                 smallvec![(Lane { offset: 0, size }, self.lowerer.add(Expr::Variable(variable)))]
@@ -220,6 +225,9 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
     fn write(&mut self, value: &Typed<'a>, address: &Value<'a>, variable: Option<VarId>) {
         let mut evaluator = self.evaluator();
         let mut lanes = evaluator.value(&value.value, &value.ty);
+        if let ([(_, only)], true) = (&mut lanes[..], is_odd_width(&value.ty)) {
+            *only = evaluator.opaque([*only]);
+        }
         if let Some(variable) = variable {
             let value = evaluator.whole(&lanes);
             let node = self.node(NodeKind::Plain, Changes::Variable(variable));

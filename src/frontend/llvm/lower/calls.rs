@@ -12,7 +12,7 @@ use crate::{
     frontend::llvm::{
         link::Place,
         parse::tokens::unescape_name,
-        syntax::{CallOp, Callee, Cast, Local, Op, Type, Value},
+        syntax::{CallOp, Callee, Cast, Local, Op, Type, Typed, Value},
     },
     program::{
         Call, Expr, ExprId, NodeId, NodeKind, Scope, VarId,
@@ -141,7 +141,14 @@ impl<'a> Body<'_, '_, 'a> {
             fields.extend(lanes.iter().filter(|_| is_part_of_struct));
             passed.extend(lanes);
         }
-        let extras = arguments.get(interface.parameters.len()..).unwrap_or_default();
+        let mut extras = Vec::new();
+        for (argument, &value) in call.arguments.iter().zip(&arguments).skip(interface.parameters.len()) {
+            // A large struct is copied in among the other arguments, where `va_arg` finds its fields.
+            let size = argument.by_value.as_ref().map(|ty| self.lowerer.debug[self.module].sizes.of(ty));
+            let copy = size.map(|size| self.lowerer.add(Expr::Load(value, Extent::Bytes(size))));
+            fields.extend(copy);
+            extras.push(copy.unwrap_or(value));
+        }
         if interface.variadic {
             let exprs = &mut self.lowerer.program.exprs;
             let choice = extras
@@ -149,7 +156,7 @@ impl<'a> Body<'_, '_, 'a> {
                 .copied()
                 .filter(|_| extras.len() <= MAX_VARARGS)
                 .reduce(|a, b| exprs.add(Expr::Either(a, b)));
-            passed.push(choice.unwrap_or_else(|| exprs.add(Expr::Opaque(extras.into()))));
+            passed.push(choice.unwrap_or_else(|| exprs.add(Expr::Opaque(extras.as_slice().into()))));
         }
 
         let (signature, node) = (interface.signature(), self.node(NodeKind::Plain, Changes::Memory));
@@ -216,11 +223,22 @@ impl<'a> Body<'_, '_, 'a> {
         self.extend_site(node, return_site);
     }
 
+    pub fn atomic(&mut self, result: Option<Local>, address: &Value<'a>, operands: &[Typed<'a>]) {
+        let extent = Extent::Bytes(self.lowerer.debug[self.module].sizes.stored(&operands[0].ty));
+        let mut evaluator = self.evaluator();
+        let address = evaluator.scalar(address, &Type::Pointer);
+        let mut inputs = operands.iter().map(|operand| evaluator.scalar(&operand.value, &operand.ty)).collect_vec();
+        inputs.push(evaluator.lowerer.add(Expr::Load(address, extent)));
+        let (value, node) = (evaluator.opaque(inputs), self.node(NodeKind::Plain, Changes::Memory));
+        self.store(node, address, extent, Stored::Perhaps(value));
+        let lanes = [(Lane { offset: 0, size: Lane::UNKNOWN_SIZE }, value)].into_iter().collect();
+        self.deliver(node, self.in_temporaries(result), &lanes);
+    }
+
     /// Takes an instruction to read, and perhaps to change, all that its operands point to.
     pub fn unmodelled(&mut self, name: &str, result: Option<Local>, operands: &[&Value<'a>]) {
         *self.lowerer.unmodelled.entry(name.to_owned()).or_default() += 1;
-        // These touch just one scalar. Anything else may run on through a struct.
-        let extent = if matches!(name, "atomicrmw" | "cmpxchg") { Extent::Bytes(1) } else { Extent::Rest };
+        let extent = Extent::Rest;
         let operands = operands.iter().map(|operand| self.evaluator().scalar(operand, &Type::Pointer)).collect_vec();
         let pointers = operands
             .iter()

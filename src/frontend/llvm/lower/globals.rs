@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::{Lowerer, sources::base_name, values::Evaluator};
+use super::{Lowerer, sources::base_name, values::{Evaluator, is_odd_width}};
 use crate::{
     frontend::llvm::{
         link::Place,
@@ -11,7 +11,7 @@ use crate::{
     },
     program::{
         Expr, InitialValue,
-        memory::{Extent, LITERALS, ObjectId, Storage},
+        memory::{Extent, LITERALS, ObjectId, Reading, Storage},
     },
 };
 
@@ -83,9 +83,9 @@ impl<'a> Lowerer<'_, 'a> {
             _ => Evaluator::constant(self, place.0, value, ty),
         };
         let layout = self.memory.objects[object].layout.clone();
-        for covered in layout.covered(layout.position(offset as i64, true), Extent::Bytes(size)) {
+        for covered in layout.covered(layout.position(offset), Extent::Bytes(size), Reading::Sound) {
             let id = self.memory.objects[object].cells[covered.cell];
-            let is_exact = covered.whole && covered.size == size && layout.folds(covered.cell) == 0;
+            let is_exact = covered.whole && covered.size == size && !is_odd_width(ty) && layout.folds(covered.cell) == 0;
             let cell = &mut self.program.variables[id];
             cell.initial = match self.program.exprs[expr] {
                 Expr::Number(number) if is_exact && cell.integer.is_some() => InitialValue::Number(number),

@@ -11,7 +11,7 @@ use crate::{
         sizes::Sizes,
         syntax::{Function, Op, Type, Value},
     },
-    program::{Program, Scope, VarId, memory::Signature},
+    program::{Program, Scope, VarId, memory::{Extent, Reading, Signature}},
 };
 
 /// A value with more scalars than this is one lane.
@@ -148,7 +148,7 @@ impl<'a> Lowerer<'_, 'a> {
         let split = |lane: Lane| -> Shape {
             let start = offset + lane.offset;
             let covered =
-                layout.covered(layout.position(start as i64, true), crate::program::memory::Extent::Bytes(lane.size));
+                layout.covered(layout.position(start), Extent::Bytes(lane.size), Reading::Sound);
             match covered.len() > 1 && covered.iter().all(|cell| cell.whole && !cell.repeated) {
                 true => covered
                     .iter()

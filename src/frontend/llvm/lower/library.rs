@@ -12,7 +12,7 @@ use crate::{
         syntax::{Argument, Block, BlockId, CallOp, Callee, Function, Instruction, Local, Op, Type, Typed, Value},
     },
     program::{
-        BinaryOp, Event, Expr, ExprId, NodeId, NodeKind, VarId,
+        BinaryOp, Event, Expr, ExprId, Indexed, NodeId, NodeKind, VarId,
         memory::{Extent, LIBRARY, Layout, Storage, Stored},
     },
 };
@@ -30,6 +30,7 @@ pub fn stand_in<'a>(declared: &Function<'a>) -> Function<'a> {
         ty: p.ty.clone(),
         value: Value::Local(index),
         is_defined: false,
+        by_value: None,
     });
     let (result, callee) = (declared.result.clone(), Callee::Value(Value::Global(declared.name)));
     let call =
@@ -194,7 +195,7 @@ impl LibraryCall<'_, '_, '_, '_> {
                 Operand::Within(index) => {
                     let (base, index) = (self.argument(index), self.body.lowerer.program.exprs.unknown());
                     let stride = self.element_size(base);
-                    values.push(self.add(Expr::Element { base, index, stride, within: false }));
+                    values.push(self.add(Expr::Element { base, index, stride, of: Indexed::Pointer }));
                 }
                 Operand::Input => values.push(self.add(Expr::Input)),
                 Operand::Library => {
@@ -227,7 +228,6 @@ impl LibraryCall<'_, '_, '_, '_> {
             (Some(&Expr::Number(bytes @ 0..)), _) => {
                 Extent::Bytes((bytes as u64).min(crate::frontend::llvm::sizes::MAX_SIZE))
             }
-            (_, Expr::Element { within: true, stride: 1, .. }) => Extent::String,
             _ => Extent::Rest,
         }
     }

@@ -38,7 +38,7 @@ use crate::{
     error::{Result, counted},
     program::{
         Expr, ExprId, Language, ProcId, Program, Scope, VarId,
-        memory::{Layout, Memory, ObjectId, Storage},
+        memory::{Layout, Memory, ObjectId, Reading, Storage},
     },
 };
 
@@ -76,7 +76,8 @@ pub fn program<'m, 'a>(
     request: &'m Request<'m>,
 ) -> Result<(Program, Memory)> {
     let mut program = Program { language: Language::C, shows_files: true, ..Program::default() };
-    let mut memory = Memory::default();
+    let reading = if request.for_checkers { Reading::Likely } else { Reading::Sound };
+    let mut memory = Memory { reading, ..Memory::default() };
     for (name, storage) in
         [("<memory>", Storage::Static), ("<library>", Storage::Static), ("<literal>", Storage::ReadOnly)]
     {

@@ -13,7 +13,7 @@ use crate::{
         syntax::{Cast, Op, Type, Typed, Value},
     },
     program::{
-        Arithmetic, BinaryOp, Expr, ExprId, Integer, Signedness,
+        Arithmetic, BinaryOp, Expr, ExprId, Indexed, Integer, Signedness,
         memory::{Extent, UNKNOWN},
     },
 };
@@ -37,7 +37,7 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
         self.lowerer.add(expr)
     }
 
-    fn opaque(&mut self, operands: impl IntoIterator<Item = ExprId>) -> ExprId {
+    pub fn opaque(&mut self, operands: impl IntoIterator<Item = ExprId>) -> ExprId {
         self.add(Expr::Opaque(operands.into_iter().collect()))
     }
 
@@ -84,7 +84,13 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
                     .as_mut()
                     .map_or_else(Lanes::new, |locals| locals.read(self.lowerer, *local, &shape));
             }
-            Value::Computed(op) => return self.operation(op).unwrap_or_default(),
+            Value::Computed(op) => match &**op {
+                Op::Address { ty: indexed, base, indices } => {
+                    let address = self.address(indexed, base, indices, true);
+                    return self.uniform(&Type::Pointer, address);
+                }
+                op => return self.operation(op).unwrap_or_default(),
+            },
             Value::Aggregate(parts) if !matches!(ty, Type::Vector(..)) => {
                 let mut lanes = Lanes::new();
                 for (index, part) in parts.iter().enumerate() {
@@ -173,11 +179,11 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
                 let load = |lane: Lane| {
                     let address = self.field(address, lane.offset);
                     let load = self.lowerer.add(Expr::Load(address, Extent::Bytes(lane.size)));
-                    (lane, if *volatile { self.opaque([load]) } else { load })
+                    (lane, if *volatile || has_spare_bits(ty) { self.opaque([load]) } else { load })
                 };
                 return Some(shape.into_iter().map(load).collect());
             }
-            Op::Address { ty, base, indices } => (pointer, self.address(ty, base, indices)),
+            Op::Address { ty, base, indices } => (pointer, self.address(ty, base, indices, false)),
             Op::Binary(op, signedness, left, right) => {
                 (if op.gives_truth() { &Type::Int(1) } else { &left.ty }, self.binary(*op, *signedness, left, right))
             }
@@ -258,7 +264,7 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
         ))
     }
 
-    fn address(&mut self, ty: &Type<'a>, base: &Value<'a>, indices: &[Value<'a>]) -> ExprId {
+    fn address(&mut self, ty: &Type<'a>, base: &Value<'a>, indices: &[Value<'a>], is_constant: bool) -> ExprId {
         let (mut base, mut ty) = (self.scalar(base, &Type::Pointer), ty.clone());
         for (position, index) in indices.iter().enumerate() {
             let debug = &mut self.lowerer.debug[self.module];
@@ -278,14 +284,29 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
                 }
                 None if !within && constant == Some(0) => {}
                 member => {
+                    let of = match debug.sizes.resolve(&ty) {
+                        _ if !within => Indexed::Pointer,
+                        Type::Array(count, _) if !is_constant => Indexed::Array(*count),
+                        _ => Indexed::Constant,
+                    };
                     ty = member.map_or(ty, |(_, element)| element);
                     let (stride, index) = (debug.sizes.of(&ty), self.scalar(index, &Type::Int(64)));
-                    base = self.add(Expr::Element { base, index, stride, within });
+                    base = self.add(Expr::Element { base, index, stride, of });
                 }
             }
         }
         base
     }
+}
+
+/// Whether the type leaves bits of its last byte unused, as clang 14's `_BitInt(7)` does. What those hold is not known.
+fn has_spare_bits(ty: &Type<'_>) -> bool {
+    matches!(ty, Type::Int(bits @ 2..) if !bits.is_multiple_of(8))
+}
+
+/// Whether a value of the type is narrower than the variable that holds it, and so does not give all of that.
+pub fn is_odd_width(ty: &Type<'_>) -> bool {
+    matches!(ty, Type::Int(bits) if !matches!(bits, 1 | 8 | 16 | 32 | 64))
 }
 
 fn shifted(lanes: Lanes, by: i64) -> Lanes {

@@ -130,6 +130,11 @@ impl<'a> Cursor<'_, 'a> {
                 }
             }
             "store" => Op::Store { value: self.typed(locals)?, address: self.then_typed(locals)?.value },
+            "atomicrmw" | "cmpxchg" => {
+                let (address, mut operands) = (self.typed(locals)?.value, vec![self.then_typed(locals)?]);
+                operands.extend((word == "cmpxchg").then(|| self.then_typed(locals)).transpose()?);
+                Op::Atomic { address, operands }
+            }
             "getelementptr" => self.address(locals)?,
             "trunc" | "zext" | "sext" | "bitcast" | "addrspacecast" | "ptrtoint" | "ptrtoaddr" | "inttoptr"
             | "fptrunc" | "fpext" | "fptoui" | "fptosi" | "uitofp" | "sitofp" => self.cast(word, locals)?,
@@ -152,11 +157,21 @@ impl<'a> Cursor<'_, 'a> {
             "call" | "invoke" | "callbr" => Op::Call(Box::new(self.call(word == "invoke", locals)?)),
             "ret" if self.eat("void") && self.peek().is_none_or(|next| next.text == ",") => Op::Return(None),
             "ret" => Op::Return(Some({ whole }.typed(locals)?)),
-            "br" | "switch" | "indirectbr" => {
+            "switch" => {
+                let (tested, targets) = (self.typed(locals)?, self.labels(locals));
+                let table = self.rest.iter().filter(|token| token.opens('[')).flat_map(|token| &token.inner);
+                let number = |token: &Token<'_>| token.text.parse().ok().or(token.text.parse::<bool>().ok().map(i128::from));
+                let cases: Vec<i128> = table.filter_map(number).collect();
+                if targets.len() != cases.len() + 1 {
+                    return Err(Self { rest: &[], ..self }.expected("a default label, and a number and a label for each case"));
+                }
+                Op::Switch(tested, cases, targets)
+            }
+            "br" | "indirectbr" => {
                 let is_plain = self.peek().is_some_and(|next| next.text == "label");
                 let condition = (!is_plain).then(|| self.typed(locals)).transpose()?.map(|condition| condition.value);
                 let targets = self.labels(locals);
-                if word != "indirectbr" && targets.len() < 1 + usize::from(word == "br" && !is_plain) {
+                if word == "br" && targets.len() < 1 + usize::from(!is_plain) {
                     return Err(Self { rest: &[], ..self }.expected("a label"));
                 }
                 Op::Branch(condition, targets)
@@ -234,7 +249,8 @@ impl<'a> Cursor<'_, 'a> {
         let mut arguments = Vec::new();
         for mut part in self.group('(')?.list().filter(|part| !matches!(part.rest[0].text, "metadata" | "...")) {
             let is_defined = part.has("noundef");
-            arguments.push(Argument { ty: part.ty()?, value: part.value(locals)?, is_defined });
+            let by_value = part.after("byval").map(|group| group.cursor().ty()).transpose()?;
+            arguments.push(Argument { ty: part.ty()?, value: part.value(locals)?, is_defined, by_value });
         }
         let targets = self.labels(locals);
         if is_invoke && targets.len() != 2 {
