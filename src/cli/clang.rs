@@ -118,7 +118,7 @@ pub fn load(
     let read_all = || {
         units
             .par_iter()
-            .map(|unit| ir_of(unit, &sources.clang_flags, encoding))
+            .map(|unit| ir_of(unit, &sources.clang_flags, for_checkers, encoding))
             .collect::<Vec<_>>()
             .into_iter()
             .try_collect()
@@ -194,7 +194,12 @@ fn meaningful_flags(words: &[String]) -> Vec<String> {
 }
 
 /// The name and text of a unit's IR.
-fn ir_of(unit: &Unit, extra_flags: &[String], encoding: Option<&'static Encoding>) -> Result<(String, String)> {
+fn ir_of(
+    unit: &Unit,
+    extra_flags: &[String],
+    with_unused: bool,
+    encoding: Option<&'static Encoding>,
+) -> Result<(String, String)> {
     let (name, bytes) = (files::name_of(&unit.path), files::read_bytes(&unit.path)?);
     if bytes.starts_with(b"BC\xC0\xDE") || bytes.starts_with(b"\xDE\xC0\x17\x0B") {
         let error = Error::input(format!("{name} is binary LLVM bitcode, and only textual IR can be read"));
@@ -213,23 +218,39 @@ fn ir_of(unit: &Unit, extra_flags: &[String], encoding: Option<&'static Encoding
         .map_err(|e| files::failed("convert", &unit.path, &e))?;
 
     let program = clang()?;
-    let mut command = Command::new(&program);
-    command.args(LENIENT.map(|warning| format!("-Wno-error={warning}"))).args(&unit.flags).args(extra_flags);
-    command.args(["-S", "-emit-llvm", "-g", "-O0", "-w", "-U_FORTIFY_SOURCE", "-fno-color-diagnostics", "-o", "-"]);
-    match &unit.directory {
-        Some(directory) => command.current_dir(directory),
-        None => command.arg("-fdebug-compilation-dir=."),
+    let compile = |mode: &[&str]| {
+        let mut command = Command::new(&program);
+        command.args(LENIENT.map(|warning| format!("-Wno-error={warning}"))).args(&unit.flags);
+        command.args(extra_flags.iter().filter(|flag| *flag != "-w")).args(mode);
+        command.args(["-S", "-emit-llvm", "-g", "-O0", "-U_FORTIFY_SOURCE", "-fno-color-diagnostics", "-o", "-"]);
+        match &unit.directory {
+            Some(directory) => command.current_dir(directory),
+            None => command.arg("-fdebug-compilation-dir=."),
+        };
+        match &copy {
+            Some(copy) => command.arg("-iquote").arg(files::parent_of(&unit.path)).arg(copy.path()),
+            // A name that starts with a dash or an at sign would be read as a flag.
+            None if name.starts_with(['-', '@']) => command.arg(Path::new(".").join(&unit.path)),
+            None => command.arg(&unit.path),
+        };
+        command.stdin(Stdio::null()).output().map_err(|error| {
+            files::failed("run", Path::new(&program), &error).help("install clang, or set CLANG to its path")
+        })
     };
-    match &copy {
-        Some(copy) => command.arg("-iquote").arg(files::parent_of(&unit.path)).arg(copy.path()),
-        // A name that starts with a dash or an at sign would be read as a flag.
-        None if name.starts_with(['-', '@']) => command.arg(Path::new(".").join(&unit.path)),
-        None => command.arg(&unit.path),
-    };
-    let output = command.stdin(Stdio::null()).output();
-    let output = output.map_err(|error| {
-        files::failed("run", Path::new(&program), &error).help("install clang, or set CLANG to its path")
+    let mut output = compile(if with_unused {
+        &["-Wno-everything", "-Werror=unused-function", "-Werror=unneeded-internal-declaration"]
+    } else {
+        &["-w"]
     })?;
+    // Asking for unused `static` functions also brings those of each header, so it is done only where there are any.
+    if with_unused && !output.status.success() {
+        output = compile(&["-w", "-femit-all-decls"])?;
+        if !output.status.success() {
+            output = compile(&["-w"])?;
+            let message = format!("clang cannot compile the unused functions of {name}, so they are not checked");
+            output.status.success().then(|| files::warn(message));
+        }
+    }
     if !output.status.success() {
         let said = String::from_utf8_lossy(&output.stderr);
         let error = Error::input(format!("clang could not compile {name}:\n{}", said.trim_end()));

@@ -63,7 +63,16 @@ impl<'a> Job<'a> {
 
     /// The one analysis that `command` is about.
     pub fn one_analysis(&self, command: &str) -> Result<Analysis> {
-        self.analyses()?.into_iter().exactly_one().map_err(|_| {
+        let mut analyses = self.analyses()?;
+        if self.sources.analyses.iter().unique().count() == 1 {
+            for unused in analyses.split_off(1) {
+                files::warn(format_args!(
+                    "`{command}` is about `{}` alone, so `{}` does not run",
+                    analyses[0].name, unused.name
+                ));
+            }
+        }
+        analyses.into_iter().exactly_one().map_err(|_| {
             Error::input(format!("`{command}` is about one analysis"))
                 .help("name it with -a; `ipdfa-datalog list` shows them")
         })
@@ -175,6 +184,7 @@ fn read_input(
     }
     let read = || match path.is_dir() {
         true => Input::from_facts(&read_directory(path, encoding)?),
+        false if for_checkers => Input::from_all_of_toy(&files::name_of(path), &files::read_text(path, encoding)?),
         false => Input::from_toy(&files::name_of(path), &files::read_text(path, encoding)?),
     };
     monitor.phase("load".into(), read, describe)

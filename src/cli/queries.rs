@@ -43,16 +43,19 @@ pub fn check(args: &Check) -> Result<Outcome> {
     let checkers: Vec<Analysis> = match args.sources.analyses.as_slice() {
         // A file of the user's adds to the built-in checkers, or replaces the one of its name.
         [] => catalog.own.iter().chain(&catalog.checkers).unique_by(|checker| &checker.name).cloned().collect(),
-        names => names.iter().unique().map(|name| catalog.find_checker(name)).try_collect()?,
+        names => catalog.with_own(names.iter().unique().map(|name| catalog.find_checker(name)).try_collect()?),
     };
     let sites = job.sites(&[], &args.procedure)?;
     let find = || query::check::check(&job.input, &checkers);
     let mut findings = job.monitor.phase("check".into(), find, |findings| counted(findings.len(), "finding"))?;
     findings.retain(|finding| sites.binary_search(&finding.site).is_ok());
+    let coverage = query::check::Coverage::new(program, &sites);
     match args.format {
-        CheckFormat::Text => job.write(|out, palette| report::findings::text(out, &findings, palette)),
-        CheckFormat::Json => job.write(|out, _| report::findings::json(out, &findings, &program.warnings)),
-        CheckFormat::Sarif => job.write(|out, _| report::sarif::write(out, &checkers, &findings, &program.warnings)),
+        CheckFormat::Text => job.write(|out, palette| report::findings::text(out, &findings, &coverage, palette)),
+        CheckFormat::Json => job.write(|out, _| report::findings::json(out, &findings, &coverage, &program.warnings)),
+        CheckFormat::Sarif => {
+            job.write(|out, _| report::sarif::write(out, &checkers, &findings, &coverage, &program.warnings))
+        }
         CheckFormat::Html => {
             let page = report::html::findings(program, &findings)?;
             job.write(|out, _| page.write(out))

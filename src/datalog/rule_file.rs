@@ -195,7 +195,7 @@ impl RuleFile {
             |rows: &[(NodeId, Fact)]| rows.iter().filter_map(|(n, fact)| Some((*n, id(fact)?))).collect_vec();
         let kills = numbered(&kills);
         invalidates.extend(implied_invalidations(program, confluence));
-        let transfers = Transfers {
+        let mut transfers = Transfers {
             direction,
             confluence,
             at_start: at_start.iter().filter_map(id).collect(),
@@ -210,6 +210,7 @@ impl RuleFile {
             flows: flows.iter().filter_map(|(n, from, to)| Some((*n, id(from)?, id(to)?))).collect(),
             facts: Arc::new(table),
         };
+        transfers.allow_for_shared(program);
         let reports =
             reports.iter().filter_map(|&(node, fact, message)| Some(Report { node, fact: id(&fact)?, message }));
         let (reports, origin_note) = (reports.sorted().collect(), output.rows("OriginNote").min());

@@ -113,6 +113,10 @@ impl Analysis {
         Ok(solver)
     }
 
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        self.rule_file().zip(other.rule_file()).is_some_and(|(a, b)| std::ptr::eq(a, b))
+    }
+
     pub(crate) fn description(&self) -> &str {
         match &self.definition {
             Definition::Rules(file) | Definition::Extension(file, _) => file.description(),
@@ -195,6 +199,14 @@ impl Catalog {
         find_among(name.strip_prefix(CHECKER_PREFIX).unwrap_or(name), "checker", self.own.iter().chain(&self.checkers))
     }
 
+    /// The user's files run too, unless one of them is among those named.
+    pub fn with_own(&self, mut named: Vec<Analysis>) -> Vec<Analysis> {
+        if !named.iter().any(|analysis| self.own.iter().any(|own| own.is(analysis))) {
+            named.extend(self.own.iter().cloned());
+        }
+        named
+    }
+
     /// The analyses with these names, or with no names those that the input gets by default.
     pub fn select(&self, input: &Input, names: &[String]) -> Result<Vec<Analysis>> {
         if let Some((stated, transfers)) = &input.stated {
@@ -208,7 +220,7 @@ impl Catalog {
             };
         }
         if !names.is_empty() {
-            return names.iter().unique().map(|name| self.find(name)).collect();
+            return Ok(self.with_own(names.iter().unique().map(|name| self.find(name)).try_collect()?));
         }
         if !self.own.is_empty() {
             return Ok(self.own.clone());

@@ -33,6 +33,21 @@ impl Input {
         Ok(Self::new(program))
     }
 
+    /// As `from_toy`, but the procedures that `main` does not lead to are called too.
+    pub(crate) fn from_all_of_toy(file: &str, text: &str) -> Result<Self> {
+        let (read, mut others) = (frontend::toy::read(file, text)?, Vec::new());
+        // Only a call that is reached is resolved, so each new start may reach more.
+        loop {
+            let mut program = read.clone();
+            (!others.is_empty()).then(|| program.start_also_at(&others));
+            datalog::call_graph::resolve(&mut program)?;
+            match program.unreached_roots() {
+                roots if roots.is_empty() => return Ok(Self::new(program)),
+                roots => others.extend(roots),
+            }
+        }
+    }
+
     /// Reads one file of textual LLVM IR. It starts at `main`, or else at every exported function.
     pub fn from_llvm(file: &str, text: &str) -> Result<Self> {
         let request =

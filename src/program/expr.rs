@@ -2,10 +2,13 @@
 
 use std::{ops::Index, sync::Arc};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use super::{Arithmetic, BinaryOp, ExprId, Integer, ProcId, UnaryOp, VarId, memory::Extent};
+
+/// More values than this are blended, since a choice among them would nest too deep.
+const MAX_CHOICES: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Expr {
@@ -62,6 +65,8 @@ pub struct Exprs {
     ids: FxHashMap<Expr, ExprId>,
     /// The cells that each load may read, and whether it reads each of them whole.
     loaded: FxHashMap<ExprId, (Box<[VarId]>, bool)>,
+    /// The loads whose value is that of their cells alone, whatever the pointer was computed from.
+    detached: FxHashSet<ExprId>,
 }
 
 impl Expr {
@@ -95,6 +100,19 @@ impl Exprs {
         self.add(Expr::Opaque(SmallVec::new()))
     }
 
+    /// One of these values.
+    pub fn one_of(&mut self, values: &[ExprId]) -> ExprId {
+        let choice =
+            values.iter().copied().filter(|_| values.len() <= MAX_CHOICES).reduce(|a, b| self.add(Expr::Either(a, b)));
+        choice.unwrap_or_else(|| self.add(Expr::Opaque(values.into())))
+    }
+
+    /// This value, or some other.
+    pub fn perhaps(&mut self, value: ExprId) -> ExprId {
+        let unknown = self.unknown();
+        self.add(Expr::Either(value, unknown))
+    }
+
     pub fn len(&self) -> usize {
         self.all.len()
     }
@@ -112,6 +130,10 @@ impl Exprs {
 
     pub fn set_loaded(&mut self, load: ExprId, cells: Vec<VarId>, whole: bool) {
         self.loaded.insert(load, (cells.into(), whole));
+    }
+
+    pub fn detach(&mut self, load: ExprId) {
+        self.detached.insert(load);
     }
 
     pub fn loaded(&self, load: ExprId) -> &[VarId] {
@@ -169,6 +191,7 @@ impl Exprs {
         match &self[expr] {
             Expr::Variable(variable) => out.push(*variable),
             Expr::Element { base, .. } => self.sources(*base, out),
+            Expr::Load(..) if self.detached.contains(&expr) => out.extend(self.loaded(expr)),
             other => {
                 out.extend(self.loaded(expr));
                 other.children().into_iter().for_each(|child| self.sources(child, out));

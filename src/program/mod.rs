@@ -6,6 +6,7 @@
 
 mod arithmetic;
 mod calls;
+mod coverage;
 mod expr;
 mod flow_graph;
 mod ids;
@@ -44,6 +45,8 @@ pub struct Program {
     pub block_holders: Vec<(VarId, VarId)>,
     /// What pointers that could not be followed point to.
     pub unknown_memory: Option<VarId>,
+    /// How many functions have no procedure, because nothing leads to them from the entries that the user named.
+    pub left_out: usize,
     pub language: Language,
     /// Whether results name each node's file.
     pub shows_files: bool,
@@ -76,6 +79,8 @@ pub struct Procedure {
     /// The lent locals that its parameters may lead to, sorted. It borrows one of its own, lent or published, only if
     /// one call of it can reach another's.
     pub borrows: Vec<VarId>,
+    /// The first procedure that was made of the same function, if this is another.
+    pub copy_of: Option<ProcId>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -169,6 +174,8 @@ pub struct Variable {
     /// Stands for things that are written separately and cannot be told apart, such as the members of a union.
     pub opaque: bool,
     pub in_array: bool,
+    /// A thread, a signal handler or the library may read or write it at any time.
+    pub shared: bool,
     /// `None` where the value is not an integer.
     pub integer: Option<Integer>,
     pub initial: InitialValue,

@@ -10,7 +10,7 @@ use crate::{
     datalog::Report,
     engine::{Analysis, Input, Prepared},
     error::{Error, Result},
-    program::{Direction, Program, SiteId},
+    program::{Direction, Language, Program, SiteId},
 };
 
 const FINDINGS_PER_ORIGIN: usize = 3;
@@ -30,6 +30,30 @@ pub struct Finding {
     pub also: Vec<PathStep>,
     #[serde(skip)]
     pub site: SiteId,
+}
+
+/// How much of the program `check` has looked at.
+#[derive(Serialize)]
+pub struct Coverage {
+    pub checked: usize,
+    /// Those with a body, checked or not.
+    pub total: usize,
+    #[serde(skip)]
+    pub noun: &'static str,
+}
+
+impl Coverage {
+    /// `sites` are those whose findings are reported.
+    pub fn new(program: &Program, sites: &[SiteId]) -> Self {
+        let shown = sites.iter().filter_map(|&site| program.function_of(program.sites[site].procedure));
+        let reached = program.reached_functions();
+        Self {
+            checked: shown.unique().filter(|function| reached.contains(function)).count(),
+            total: program.procedures.keys().filter_map(|id| program.function_of(id)).unique().count()
+                + program.left_out,
+            noun: if program.language == Language::C { "function" } else { "procedure" },
+        }
+    }
 }
 
 /// The findings of all checkers, in the order of the source.

@@ -6,14 +6,17 @@ use itertools::Itertools;
 use serde_json::json;
 
 use super::{Palette, json::document, paint, printable};
-use crate::{error::counted, query::check::Finding};
+use crate::{
+    error::counted,
+    query::check::{Coverage, Finding},
+};
 
 /// Where else the finding's value is used.
 pub(super) fn other_places(finding: &Finding) -> String {
     finding.also.iter().map(|step| format!("{}:{}", step.file, step.line)).dedup().join(", ")
 }
 
-pub fn text(out: &mut dyn Write, findings: &[Finding], palette: Palette) -> io::Result<()> {
+pub fn text(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, palette: Palette) -> io::Result<()> {
     for finding in findings {
         let place = paint(palette.heading, &format!("{}:{}:{}:", finding.file, finding.line, finding.column));
         let message = printable(&format!("{} [{}]", finding.message, finding.rule));
@@ -32,9 +35,11 @@ pub fn text(out: &mut dyn Write, findings: &[Finding], palette: Palette) -> io::
     match findings.len() {
         0 => writeln!(out, "No findings."),
         count => writeln!(out, "{}.", counted(count, "finding")),
-    }
+    }?;
+    let part = if coverage.checked < coverage.total { format!("{} of ", coverage.checked) } else { String::new() };
+    writeln!(out, "Checked {part}{}.", counted(coverage.total, coverage.noun))
 }
 
-pub fn json(out: &mut dyn Write, findings: &[Finding], warnings: &[String]) -> io::Result<()> {
-    document(out, &json!({"warnings": warnings, "findings": findings}))
+pub fn json(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, warnings: &[String]) -> io::Result<()> {
+    document(out, &json!({"warnings": warnings, "findings": findings, "functions": coverage}))
 }

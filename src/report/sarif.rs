@@ -7,7 +7,10 @@ use serde_json::{Value as Json, json};
 
 use crate::{
     engine::Analysis,
-    query::{check::Finding, why::PathStep},
+    query::{
+        check::{Coverage, Finding},
+        why::PathStep,
+    },
 };
 
 const ESCAPED_IN_PATHS: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
@@ -29,7 +32,13 @@ fn message(text: &str) -> Json {
     json!({"text": text.replace('[', "\\[").replace(']', "\\]").replace('{', "{{").replace('}', "}}")})
 }
 
-pub fn write(out: &mut dyn Write, checkers: &[Analysis], findings: &[Finding], warnings: &[String]) -> io::Result<()> {
+pub fn write(
+    out: &mut dyn Write,
+    checkers: &[Analysis],
+    findings: &[Finding],
+    coverage: &Coverage,
+    warnings: &[String],
+) -> io::Result<()> {
     let rule = |checker: &Analysis| {
         let description = Some(checker.description()).filter(|text| !text.is_empty()).unwrap_or(&checker.name);
         json!({"id": checker.name, "shortDescription": {"text": description}})
@@ -65,6 +74,7 @@ pub fn write(out: &mut dyn Write, checkers: &[Analysis], findings: &[Finding], w
                 "rules": checkers.iter().map(rule).collect::<Json>(),
             }},
             "invocations": [{"executionSuccessful": true, "toolExecutionNotifications": notes}],
+            "properties": {"functions": coverage},
             "results": findings.iter().map(result).collect::<Json>(),
         }],
     });

@@ -2,12 +2,13 @@
 
 use std::sync::{Arc, OnceLock};
 
+use itertools::Itertools;
 use smallvec::SmallVec;
 use typed_index_collections::{TiVec, ti_vec};
 
 use crate::{
-    collections::FactSet,
-    program::{Direction, FactId, NodeId, Scope, VarId},
+    collections::{FactSet, Grouped, closure},
+    program::{Direction, FactId, NodeId, Program, Scope, VarId},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,6 +32,35 @@ pub struct Transfers {
     pub flows: Vec<(NodeId, FactId, FactId)>,
     /// The node kills a private fact in the calls that wait for it.
     pub kills_waiting: Vec<(NodeId, FactId)>,
+}
+
+impl Transfers {
+    /// A shared variable is read and written in an order that the graph does not show. So a fact about one may hold
+    /// everywhere if it can arise anywhere, and is never sure to.
+    pub fn allow_for_shared(&mut self, program: &Program) {
+        let shared = self.facts.select(|fact| fact.about.iter().any(|&x| program.variables[x].shared));
+        if shared.is_empty() {
+            return;
+        } else if self.confluence == Confluence::Must {
+            self.at_start.retain(|fact| !shared.contains(*fact));
+            self.gens.retain(|(_, fact)| !shared.contains(*fact));
+            return self.flows.retain(|(.., fact)| !shared.contains(*fact));
+        }
+        let reachable = program.reachable();
+        let flows = Grouped::new(self.flows.iter().filter(|flow| reachable[flow.0]).map(|&(_, from, to)| (from, to)));
+        let generated = self.gens.iter().filter(|(node, _)| reachable[*node]).map(|&(_, fact)| fact);
+        let possible = closure(generated.chain(self.at_start.iter().copied()), |fact| flows[fact].iter().copied());
+        let everywhere = possible.into_iter().filter(|fact| shared.contains(*fact)).collect_vec();
+        if self.direction == Direction::Backward {
+            // A loop that never ends has no start to get them from.
+            let about = everywhere.iter().flat_map(|&fact| self.facts.info[fact].about.iter().map(move |&x| (x, fact)));
+            let about = Grouped::new(about);
+            for (id, node) in program.nodes.iter_enumerated() {
+                self.gens.extend(node.assignments.iter().flat_map(|it| &about[it.target]).map(|&fact| (id, fact)));
+            }
+        }
+        self.at_start.extend(everywhere);
+    }
 }
 
 #[derive(Clone, Debug, Default)]

@@ -78,7 +78,9 @@ pub fn explain(origin: &str, rules: &str, messages: impl Iterator<Item = Json>) 
     let errors: Vec<Json> = messages.filter(is_ours).map(|mut message| message["message"].take()).collect();
     let located = errors.iter().filter_map(|error| Some((primary_span(error, rules)?, error)));
     let Some(((range, label), error)) = located.min_by_key(|((range, _), _)| range.start) else {
-        let message = errors.first()?["message"].as_str()?;
+        // An error that is nowhere in the code, such as the linker's, is not the rules' fault.
+        let in_code = errors.iter().find(|error| error["spans"].as_array().is_some_and(|spans| !spans.is_empty()));
+        let message = in_code?["message"].as_str()?;
         let last_line = rules.trim_end().lines().count();
         return Some(
             Error::input(in_rule_terms(message)).at_line(origin, rules, last_line).help("each rule ends with `;`"),

@@ -29,14 +29,12 @@ edition = "2024"
 [dependencies]
 crepe = "=0.2.0"
 
-[profile.dev]
-debug = false
-debug-assertions = false
-panic = "abort"
-strip = true
-
 [workspace]
 "#;
+
+/// These go on the command line, where no configuration overrides them.
+const PROFILE: [&str; 6] =
+    ["opt-level=0", "debug=false", "debug-assertions=false", "overflow-checks=true", "panic='abort'", "strip=true"];
 
 const LIBRARY: &str = concat!(
     include_str!("shell.rs.txt"),
@@ -88,14 +86,16 @@ pub fn build(origin: &str, rules: &str) -> Result<PathBuf> {
     let sources = [("Cargo.toml", MANIFEST), ("src/lib.rs", LIBRARY), ("src/main.rs", &main)];
     sources.into_iter().try_for_each(|(name, text)| update(&project.join(name), text)).map_err(unwritable)?;
 
-    let mut output = cargo(&project, &key, &["--offline"])?;
+    let mut output = build_with_cargo(&project, &key, &["--offline"])?;
     if !output.status.success() && messages(&output).all(|message| message["reason"] != "compiler-message") {
-        output = cargo(&project, &key, &[])?;
+        output = build_with_cargo(&project, &key, &[])?;
     }
     let built = messages(&output).find_map(|message| message["executable"].as_str().map(PathBuf::from));
     let built = built.filter(|_| output.status.success()).ok_or_else(|| {
         diagnostics::explain(origin, rules, messages(&output)).unwrap_or_else(|| {
-            let said = String::from_utf8_lossy(&output.stderr);
+            let errors = messages(&output).filter(|message| message["message"]["level"] == "error");
+            let errors: String = errors.filter_map(|error| Some(error["message"]["rendered"].as_str()?.to_owned())).collect();
+            let said = if errors.is_empty() { String::from_utf8_lossy(&output.stderr) } else { errors.into() };
             Error::input(format!("cargo could not build the rules in {origin}:\n{}", said.trim_end())).hint(format!(
                 "the first build needs Rust {} or later, and crepe from the network or cargo's cache; to start afresh, remove {}",
                 env!("CARGO_PKG_RUST_VERSION"),
@@ -127,17 +127,25 @@ fn update(path: &Path, text: &str) -> io::Result<()> {
     files::replace(path, |file| file.write_all(text.as_bytes()))
 }
 
-fn cargo(project: &Path, key: &str, flags: &[&str]) -> Result<Output> {
+/// Builds for this machine, whatever target and flags the user's environment or cargo configuration have for their own
+/// projects. Their registries and linker still count.
+fn build_with_cargo(project: &Path, key: &str, flags: &[&str]) -> Result<Output> {
+    let version = run_cargo(Command::new("cargo").arg("-vV").current_dir(project))?;
+    let version = String::from_utf8_lossy(&version.stdout);
+    let host = version.lines().find_map(|line| line.strip_prefix("host: "));
     let mut command = Command::new("cargo");
     command.args(["build", "--message-format=json", "--color=never", "--target-dir=target"]).args(flags);
-    command.current_dir(project).env("RULES_KEY", key).stdin(Stdio::null()).output().map_err(|error| {
-        match error.kind() {
-            io::ErrorKind::NotFound => Error::input("--rules compiles the rule file, and `cargo` is not on the PATH")
-                .help(
-                    "install Rust, which includes cargo, from https://rustup.rs; the built-in analyses work without it",
-                ),
-            _ => files::failed("run", Path::new("cargo"), &error),
-        }
+    command.args(host.map(|host| format!("--target={host}")));
+    // Even empty, this takes the place of RUSTFLAGS and of the flags in any configuration.
+    command.env("CARGO_ENCODED_RUSTFLAGS", "").args(PROFILE.map(|setting| format!("--config=profile.dev.{setting}")));
+    run_cargo(command.current_dir(project).env("RULES_KEY", key))
+}
+
+fn run_cargo(command: &mut Command) -> Result<Output> {
+    command.stdin(Stdio::null()).output().map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => Error::input("--rules compiles the rule file, and `cargo` is not on the PATH")
+            .help("install Rust, which includes cargo, from https://rustup.rs; the built-in analyses work without it"),
+        _ => files::failed("run", Path::new("cargo"), &error),
     })
 }
 

@@ -153,10 +153,16 @@ impl Constraints {
             // Arithmetic on an address held as an integer can lead anywhere in its object.
             Expr::Binary(op, kind, left, right) => {
                 let operands = match op {
-                    BinaryOp::Add | BinaryOp::Multiply | BinaryOp::BitAnd | BinaryOp::BitOr | BinaryOp::BitXor if kind.bits >= 32 => {
+                    BinaryOp::Add | BinaryOp::Multiply | BinaryOp::BitAnd | BinaryOp::BitOr | BinaryOp::BitXor
+                        if kind.bits >= 32 =>
+                    {
                         &[left, right][..]
                     }
-                    BinaryOp::Subtract | BinaryOp::Divide | BinaryOp::ShiftLeft | BinaryOp::ShiftRight if kind.bits >= 32 => &[left],
+                    BinaryOp::Subtract | BinaryOp::Divide | BinaryOp::ShiftLeft | BinaryOp::ShiftRight
+                        if kind.bits >= 32 =>
+                    {
+                        &[left]
+                    }
                     _ => &[],
                 };
                 return self.moved(operands, Some(Step::Anywhere));

@@ -49,7 +49,7 @@ mod rules {
 /// A block of the heap has no type of its own. A first run, with each block as one cell, finds what it is used as.
 pub fn resolve(program: &mut Program, mut memory: Memory) {
     let mut points_to = solve(program, &memory);
-    if !points_to.views.is_empty() {
+    if memory::cover_all(program, &memory, &points_to) || !points_to.views.is_empty() {
         for (object, layout) in points_to.views.into_iter().sorted_by_key(|(object, _)| *object) {
             memory.set_layout(program, object, Arc::new(layout.on_heap()));
         }
@@ -200,7 +200,9 @@ impl Tables<'_> {
     fn bind(&self, call: NodeId, target: Target) -> Vec<(Pointer, Pointer)> {
         match target {
             Target::Procedure(callee) => self.link(call, callee, false),
-            Target::Memory(UNKNOWN | LIBRARY, _) => {
+            Target::Memory(object, _)
+                if object <= LIBRARY || self.memory.objects[object].storage == Storage::Library =>
+            {
                 self.calls.borrow_mut().open.push(call);
                 let escaped = self.calls.borrow().escaped_procedures.clone();
                 let mut edges = escaped.into_iter().flat_map(|callee| self.link(call, callee, true)).collect_vec();

@@ -17,12 +17,24 @@ pub enum Symbol {
     Global(Place),
 }
 
+impl Symbol {
+    pub fn function(self) -> Option<Place> {
+        if let Self::Function(place) = self { Some(place) } else { None }
+    }
+}
+
 pub struct Linked<'m, 'a> {
     pub modules: &'m [Module<'a>],
     /// Keyed by module for a `static` name.
     symbols: FxHashMap<(Option<usize>, &'a str), Symbol>,
     /// The functions that are used other than by being called.
     pub address_taken: FxHashSet<Place>,
+}
+
+/// Takes off what a target adds to a name. On macOS a label is marked by `\01` and has an underscore; WebAssembly
+/// renames a `main` that takes arguments.
+fn source_name(name: &str) -> &str {
+    if name == "__main_argc_argv" { "main" } else { name.strip_prefix(r"\01_").unwrap_or(name) }
 }
 
 impl<'m, 'a> Linked<'m, 'a> {
@@ -50,8 +62,9 @@ impl<'m, 'a> Linked<'m, 'a> {
             });
             for (name, linkage, is_defined, symbol) in own.iter().copied().chain(aliases) {
                 let strength = u8::from(is_defined) * if linkage == Linkage::Weak { 1 } else { 2 };
-                let entry =
-                    best.entry(((linkage == Linkage::Internal).then_some(m), name)).or_insert((strength, m, symbol));
+                let entry = best
+                    .entry(((linkage == Linkage::Internal).then_some(m), source_name(name)))
+                    .or_insert((strength, m, symbol));
                 if strength == 2 && entry.0 == 2 && entry.1 != m {
                     let (name, first) = (unescape_name(name), modules[entry.1].file);
                     return Err(Error::input(format!("`{name}` is defined in both {first} and {}", module.file))
@@ -89,11 +102,45 @@ impl<'m, 'a> Linked<'m, 'a> {
     }
 
     pub fn symbol(&self, module: usize, name: &'a str) -> Option<Symbol> {
-        self.symbols.get(&(Some(module), name)).or_else(|| self.symbols.get(&(None, name))).copied()
+        self.symbols.get(&(Some(module), source_name(name))).copied().or_else(|| self.exported(name))
+    }
+
+    pub fn exported(&self, name: &str) -> Option<Symbol> {
+        self.symbols.get(&(None, source_name(name))).copied()
+    }
+
+    /// A function's name, as the source has it.
+    pub fn name(&self, place: Place) -> String {
+        unescape_name(source_name(self.function(place).name))
+    }
+
+    /// The functions that one calls by name, once for each call.
+    pub fn callees(&self, place: Place) -> impl Iterator<Item = Place> {
+        self.function(place).calls().filter_map(move |call| self.function_named(place.0, call.direct()?))
+    }
+
+    /// The bytes of the constant string that a value points to the start of.
+    pub fn literal(&self, module: usize, value: &Value<'a>) -> Option<&'m [u8]> {
+        match value.stripped() {
+            Value::Computed(op) => match &**op {
+                Op::Address { base, indices, .. } if indices.iter().all(|index| matches!(index, Value::Int(0))) => {
+                    self.literal(module, base)
+                }
+                _ => None,
+            },
+            Value::Global(name) => {
+                let Symbol::Global(place) = self.symbol(module, name)? else { return None };
+                match self.global(place).initial.as_ref().filter(|_| self.global(place).read_only)? {
+                    Value::Bytes(bytes) => Some(bytes),
+                    value => matches!(value, Value::Int(0)).then_some(&[]),
+                }
+            }
+            _ => None,
+        }
     }
 
     pub fn function_named(&self, module: usize, name: &'a str) -> Option<Place> {
-        if let Symbol::Function(place) = self.symbol(module, name)? { Some(place) } else { None }
+        self.symbol(module, name)?.function()
     }
 
     pub fn function(&self, (module, index): Place) -> &'m Function<'a> {

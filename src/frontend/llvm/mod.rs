@@ -7,6 +7,7 @@ mod model;
 mod parse;
 mod sizes;
 mod syntax;
+mod unseen;
 
 use rayon::prelude::*;
 

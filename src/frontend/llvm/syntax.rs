@@ -81,6 +81,10 @@ pub struct Global<'a> {
     pub read_only: bool,
     /// Made by the compiler, as string literals are.
     pub is_private: bool,
+    pub is_thread_local: bool,
+    /// A function that a resolver picks when the program is loaded. `initial` is the resolver.
+    pub is_ifunc: bool,
+    pub section: Option<&'a str>,
     pub debug: Option<Node>,
 }
 
@@ -225,7 +229,10 @@ impl<'a> Op<'a> {
                 [&first.value, second].into_iter().for_each(each)
             }
             Self::Address { base, indices, .. } => [base].into_iter().chain(indices).for_each(each),
-            Self::Cast(_, _, operand) | Self::Extract(operand, _) | Self::Return(Some(operand)) | Self::Switch(operand, ..) => each(&operand.value),
+            Self::Cast(_, _, operand)
+            | Self::Extract(operand, _)
+            | Self::Return(Some(operand))
+            | Self::Switch(operand, ..) => each(&operand.value),
             Self::Atomic { address, operands } => {
                 [address].into_iter().chain(operands.iter().map(|operand| &operand.value)).for_each(each)
             }

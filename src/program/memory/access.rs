@@ -144,7 +144,10 @@ mod tests {
     #[test]
     fn a_string_stays_in_its_array_unless_the_pointer_may_be_to_the_struct() {
         assert_eq!(suffixes(decayed(0, 40, 1), Extent::String, Reading::Sound), [".name[]"]);
-        assert_eq!(suffixes(Position::START, Extent::String, Reading::Sound), [".name[]", ".pair[0]", ".pair[1]", ".z"]);
+        assert_eq!(
+            suffixes(Position::START, Extent::String, Reading::Sound),
+            [".name[]", ".pair[0]", ".pair[1]", ".z"]
+        );
         assert_eq!(suffixes(Position::START, Extent::String, Reading::Likely), [".name[]"]);
     }
 

@@ -4,6 +4,8 @@
 //! Once the points-to rules have run, [`resolve`] turns every access into reads and assignments of cells.
 
 mod access;
+mod concurrency;
+mod jumps;
 mod layout;
 mod position;
 mod resolve;
@@ -15,9 +17,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::{
     access::{Covered, Extent, pair_up},
+    concurrency::Started,
+    jumps::{Jumps, Landing},
     layout::Layout,
     position::{Position, Reading, Step},
-    resolve::resolve,
+    resolve::{cover_all, resolve},
 };
 use super::{ExprId, NodeId, ProcId, Program, Scope, VarId, Variable};
 
@@ -26,7 +30,7 @@ pub type ObjectId = usize;
 
 /// Stands for whatever has escaped to code that is not analysed, or was lost track of.
 pub const UNKNOWN: ObjectId = 0;
-/// What the C library owns: the environment, `FILE`s, `errno`.
+/// What pointers in input lead to, such as the program's arguments.
 pub const LIBRARY: ObjectId = 1;
 pub const LITERALS: ObjectId = 2;
 /// The objects before this one each stand for many.
@@ -54,6 +58,8 @@ pub enum Storage {
     Stack(ProcId),
     /// Allocated at this node.
     Heap(NodeId),
+    /// The C library's, such as what `strerror` returns.
+    Library,
 }
 
 pub struct Object {
@@ -73,6 +79,8 @@ pub struct Store {
 #[derive(Clone, Copy)]
 pub enum Stored {
     Value(ExprId),
+    /// This value, unless the old one stays.
+    Maybe(ExprId),
     /// Each cell gets this value, whatever its size: zero, input, or no value at all.
     Each(ExprId),
     /// A string that ends the one before it.
@@ -85,7 +93,12 @@ pub enum Stored {
 
 impl Stored {
     pub fn operand(self) -> ExprId {
-        let (Self::Value(it) | Self::Each(it) | Self::Replacement(it) | Self::Perhaps(it) | Self::Copy(it)) = self;
+        let (Self::Value(it)
+        | Self::Maybe(it)
+        | Self::Each(it)
+        | Self::Replacement(it)
+        | Self::Perhaps(it)
+        | Self::Copy(it)) = self;
         it
     }
 }
@@ -119,6 +132,19 @@ pub struct Memory {
     pub outside: ProcId,
     /// Variables that stand for one web of a pointer's definitions and uses, and the pointer that each is part of.
     pub webs: FxHashMap<VarId, VarId>,
+    /// The accesses, by node and address, that may not happen at all. They are no use of their pointer.
+    pub unproven: FxHashSet<(NodeId, ExprId)>,
+    /// The pointers that a call uses if it goes to outside code.
+    pub handed: Vec<(NodeId, ExprId)>,
+    /// The strings from outside, each with the node that assigns a pointer to it.
+    pub inputs: Vec<(NodeId, ObjectId)>,
+    /// What the library may read and write at any time.
+    pub shared: Vec<(ExprId, Extent)>,
+    pub thread_locals: Vec<ObjectId>,
+    pub started: Vec<Started>,
+    pub jumps: Jumps,
+    /// If every function is to be reached, the node from which those that would not be are called.
+    pub covers_all_from: Option<NodeId>,
 }
 
 /// What the points-to rules found.

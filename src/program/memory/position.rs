@@ -29,9 +29,17 @@ pub struct Offset {
 pub enum Step {
     Field(u64),
     /// An element of the array of `count` that starts here. `fences` says that the source named that array.
-    Index { index: Option<i64>, stride: u64, count: u64, fences: bool },
+    Index {
+        index: Option<i64>,
+        stride: u64,
+        count: u64,
+        fences: bool,
+    },
     /// Pointer arithmetic.
-    Add { index: Option<i64>, stride: u64 },
+    Add {
+        index: Option<i64>,
+        stride: u64,
+    },
     Anywhere,
 }
 
@@ -103,7 +111,8 @@ impl Layout {
             (Position::At(at), Step::Add { index, stride }) => self.add(at, index, stride, reading),
             (Position::At(at), Step::Index { index, stride, count, fences }) => {
                 let length = count.saturating_mul(stride);
-                let fits = |array: &Array| array.start == at.bytes && array.stride == stride && array.length() >= length;
+                let fits =
+                    |array: &Array| array.start == at.bytes && array.stride == stride && array.length() >= length;
                 let Some(array) = self.arrays.iter().position(fits).filter(|_| fences) else {
                     return self.index_unknown_array(at, index, stride, length, reading);
                 };
@@ -132,7 +141,14 @@ impl Layout {
     }
 
     /// An array that the layout does not have is in a union, or is laid over memory of another type.
-    fn index_unknown_array(&self, at: Offset, index: Option<i64>, stride: u64, length: u64, reading: Reading) -> Positions {
+    fn index_unknown_array(
+        &self,
+        at: Offset,
+        index: Option<i64>,
+        stride: u64,
+        length: u64,
+        reading: Reading,
+    ) -> Positions {
         let holds_it = |&cell: &usize| {
             let cell = &self.cells[cell];
             cell.opaque && length > stride && at.bytes.saturating_add(length) <= cell.offset + cell.size
@@ -192,7 +208,8 @@ impl Layout {
         let may_stop_inside = self.starts_cell(at.bytes) || stride.is_none() && self.is_in_union(at.bytes);
         let moved = |bytes| smallvec![self.settled(Offset { bytes, ..at }, may_stop_inside)];
         let bounds = self.bounds(at);
-        let inside = bounds.map(|bounds| &self.arrays[bounds]).filter(|it| it.end == at.bytes).map_or(at.bytes, |it| it.start);
+        let inside =
+            bounds.map(|bounds| &self.arrays[bounds]).filter(|it| it.end == at.bytes).map_or(at.bytes, |it| it.start);
         let open = self.folded_at(inside).take(at.open.into()).last();
         let leaves_element = open.filter(|array| within(array.start, array.start + array.stride).is_none());
         let Some(bounds) = bounds else {

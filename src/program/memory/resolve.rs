@@ -1,10 +1,12 @@
 //! Turns accesses through pointers into reads and assignments of cells.
 
 use itertools::Itertools;
+use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 
 use super::{
-    Covered, Extent, Memory, ObjectId, PointsTo, Position, Storage, Store, Stored, Target, UNKNOWN, pair_up,
+    Covered, Extent, LIBRARY, LITERALS, Memory, ObjectId, PointsTo, Position, Storage, Store, Stored, Target, UNKNOWN,
+    concurrency, jumps, pair_up,
     storage::{Usage, classify},
 };
 use crate::{
@@ -23,6 +25,8 @@ struct Resolver<'a> {
     /// What an access through an unknown pointer touches: the cell for unknown memory, then any escaped cells.
     unknown: Vec<VarId>,
     merged: bool,
+    /// The strings from outside that the program replaces somewhere.
+    cleaned: FxHashSet<ObjectId>,
 }
 
 /// One object's share of an access.
@@ -33,38 +37,81 @@ struct Access {
 }
 
 pub fn resolve(program: &mut Program, memory: &Memory, points_to: &PointsTo) {
-    let mut resolver =
-        Resolver { program, memory, points_to, unknown: vec![memory.objects[UNKNOWN].cells[0]], merged: false };
-    resolver.resolve_calls();
-    let accesses = resolver.accesses();
+    resolve_calls(program, memory, points_to);
+    enter_unreached(program, memory);
+    jumps::link(program, memory, points_to);
+    let unknown = vec![memory.objects[UNKNOWN].cells[0]];
+    let mut resolver = Resolver { program, memory, points_to, unknown, merged: false, cleaned: FxHashSet::default() };
+    let mut accesses = resolver.accesses();
     resolver.place_escaped(&accesses);
+    resolver.find_cleaned();
     let usage = resolver.usage(&accesses);
     let single = classify(resolver.program, memory, points_to, &usage);
     for (load, address, extent) in resolver.program.exprs.loads().collect_vec() {
         resolver.resolve_load(load, address, extent);
     }
     memory.stores.iter().for_each(|store| resolver.resolve_store(store, &single));
+    resolver.mark_inputs();
     resolver.note_pointers(&single);
-    program.events.extend(accesses.into_iter().map(|(node, address, _)| (node, Event::Dereferences(address))));
+    let kept = memory.shared.iter().flat_map(|&(address, extent)| resolver.cells(address, extent).0).collect();
+    concurrency::share(program, memory, points_to, kept);
+
+    accesses.retain(|&(node, address, _)| !memory.unproven.contains(&(node, address)));
+    let handed =
+        memory.handed.iter().copied().filter(|&(node, _)| program.nodes[node].callees().contains(&memory.outside));
+    let used = accesses.into_iter().map(|(node, address, _)| (node, address)).chain(handed).collect_vec();
+    program.events.extend(used.into_iter().map(|(node, address)| (node, Event::Dereferences(address))));
     program.rename_variables(&memory.webs);
+}
+
+fn resolve_calls(program: &mut Program, memory: &Memory, points_to: &PointsTo) {
+    for (&id, signature) in &memory.calls {
+        let mut callees = points_to.callees.get(&id).cloned().unwrap_or_default();
+        // A pointer that nothing in the program sets must be set by something outside it.
+        callees.extend((callees.is_empty() && signature.is_some()).then_some(memory.outside));
+        let node = &mut program.nodes[id];
+        match &mut node.kind {
+            NodeKind::Call(call) if !callees.is_empty() => call.callees = callees,
+            _ => {
+                (node.kind, node.assignments) = Default::default();
+                let back = node.successors[0];
+                program.nodes[back].assignments.clear();
+            }
+        }
+    }
+}
+
+/// Where every function is to be reached, calls those that would not be if pointers went as given. Says whether there
+/// were any: their parameters are then new pointers.
+pub fn cover_all(program: &mut Program, memory: &Memory, points_to: &PointsTo) -> bool {
+    if memory.covers_all_from.is_none() {
+        return false;
+    }
+    let indirect = memory.calls.keys().flat_map(|&call| [call, program.nodes[call].successors[0]]);
+    let unresolved = indirect.map(|id| (id, program.nodes[id].clone())).collect_vec();
+    resolve_calls(program, memory, points_to);
+    let added = enter_unreached(program, memory);
+    unresolved.into_iter().for_each(|(id, node)| program.nodes[id] = node);
+    added
+}
+
+fn enter_unreached(program: &mut Program, memory: &Memory) -> bool {
+    let Some(from) = memory.covers_all_from else { return false };
+    let (anywhere, before) = (program.exprs.add(Expr::Address(memory.objects[UNKNOWN].cells[0])), program.nodes.len());
+    // A function that is called only where no path arrives takes another round.
+    while let roots @ [_, ..] = &program.unreached_roots()[..] {
+        for &root in roots {
+            let (back, stop) =
+                (program.add_entry(from, root, anywhere), program.add_node(program.main, NodeKind::Stop));
+            program.nodes[back].successors.push(stop);
+        }
+    }
+    program.nodes.len() > before
 }
 
 impl Resolver<'_> {
     fn targets(&self, address: ExprId) -> &[Target] {
         self.points_to.of_expr.get(address).map_or(&[], Vec::as_slice)
-    }
-
-    fn resolve_calls(&mut self) {
-        for (&id, signature) in &self.memory.calls {
-            let mut callees = self.points_to.callees.get(&id).cloned().unwrap_or_default();
-            // A pointer that nothing in the program sets must be set by something outside it.
-            callees.extend((callees.is_empty() && signature.is_some()).then_some(self.memory.outside));
-            let node = &mut self.program.nodes[id];
-            match &mut node.kind {
-                NodeKind::Call(call) if !callees.is_empty() => call.callees = callees,
-                _ => (node.kind, node.assignments) = Default::default(),
-            }
-        }
     }
 
     /// Each access of memory by a node that can be reached.
@@ -162,8 +209,7 @@ impl Resolver<'_> {
                 // Indexing an array field does not make an array of the block around it.
                 let in_field =
                     |cell: &Covered| self.memory.objects[object].layout.cells[cell.cell].suffix.contains("[]");
-                let beyond =
-                    |cell: &Covered| !in_field(cell) && (cell.repeated || !position.is_exact());
+                let beyond = |cell: &Covered| !in_field(cell) && (cell.repeated || !position.is_exact());
                 usage.as_array.extend((extent != Extent::Object && cells.iter().any(beyond)).then_some(object));
             }
         }
@@ -174,32 +220,78 @@ impl Resolver<'_> {
         usage
     }
 
-    fn resolve_load(&mut self, load: ExprId, address: ExprId, extent: Extent) {
+    /// The cells that an access may touch, and whether it touches each of them whole.
+    fn cells(&self, address: ExprId, extent: Extent) -> (Vec<VarId>, bool) {
         let (located, vague) = self.locate(address, extent);
         let whole = !vague && located.iter().all(|access| is_exactly(&access.cells, extent) || access.cells.is_empty());
         let cells =
             located.iter().flat_map(|access| access.cells.iter().map(|covered| self.cell(access, covered.cell)));
-        let cells = cells.chain(self.unknown.iter().copied().filter(|_| vague)).sorted_unstable().dedup().collect();
+        (cells.chain(self.unknown.iter().copied().filter(|_| vague)).sorted_unstable().dedup().collect(), whole)
+    }
+
+    fn resolve_load(&mut self, load: ExprId, address: ExprId, extent: Extent) {
+        let (cells, whole) = self.cells(address, extent);
+        self.set_loaded(load, address, cells, whole);
+    }
+
+    fn set_loaded(&mut self, load: ExprId, address: ExprId, cells: Vec<VarId>, whole: bool) {
         self.program.exprs.set_loaded(load, cells, whole);
+        let objects = || self.targets(address).iter().filter_map(|target| target.object());
+        let is_plain = |object| {
+            object > LIBRARY && !self.is_merged(object) && self.memory.objects[object].storage != Storage::Library
+        };
+        if objects().any(|it| self.cleaned.contains(&it))
+            && objects().all(|it| self.cleaned.contains(&it) || is_plain(it))
+        {
+            self.program.exprs.detach(load);
+        }
+    }
+
+    /// A string from outside is known by its pointer, which keeps each call and each copy apart. One that is replaced
+    /// in place has to be known by its contents instead.
+    fn find_cleaned(&mut self) {
+        let inputs: FxHashSet<ObjectId> = self.memory.inputs.iter().map(|(_, object)| *object).collect();
+        let replacements = self.memory.stores.iter().filter(|store| matches!(store.value, Stored::Replacement(_)));
+        let objects = replacements.flat_map(|store| self.targets(store.address)).filter_map(|target| target.object());
+        self.cleaned = objects.filter(|object| inputs.contains(object) && !self.is_merged(*object)).collect();
+    }
+
+    fn mark_inputs(&mut self) {
+        let input = self.program.exprs.add(Expr::Input);
+        for &(node, object) in &self.memory.inputs {
+            let cell = self.memory.objects[object].cells[0];
+            let (address, assignments) =
+                (self.program.exprs.add(Expr::Address(cell)), &mut self.program.nodes[node].assignments);
+            for assignment in assignments.iter_mut() {
+                let mut is_pointer = false;
+                self.program.exprs.walk(assignment.value, &mut |part, _| is_pointer |= part == address);
+                assignment.value = if is_pointer { input } else { assignment.value };
+            }
+            assignments.extend(self.cleaned.contains(&object).then(|| Assignment::new(cell, input)));
+        }
     }
 
     fn resolve_store(&mut self, store: &Store, single: &[bool]) {
         let (located, vague) = self.locate(store.address, store.extent);
         let is_only = located.len() == 1 && !vague;
+        // Whichever string from outside the pointer holds, that is the one that later reads through it get.
+        let is_cleaned =
+            located.iter().all(|access| self.cleaned.contains(&access.object) || access.object == LITERALS) && !vague;
         let mut assignments = Vec::new();
         for access in located.iter().filter(|access| self.memory.objects[access.object].storage != Storage::ReadOnly) {
             let values = self.stored_values(store, access);
             for (covered, value) in access.cells.iter().zip(values) {
                 let target = self.cell(access, covered.cell);
-                let replaces = matches!(store.value, Stored::Replacement(_)) && access.position.is_exact()
+                let replaces = matches!(store.value, Stored::Replacement(_))
+                    && access.position.is_exact()
                     && access.cells.len() == 1;
-                let is_all = !matches!(store.value, Stored::Perhaps(_))
+                let is_all = !matches!(store.value, Stored::Perhaps(_) | Stored::Maybe(_))
                     && covered.whole
                     && (covered.every_element || !self.program.variables[target].summary);
                 assignments.push(Assignment {
                     target,
                     value,
-                    certain: is_only && single[access.object] && (is_all || replaces),
+                    certain: is_only && single[access.object] && (is_all || replaces) || replaces && is_cleaned,
                 });
             }
         }
@@ -231,7 +323,7 @@ impl Resolver<'_> {
     /// The value for each cell that an access covers.
     fn stored_values(&mut self, store: &Store, access: &Access) -> Vec<ExprId> {
         let value = match store.value {
-            Stored::Value(value) if is_exactly(&access.cells, store.extent) => value,
+            Stored::Value(value) | Stored::Maybe(value) if is_exactly(&access.cells, store.extent) => value,
             Stored::Each(value) if access.cells.iter().all(|cell| cell.whole) => value,
             Stored::Copy(source) => return self.copied_values(store, source, access),
             _ => self.blurred(store),
@@ -264,7 +356,7 @@ impl Resolver<'_> {
             }
             // A load of its own, so that the value also depends on the pointer that it is read through.
             let load = self.program.exprs.add_distinct(Expr::Load(source, store.extent));
-            self.program.exprs.set_loaded(load, cells, whole);
+            self.set_loaded(load, source, cells, whole);
             self.program.events.push((store.node, Event::Moves(load)));
             load
         };

@@ -5,7 +5,7 @@ use typed_index_collections::{TiVec, ti_vec};
 
 use super::{Memory, ObjectId, PointsTo, Storage};
 use crate::{
-    collections::{Grouped, Interner},
+    collections::{Grouped, Interner, closure},
     program::{NodeId, ProcId, Program, Scope, components},
 };
 
@@ -35,6 +35,7 @@ pub fn classify(program: &mut Program, memory: &Memory, points_to: &PointsTo, us
             |owner| usage.from_elsewhere.contains(&id) || is_confused(owner) && usage.indirect.contains(&id);
         let (scope, is_single) = match object.storage {
             Storage::Static | Storage::ReadOnly => (Scope::Global, id >= super::FIRST_OBJECT),
+            Storage::Library => (Scope::Global, false),
             Storage::Stack(owner) if is_shared(owner) => {
                 program.procedures[owner].borrows.extend(object.cells.iter().filter(|_| is_confused(owner)));
                 (
@@ -67,23 +68,22 @@ pub fn classify(program: &mut Program, memory: &Memory, points_to: &PointsTo, us
 }
 
 /// The objects that any code can reach.
-fn roots(memory: &Memory, points_to: &PointsTo) -> impl Iterator<Item = ObjectId> {
+pub fn roots(memory: &Memory, points_to: &PointsTo) -> impl Iterator<Item = ObjectId> {
     let globals = (0..memory.objects.len())
-        .filter(|&id| matches!(memory.objects[id].storage, Storage::Static | Storage::ReadOnly));
+        .filter(|&id| matches!(memory.objects[id].storage, Storage::Static | Storage::ReadOnly | Storage::Library));
     globals.chain(points_to.escaped.iter().copied())
 }
 
-fn reachable_from(memory: &Memory, points_to: &PointsTo, roots: impl Iterator<Item = ObjectId>) -> Interner<ObjectId> {
-    let mut objects: Interner<ObjectId> = roots.collect();
-    for index in 0.. {
-        let Some(&object) = objects.get_index(index) else { break };
+pub fn reachable_from(
+    memory: &Memory,
+    points_to: &PointsTo,
+    roots: impl Iterator<Item = ObjectId>,
+) -> Interner<ObjectId> {
+    closure(roots, |object| {
         // All that an escaped object leads to has escaped too, and so is among the roots that any code has.
-        let cells = memory.objects[object].cells.iter().filter(|_| !points_to.escaped.contains(&object));
-        objects.extend(
-            cells.filter_map(|cell| points_to.of_variable.get(cell)).flatten().filter_map(|target| target.object()),
-        );
-    }
-    objects
+        let cells = memory.objects[object].cells.iter().filter(move |_| !points_to.escaped.contains(&object));
+        cells.filter_map(|cell| points_to.of_variable.get(cell)).flatten().filter_map(|target| target.object())
+    })
 }
 
 /// Whether each node can run more than once in one run of the program.

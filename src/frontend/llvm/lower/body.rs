@@ -8,6 +8,7 @@ use super::{
     chain::Chain,
     frame::{Frame, Home},
     interface::{Interface, Lane},
+    jumps::Tested,
     locals::{Changes, Locals},
     sources::Location,
     threading,
@@ -47,6 +48,9 @@ pub struct Body<'l, 'm, 'a> {
     pub varargs: Option<ObjectId>,
     /// A `realloc` whose result has not been tested yet: its old pointer, and where the new one is.
     pub reallocation: Option<(ExprId, Vec<VarId>)>,
+    pub tested_jump: Option<Tested>,
+    /// A jump may come back to this function, or this is the twin that jumps.
+    pub catches_jumps: bool,
     /// Each block's first node or, for one that has none, the block it goes on to.
     heads: Vec<Option<Result<NodeId, BlockId>>>,
     jumps: Vec<(NodeId, BlockId)>,
@@ -55,15 +59,16 @@ pub struct Body<'l, 'm, 'a> {
 impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
     pub(super) fn lower(lowerer: &mut Lowerer<'m, 'a>, place: Place, procedure: ProcId) {
         let (declared, interface) = (lowerer.linked.function(place), lowerer.interface(place));
-        let stand_in = declared.blocks.is_empty().then(|| super::library::stand_in(declared));
+        let stand_in = declared.blocks.is_empty().then(|| super::stand_in::stand_in(declared));
         let function = stand_in.as_ref().unwrap_or(declared);
         let start = function.debug.and_then(|node| lowerer.location(place.0, node, true));
         let latest = start
             .or_else(|| stand_in.is_none().then(|| lowerer.location_in_ir(place.0, function.text)))
             .unwrap_or_default();
         let mut locals = Locals::new(function, procedure);
+        let catches_jumps = lowerer.jumping.landing.contains(&place) || lowerer.memory.jumps.twins.contains(&procedure);
         let mut body = Body {
-            frame: Frame::new(lowerer, place.0, function, procedure, &mut locals),
+            frame: Frame::new(lowerer, place, function, procedure, &mut locals),
             chain: Chain::from_entry(&lowerer.program, procedure),
             lowerer,
             module: place.0,
@@ -78,6 +83,8 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
             done_ahead: None,
             varargs: None,
             reallocation: None,
+            tested_jump: None,
+            catches_jumps,
             heads: vec![None; function.blocks.len()],
             jumps: Vec::new(),
         };
@@ -156,7 +163,8 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
 
     pub fn instruction(&mut self, spot: Spot, instruction: &Instruction<'a>) {
         self.spot = spot;
-        let is_branch_on_value = matches!(instruction.op, Op::Branch(Some(_), _) | Op::Switch(..)) && self.debug_location.is_some();
+        let is_branch_on_value =
+            matches!(instruction.op, Op::Branch(Some(_), _) | Op::Switch(..)) && self.debug_location.is_some();
         // A branch stands where its condition does, and an instruction with no place where the one before it does.
         if !is_branch_on_value || spot.1 == 0 {
             self.debug_location = instruction.location.or(self.debug_location);
@@ -294,6 +302,10 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
     }
 
     fn leave(&mut self, value: Option<&Typed<'a>>) {
+        if self.lowerer.memory.jumps.twins.contains(&self.chain.procedure) {
+            self.hidden_node(NodeKind::Stop);
+            return;
+        }
         let (interface, mut evaluator) = (self.interface, self.evaluator());
         let lanes = value.map(|value| evaluator.value(&value.value, &value.ty)).unwrap_or_default();
         let lanes = evaluator.pass(&lanes, &interface.result);
@@ -320,6 +332,9 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
     }
 
     pub fn branch(&mut self, targets: &[BlockId]) {
+        if let Some(tested) = self.tested_jump.take() {
+            return self.branch_apart(tested);
+        }
         let (block, untested) = (self.spot.0, self.reallocation.take());
         let on_success = untested.and_then(|(old, new)| self.settle_reallocation(old, &new, targets));
         let goes_straight_on = matches!(targets, [only] if *only > block && self.phis(*only).is_empty());

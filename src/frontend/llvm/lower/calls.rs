@@ -11,17 +11,14 @@ use super::{
 use crate::{
     frontend::llvm::{
         link::Place,
-        parse::tokens::unescape_name,
+        model::format::{self, Conversion},
         syntax::{CallOp, Callee, Cast, Local, Op, Type, Typed, Value},
     },
     program::{
-        Call, Expr, ExprId, NodeId, NodeKind, Scope, VarId,
-        memory::{Extent, Stored, UNKNOWN},
+        Call, Expr, ExprId, NodeId, NodeKind, ProcId, Scope, VarId,
+        memory::{Extent, Reading, Stored, UNKNOWN},
     },
 };
-
-/// More extra arguments than this are blended, since a choice among them would nest too deep.
-const MAX_VARARGS: usize = 64;
 
 /// Where a call's result goes.
 #[derive(Clone, Copy)]
@@ -32,16 +29,30 @@ pub enum Destination {
     Variable(VarId),
 }
 
+/// What a call hands to its callee.
+#[derive(Clone)]
+struct Passing {
+    call: Call,
+    /// The value for each argument slot.
+    passed: Vec<ExprId>,
+    /// Those that are parts of a struct.
+    fields: Vec<ExprId>,
+    /// The arguments that the callee has no parameter for.
+    unused: Vec<ExprId>,
+}
+
 impl<'a> Body<'_, '_, 'a> {
     pub fn call(&mut self, result: Option<Local>, call: &CallOp<'a>) {
         let linked = self.lowerer.linked;
         let place = call.direct().and_then(|name| linked.function_named(self.module, name));
-        let name = place.map(|place| unescape_name(linked.function(place).name)).unwrap_or_default();
+        let name = place.map(|place| linked.name(place)).unwrap_or_default();
         let has_body = place.is_some_and(|place| !linked.function(place).blocks.is_empty())
             && !self.lowerer.model.overrides.contains(&name);
         let arguments = || call.arguments.iter().map(|argument| &argument.value).collect_vec();
         let takes_pointers = call.arguments.iter().any(|argument| argument.ty == Type::Pointer);
-        match (&call.callee, self.lowerer.model.effects(&name).filter(|_| place.is_some())) {
+        let entry =
+            place.and_then(|place| self.lowerer.model.entry(&name).filter(|it| it.fits(linked.function(place))));
+        match (&call.callee, entry) {
             (Callee::Assembly { clobbers_memory }, _) => {
                 self.unmodelled("inline assembly", result, &arguments());
                 if *clobbers_memory {
@@ -52,9 +63,11 @@ impl<'a> Body<'_, '_, 'a> {
             (Callee::Value(callee), _) if has_body || place.is_none() => {
                 self.call_procedure(result, call, place, callee)
             }
-            (_, Some(effects)) => self.call_library(result, call, &effects),
+            (_, Some(entry)) => self.call_library(result, &name, call, &entry.clauses),
             _ if name.starts_with("llvm.") && takes_pointers => self.unmodelled(&name, result, &arguments()),
-            _ if name.starts_with("llvm.") => self.call_library(result, call, &[super::library::computes_from_all()]),
+            _ if name.starts_with("llvm.") => {
+                self.call_library(result, &name, call, &[super::library::computes_from_all()])
+            }
             _ => {
                 self.lowerer.unknown_functions.insert(name);
                 self.call_unknown(result, call);
@@ -73,6 +86,10 @@ impl<'a> Body<'_, '_, 'a> {
 
     pub fn destination(&mut self, result: Option<Local>) -> Destination {
         let Some(result) = result.filter(|&result| self.locals.uses(result) > 0) else { return Destination::Nowhere };
+        // A call that jumps back here must leave the variable as it was.
+        if self.catches_jumps {
+            return Destination::Temporaries(result);
+        }
         let (block, mut value) = (self.spot.0, result);
         for (index, next) in self.function.blocks[block].instructions.iter().enumerate().skip(self.spot.1 + 1).take(2) {
             match (&next.op, next.result, self.frame.accessed.get(&(block, index))) {
@@ -150,33 +167,26 @@ impl<'a> Body<'_, '_, 'a> {
             extras.push(copy.unwrap_or(value));
         }
         if interface.variadic {
-            let exprs = &mut self.lowerer.program.exprs;
-            let choice = extras
-                .iter()
-                .copied()
-                .filter(|_| extras.len() <= MAX_VARARGS)
-                .reduce(|a, b| exprs.add(Expr::Either(a, b)));
-            passed.push(choice.unwrap_or_else(|| exprs.add(Expr::Opaque(extras.as_slice().into()))));
+            passed.push(self.lowerer.program.exprs.one_of(&extras));
         }
 
-        let (signature, node) = (interface.signature(), self.node(NodeKind::Plain, Changes::Memory));
-        self.mark_moves(node, &fields);
-        let callees = Vec::from_iter(place.map(|place| self.lowerer.callee(place)));
-        let slots = match callees.first() {
-            Some(&callee) => self.lowerer.program.procedures[callee].slots.clone(),
-            None => self.lowerer.shared_slots.fitting(&mut self.lowerer.program, &signature),
-        };
-        if !interface.variadic {
-            self.lowerer.program.nodes[node].operands.extend(extras);
+        let unused = if interface.variadic { Vec::new() } else { extras };
+        let passing = Passing { call: Call { callees: Vec::new(), target, arguments }, passed, fields, unused };
+        let jumps = |place: &Place| self.catches_jumps && self.lowerer.jumping.leaving.contains(place);
+        if let Some(place) = place.filter(jumps).filter(|_| self.lowerer.memory.reading == Reading::Likely) {
+            let fork = self.hidden_node(NodeKind::Plain);
+            self.lowerer.program.nodes[fork].assignments = self.locals.save(self.lowerer, Changes::Memory).into_vec();
+            let twin = self.lowerer.twin(place);
+            self.add_call(Some(twin), &interface, passing.clone());
+            self.chain.open = vec![fork];
         }
-        self.lowerer.memory.calls.extend(target.map(|_| (node, Some(signature))));
-        let return_site = self.chain.call(
-            &mut self.lowerer.program,
-            node,
-            Call { callees, target, arguments },
-            slots.iter().copied().zip(passed),
-        );
-        self.extend_site(node, return_site);
+        let callee = place.map(|place| self.lowerer.callee(place));
+        let (node, slots) = self.add_call(callee, &interface, passing.clone());
+        if target.is_some() {
+            let handed = self.handed_over(call, &passing.call.arguments);
+            self.lowerer.memory.handed.extend(handed.into_iter().map(|pointer| (node, pointer)));
+        }
+        let return_site = self.lowerer.program.nodes[node].successors[0];
 
         let results =
             slots.into_iter().filter(|&slot| self.lowerer.program.variables[slot].scope == Scope::Result).collect_vec();
@@ -188,6 +198,34 @@ impl<'a> Body<'_, '_, 'a> {
             .collect();
         let destination = if lanes.len() == 1 { self.destination(result) } else { self.in_temporaries(result) };
         self.deliver(return_site, destination, &lanes);
+    }
+
+    /// Adds a call and its return site. Returns the first of those, and the slots.
+    fn add_call(&mut self, callee: Option<ProcId>, interface: &Interface, passing: Passing) -> (NodeId, Vec<VarId>) {
+        let Passing { call, passed, fields, unused } = passing;
+        let (signature, node) = (interface.signature(), self.node(NodeKind::Plain, Changes::Memory));
+        self.mark_moves(node, &fields);
+        let slots = match callee {
+            Some(callee) => self.lowerer.program.procedures[callee].slots.clone(),
+            None => self.lowerer.shared_slots.fitting(&mut self.lowerer.program, &signature),
+        };
+        self.lowerer.program.nodes[node].operands.extend(unused);
+        self.lowerer.memory.calls.extend(call.target.map(|_| (node, Some(signature))));
+        let call = Call { callees: Vec::from_iter(callee), ..call };
+        let return_site = self.chain.call(&mut self.lowerer.program, node, call, slots.iter().copied().zip(passed));
+        self.extend_site(node, return_site);
+        (node, slots)
+    }
+
+    /// The pointers that code with no body is taken to use: all but those that a literal format prints as addresses.
+    fn handed_over(&self, call: &CallOp<'a>, values: &[ExprId]) -> Vec<ExprId> {
+        let first = call.fixed.unwrap_or(0);
+        let last_fixed = first.checked_sub(1).and_then(|index| call.arguments.get(index));
+        let literal = last_fixed.and_then(|argument| self.lowerer.linked.literal(self.module, &argument.value));
+        let directives = literal.and_then(format::printed).unwrap_or_default();
+        let is_printed = |index: usize| index >= first && directives.contains(&(index - first, Conversion::Address));
+        let is_used = |&index: &usize| call.arguments[index].ty == Type::Pointer && !is_printed(index);
+        (0..values.len()).filter(is_used).map(|index| values[index]).collect()
     }
 
     fn in_temporaries(&self, result: Option<Local>) -> Destination {
@@ -210,6 +248,8 @@ impl<'a> Body<'_, '_, 'a> {
         };
         let lanes = shape.into_iter().map(&mut value).collect();
         self.deliver(node, self.in_temporaries(result), &lanes);
+        let handed = self.handed_over(call, &arguments);
+        self.lowerer.memory.handed.extend(handed.into_iter().map(|pointer| (node, pointer)));
         self.call_outside(node, arguments);
     }
 

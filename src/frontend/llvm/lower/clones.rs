@@ -21,10 +21,7 @@ const THRESHOLDS: [usize; 6] = [usize::MAX, 3_000, 1_000, 300, 100, 40];
 pub fn choose(linked: &Linked<'_, '_>) -> FxHashSet<Place> {
     let places: Vec<Place> = linked.defined().collect();
     let index: FxHashMap<Place, usize> = places.iter().enumerate().map(|(index, &place)| (place, index)).collect();
-    let callees = |place: &Place| -> Vec<usize> {
-        let direct = linked.function(*place).calls().filter_map(|call| linked.function_named(place.0, call.direct()?));
-        direct.filter_map(|callee| index.get(&callee).copied()).collect()
-    };
+    let callees = |place: &Place| linked.callees(*place).filter_map(|callee| index.get(&callee).copied()).collect();
     let calls: Vec<Vec<usize>> = places.iter().map(callees).collect();
     let sizes: Vec<usize> = places.iter().map(|&place| linked.function(place).instructions().count()).collect();
     let order = components(

@@ -14,6 +14,7 @@ use super::{
 };
 use crate::{
     frontend::llvm::{
+        link::Place,
         parse::tokens::unescape_name,
         syntax::{Function, Local, Node, Op, Type},
     },
@@ -89,11 +90,13 @@ fn plain_accesses<'f, 'a>(function: &'f Function<'a>) -> FxHashMap<Local, Vec<(S
 impl Frame {
     pub fn new<'a>(
         lowerer: &mut Lowerer<'_, 'a>,
-        module: usize,
+        place: Place,
         function: &Function<'a>,
         procedure: ProcId,
         locals: &mut Locals,
     ) -> Self {
+        // A jump is an edge that the function's blocks do not show, so its webs cannot be told apart.
+        let (module, has_webs) = (place.0, !lowerer.jumping.landing.contains(&place));
         let declared =
             |op: &Op<'a>| if let Op::Declare(local, variable) = op { Some((*local, *variable)) } else { None };
         let declarations: FxHashMap<Local, Node> = function.instructions().filter_map(|i| declared(&i.op)).collect();
@@ -156,8 +159,11 @@ impl Frame {
                 });
                 shareable[index].scopes.push(scopes);
                 let variable = shareable[index].variable;
-                let webs =
-                    if *ty == Type::Pointer { webs::split(&predecessors, accesses) } else { vec![0; accesses.len()] };
+                let webs = if *ty == Type::Pointer && has_webs {
+                    webs::split(&predecessors, accesses)
+                } else {
+                    vec![0; accesses.len()]
+                };
                 frame.add_webs(lowerer, variable, accesses, &webs);
                 Home::Plain(variable)
             } else {

@@ -2,12 +2,17 @@
 
 use itertools::Itertools;
 
-use super::{Lowerer, sources::base_name, values::{Evaluator, is_odd_width}};
+use super::{
+    Lowerer,
+    sources::base_name,
+    values::{Evaluator, is_odd_width},
+};
 use crate::{
     frontend::llvm::{
         link::Place,
         parse::tokens::unescape_name,
         syntax::{Global, Linkage, Type, Value},
+        unseen::Unseen,
     },
     program::{
         Expr, InitialValue,
@@ -20,9 +25,11 @@ fn is_string_literal(global: &Global<'_>) -> bool {
 }
 
 impl<'a> Lowerer<'_, 'a> {
-    pub(super) fn add_globals(&mut self) {
+    pub(super) fn add_globals(&mut self, unseen: &Unseen) {
         let linked = self.linked;
-        let places = linked.globals().filter(|&place| !linked.global(place).name.starts_with("llvm.")).collect_vec();
+        let is_variable =
+            |place: &Place| !linked.global(*place).name.starts_with("llvm.") && !unseen.bounds.contains(place);
+        let places = linked.globals().filter(is_variable).collect_vec();
         let counts = places.iter().map(|&place| linked.global(place).name).counts();
         for &place in &places {
             let (global, module) = (linked.global(place), &linked.modules[place.0]);
@@ -40,13 +47,15 @@ impl<'a> Lowerer<'_, 'a> {
             let (name, layout) = (self.sources.unique(name), debug.variable_layout(&variable, &global.ty));
             let storage =
                 if global.read_only && global.initial.is_some() { Storage::ReadOnly } else { Storage::Static };
-            let hidden = global.is_private || global.name.starts_with('.');
-            self.globals.insert(place, self.memory.add_object(&mut self.program, name, hidden, storage, layout));
+            let hidden = global.is_private || global.name.starts_with('.') || global.is_ifunc;
+            let object = self.memory.add_object(&mut self.program, name, hidden, storage, layout);
+            self.globals.insert(place, object);
+            self.memory.thread_locals.extend(global.is_thread_local.then_some(object));
         }
         for place in places {
             let (global, object) = (linked.global(place), self.globals[&place]);
             match &global.initial {
-                Some(_) if object == LITERALS => {}
+                Some(_) if object == LITERALS || global.is_ifunc => {}
                 Some(value) => {
                     let cells = self.memory.objects[object].cells.iter().map(|&cell| usize::from(cell));
                     for index in cells {
@@ -85,7 +94,8 @@ impl<'a> Lowerer<'_, 'a> {
         let layout = self.memory.objects[object].layout.clone();
         for covered in layout.covered(layout.position(offset), Extent::Bytes(size), Reading::Sound) {
             let id = self.memory.objects[object].cells[covered.cell];
-            let is_exact = covered.whole && covered.size == size && !is_odd_width(ty) && layout.folds(covered.cell) == 0;
+            let is_exact =
+                covered.whole && covered.size == size && !is_odd_width(ty) && layout.folds(covered.cell) == 0;
             let cell = &mut self.program.variables[id];
             cell.initial = match self.program.exprs[expr] {
                 Expr::Number(number) if is_exact && cell.integer.is_some() => InitialValue::Number(number),

@@ -11,7 +11,10 @@ use crate::{
         sizes::Sizes,
         syntax::{Function, Op, Type, Value},
     },
-    program::{Program, Scope, VarId, memory::{Extent, Reading, Signature}},
+    program::{
+        Program, Scope, VarId,
+        memory::{Extent, Reading, Signature},
+    },
 };
 
 /// A value with more scalars than this is one lane.
@@ -147,8 +150,7 @@ impl<'a> Lowerer<'_, 'a> {
         let layout = debug.layout(stored, 0);
         let split = |lane: Lane| -> Shape {
             let start = offset + lane.offset;
-            let covered =
-                layout.covered(layout.position(start), Extent::Bytes(lane.size), Reading::Sound);
+            let covered = layout.covered(layout.position(start), Extent::Bytes(lane.size), Reading::Sound);
             match covered.len() > 1 && covered.iter().all(|cell| cell.whole && !cell.repeated) {
                 true => covered
                     .iter()

@@ -1,17 +1,21 @@
 //! Lowers linked modules to the program graph.
 
 mod body;
+mod callbacks;
 mod calls;
 mod chain;
 mod clones;
 mod frame;
 mod globals;
 mod interface;
+mod jumps;
 mod library;
 mod locals;
 mod outside;
 mod prologue;
 mod sources;
+mod stand_in;
+mod start;
 mod threading;
 mod values;
 mod webs;
@@ -25,14 +29,14 @@ use std::{
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::{body::Body, interface::Interface, sources::Sources};
+use self::{body::Body, interface::Interface, jumps::Jumping, sources::Sources};
 use super::{
     Request,
     debug::Debug,
     link::{Linked, Place},
-    model::Model,
-    parse::tokens::unescape_name,
-    syntax::Op,
+    model::{Effect, Model},
+    syntax::{Linkage, Op},
+    unseen::Unseen,
 };
 use crate::{
     error::{Result, counted},
@@ -45,7 +49,6 @@ use crate::{
 struct Lowerer<'m, 'a> {
     linked: &'m Linked<'m, 'a>,
     model: &'m Model,
-    for_checkers: bool,
     /// By module.
     debug: Vec<Debug<'m, 'a>>,
     sources: Sources<'m>,
@@ -55,13 +58,18 @@ struct Lowerer<'m, 'a> {
     interfaces: FxHashMap<Place, Rc<Interface>>,
     /// Each function's first procedure, which pointers to it mean.
     procedures: FxHashMap<Place, ProcId>,
+    /// Each function's first procedure of any kind, of which the others are copies.
+    originals: FxHashMap<Place, ProcId>,
+    /// The procedures that only jump, by their function.
+    twins: FxHashMap<Place, ProcId>,
+    jumping: Jumping,
     /// The functions that get a procedure for each call.
     cloned: FxHashSet<Place>,
     unlowered: VecDeque<(Place, ProcId)>,
     /// The slots of all procedures that an indirect call may reach.
     shared_slots: interface::Slots,
-    /// Once it has been asked for: where `atexit` puts its functions, if the program uses it.
-    exit_handlers: Option<Option<ObjectId>>,
+    library_variables: FxHashMap<String, ObjectId>,
+    has_exit_handlers: bool,
     /// Whether the program has C++ exceptions.
     unwinds: bool,
     /// Whether any code outside the program runs.
@@ -89,10 +97,11 @@ pub fn program<'m, 'a>(
     let is_invoke = |op: &Op<'_>| {
         matches!(op, Op::Call(call) if call.targets.len() == 2 && call.direct().is_some()) || matches!(op, Op::Resume)
     };
+    let unseen = Unseen::find(linked, model);
+    let registers_handler = |place| model.has(&linked.name(place), |effect| matches!(effect, Effect::AtExit(..)));
     let mut lowerer = Lowerer {
         linked,
         model,
-        for_checkers: request.for_checkers,
         debug: linked.modules.iter().map(Debug::new).collect(),
         sources: Sources::new(request.read_source),
         shared_slots: interface::Slots::new("<callee>".to_owned()),
@@ -104,25 +113,69 @@ pub fn program<'m, 'a>(
         interfaces: FxHashMap::default(),
         procedures: FxHashMap::default(),
         unlowered: VecDeque::new(),
-        exit_handlers: None,
+        originals: FxHashMap::default(),
+        twins: FxHashMap::default(),
+        jumping: Jumping::find(linked, model),
+        library_variables: FxHashMap::default(),
+        has_exit_handlers: !unseen.destructors.is_empty() || linked.functions().any(registers_handler),
         runs_outside: false,
         unmodelled: BTreeMap::new(),
         unknown_functions: BTreeSet::new(),
     };
     let entries = lowerer.entries(request.entries)?;
-    // Results cover every function, called or not. The checkers need only what is used.
+    // Results cover every function, called or not. The checkers make a copy of most for each call.
     linked.defined().filter(|_| !request.for_checkers).for_each(|place| _ = lowerer.procedure(place));
-    lowerer.add_globals();
-    lowerer.lower_start(&entries, !request.entries.is_empty());
-    while let Some((place, procedure)) = lowerer.unlowered.pop_front() {
-        Body::lower(&mut lowerer, place, procedure);
+    lowerer.add_globals(&unseen);
+    let ready = lowerer.lower_start(&entries, !request.entries.is_empty(), &unseen);
+    lowerer.lower_pending();
+    if request.for_checkers && request.entries.is_empty() {
+        lowerer.lower_unused();
+        lowerer.memory.covers_all_from = Some(ready);
     }
+    lowerer.program.left_out = linked.defined().filter(|&place| lowerer.is_still_to_check(place)).count();
     lowerer.lower_outside();
     lowerer.warn();
     Ok((lowerer.program, lowerer.memory))
 }
 
 impl Lowerer<'_, '_> {
+    fn lower_pending(&mut self) {
+        while let Some((place, procedure)) = self.unlowered.pop_front() {
+            Body::lower(self, place, procedure);
+        }
+    }
+
+    /// Whether a function has no procedure yet, and is not just an unused copy that a header brings to each file.
+    fn is_still_to_check(&self, place: Place) -> bool {
+        let is_copy = || self.linked.function(place).linkage != Linkage::Exported && self.is_from_header(place);
+        !self.originals.contains_key(&place) && !is_copy()
+    }
+
+    /// Lowers the functions that nothing has used so far, callers first.
+    fn lower_unused(&mut self) {
+        let linked = self.linked;
+        let called: FxHashSet<Place> = linked.defined().flat_map(|place| linked.callees(place)).collect();
+        for place in linked.defined().sorted_by_key(|place| called.contains(place)) {
+            if self.is_still_to_check(place) {
+                self.procedure(place);
+                self.lower_pending();
+            }
+        }
+    }
+
+    fn twin(&mut self, place: Place) -> ProcId {
+        self.twins.get(&place).copied().unwrap_or_else(|| {
+            // An ordinary procedure comes first, so that the twin is the copy.
+            if !self.originals.contains_key(&place) {
+                self.procedure(place);
+            }
+            let twin = self.instantiate(place, false);
+            self.twins.insert(place, twin);
+            self.memory.jumps.twins.insert(twin);
+            twin
+        })
+    }
+
     fn procedure(&mut self, place: Place) -> ProcId {
         self.procedures.get(&place).copied().unwrap_or_else(|| {
             let procedure = self.instantiate(place, self.linked.address_taken.contains(&place));
@@ -137,8 +190,10 @@ impl Lowerer<'_, '_> {
     }
 
     fn instantiate(&mut self, place: Place, shares_slots: bool) -> ProcId {
-        let (name, signature) = (unescape_name(self.linked.function(place).name), self.interface(place).signature());
+        let (name, signature) = (self.linked.name(place), self.interface(place).signature());
         let procedure = self.program.add_procedure(&name);
+        let original = *self.originals.entry(place).or_insert(procedure);
+        self.program.procedures[procedure].copy_of = Some(original).filter(|original| *original != procedure);
         let mut own = interface::Slots::new(name);
         let slots = if shares_slots { &mut self.shared_slots } else { &mut own };
         self.program.procedures[procedure].slots = slots.fitting(&mut self.program, &signature);
@@ -179,17 +234,6 @@ impl Lowerer<'_, '_> {
             warnings.push(format!(
                 "{count} with no body and no --model entry, taken to change all that they can reach: {names}"
             ));
-        }
-        let declares =
-            |names: &[&str]| self.linked.functions().any(|place| names.contains(&self.linked.function(place).name));
-        if declares(&["longjmp", "_longjmp", "siglongjmp", "__longjmp_chk"]) {
-            warnings.push(
-                "`longjmp` is taken to end the program, so what happens after it is missing from the results"
-                    .to_owned(),
-            );
-        }
-        if declares(&["pthread_create", "thrd_create", "signal", "sigaction"]) {
-            warnings.push("threads and signal handlers are taken to run only during calls of outside code".to_owned());
         }
         for (module, debug) in self.linked.modules.iter().zip(&self.debug) {
             let mut functions = module.functions.iter().filter(|function| !function.blocks.is_empty());

@@ -8,7 +8,7 @@ use smallvec::smallvec;
 use super::Lowerer;
 use crate::{
     frontend::{
-        llvm::{parse::tokens::unescape_name, syntax::Node},
+        llvm::{debug::Record, link::Place, parse::tokens::unescape_name, syntax::Node},
         text::LineIndex,
     },
     program::{FileId, NodeId, Site, SiteId, SourceFile},
@@ -77,6 +77,14 @@ impl Lowerer<'_, '_> {
         let file = self.file(&path, if is_main { &source } else { &path }, true);
         self.sources.by_scope.insert((module, scope), file);
         file
+    }
+
+    /// Whether a function stands in another file than the one that was compiled.
+    pub(super) fn is_from_header(&self, place: Place) -> bool {
+        let debug = &self.debug[place.0];
+        let function = debug.record(self.linked.function(place).debug);
+        let file_of = |record: Record<'_>| base_name(debug.record(record.node("file")).word("filename"));
+        file_of(function) != file_of(debug.record(function.node("unit")))
     }
 
     /// The place that a `DILocation` or `DISubprogram` gives; `None` for line 0, which means no place.

@@ -106,7 +106,13 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
             Value::Global(name) => match self.lowerer.linked.symbol(self.module, name) {
                 Some(Symbol::Function(place)) => Expr::Procedure(self.lowerer.procedure(place)),
                 Some(Symbol::Global(place)) if self.lowerer.globals.contains_key(&place) => {
-                    Expr::Address(self.lowerer.memory.objects[self.lowerer.globals[&place]].cells[0])
+                    let first = self.lowerer.memory.objects[self.lowerer.globals[&place]].cells[0];
+                    // An ifunc's name stands for the function that its resolver picked.
+                    if self.lowerer.linked.global(place).is_ifunc {
+                        Expr::Variable(first)
+                    } else {
+                        Expr::Address(first)
+                    }
                 }
                 _ => Expr::Address(self.lowerer.memory.objects[UNKNOWN].cells[0]),
             },

@@ -129,7 +129,9 @@ fn resolve<'a>(function: &mut Function<'a>, locals: &mut Locals<'a>) -> Parsed<'
     }
     for instruction in function.blocks.iter_mut().flat_map(|block| &mut block.instructions) {
         let labels: Vec<&mut usize> = match &mut instruction.op {
-            Op::Branch(_, targets) | Op::Switch(_, _, targets) | Op::Unmodelled { targets, .. } => targets.iter_mut().collect(),
+            Op::Branch(_, targets) | Op::Switch(_, _, targets) | Op::Unmodelled { targets, .. } => {
+                targets.iter_mut().collect()
+            }
             Op::Call(call) => call.targets.iter_mut().collect(),
             Op::Phi(_, incoming) => incoming.iter_mut().map(|(_, from)| from).collect(),
             _ => continue,

@@ -160,10 +160,13 @@ impl<'a> Cursor<'_, 'a> {
             "switch" => {
                 let (tested, targets) = (self.typed(locals)?, self.labels(locals));
                 let table = self.rest.iter().filter(|token| token.opens('[')).flat_map(|token| &token.inner);
-                let number = |token: &Token<'_>| token.text.parse().ok().or(token.text.parse::<bool>().ok().map(i128::from));
+                let number =
+                    |token: &Token<'_>| token.text.parse().ok().or(token.text.parse::<bool>().ok().map(i128::from));
                 let cases: Vec<i128> = table.filter_map(number).collect();
                 if targets.len() != cases.len() + 1 {
-                    return Err(Self { rest: &[], ..self }.expected("a default label, and a number and a label for each case"));
+                    return Err(
+                        Self { rest: &[], ..self }.expected("a default label, and a number and a label for each case")
+                    );
                 }
                 Op::Switch(tested, cases, targets)
             }

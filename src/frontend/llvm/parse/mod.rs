@@ -13,7 +13,7 @@ use self::{
     instruction::Locals,
     tokens::{Cursor, Fault, Kind, Parsed, Token, tokenize},
 };
-use super::syntax::{Global, Linkage, Module, Value};
+use super::syntax::{Global, Linkage, Module, Type, Value};
 use crate::error::{Error, Result};
 
 pub fn module<'a>(file: &'a str, text: &'a str) -> Result<Module<'a>> {
@@ -116,14 +116,20 @@ impl<'a> Module<'a> {
         if !["global", "constant", "ifunc"].into_iter().any(|word| flags.has(word)) {
             return Err(flags.expected("`global` or `constant`"));
         }
-        let is_declared = ["external", "extern_weak", "ifunc"].into_iter().any(|word| flags.has(word));
-        let initial = (!is_declared).then(|| cursor.value(used)).transpose()?;
+        let (is_ifunc, is_declared) = (flags.has("ifunc"), flags.has("external") || flags.has("extern_weak"));
+        let (ty, initial) = match is_ifunc {
+            true => (Type::Pointer, Some(Value::Opaque(cursor.mentioned(used)))),
+            false => (ty, (!is_declared).then(|| cursor.value(used)).transpose()?),
+        };
         if let Some((_, at)) = used.mentions.first() {
             return Err(Fault { at, message: "a global's value cannot use a local".to_owned() });
         }
         let debug = cursor.after("!dbg").and_then(Token::node);
         let (read_only, is_private) = (flags.has("constant"), flags.has("private"));
-        self.globals.push(Global { name, linkage, ty, initial, read_only, is_private, debug });
+        let (is_thread_local, section) = (flags.has("thread_local"), cursor.after("section").map(Token::name));
+        let global =
+            Global { name, linkage, ty, initial, read_only, is_private, is_thread_local, is_ifunc, section, debug };
+        self.globals.push(global);
         Ok(())
     }
 }
