@@ -19,7 +19,7 @@ use super::{
 use crate::{
     engine::{Analysis, Catalog, Input, Options, Prepared, Results},
     error::{Error, Result, counted, did_you_mean},
-    frontend::facts::Directory,
+    frontend::facts::{Directory, EXTENSIONS, RELATIONS},
     program::SiteId,
     report::Palette,
 };
@@ -201,9 +201,15 @@ fn read_directory(path: &Path, encoding: Option<&'static Encoding>) -> Result<Di
     let mut contents = BTreeMap::new();
     for entry in fs::read_dir(path).map_err(|error| files::failed("read", path, &error))? {
         let file = entry.map_err(|error| files::failed("read", path, &error))?.path();
-        let relation = file.file_name().and_then(|name| name.to_str()?.strip_suffix(".facts"));
-        if let Some(relation) = relation.filter(|name| !name.starts_with('.')) {
-            contents.insert(relation.to_owned(), files::read_text(&file, encoding)?);
+        let Some(name) = file.file_name().and_then(|name| name.to_str()).filter(|name| !name.starts_with('.')) else {
+            continue;
+        };
+        // Any table of the user's may be a `.csv`, so only those with a relation's name are opened.
+        let is_relation = |stem| RELATIONS.iter().any(|(name, _)| name.eq_ignore_ascii_case(stem));
+        let is_wanted =
+            |(stem, extension)| extension == EXTENSIONS[0] || extension == EXTENSIONS[1] && is_relation(stem);
+        if name.rsplit_once('.').is_some_and(is_wanted) {
+            contents.insert(name.to_owned(), files::read_text(&file, encoding)?);
         }
     }
     Ok(Directory { path: path.display().to_string(), files: contents })

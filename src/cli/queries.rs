@@ -86,20 +86,21 @@ pub fn facts(args: &Facts) -> Result<Outcome> {
             }
         }
     };
+    contents.warnings.iter().for_each(files::warn);
     let directory = args.sources.output.as_deref().expect("clap requires it");
     write_directory(directory, &contents).map_err(|error| files::failed("write", directory, &error))?;
     Ok(Outcome::Done)
 }
 
 /// Writes all files aside first, so that a failure leaves the directory as it was.
-fn write_directory(directory: &Path, contents: &Files) -> io::Result<()> {
+fn write_directory(directory: &Path, files: &Files) -> io::Result<()> {
     fs::create_dir_all(directory)?;
     let staging = tempfile::tempdir_in(directory)?;
-    contents.0.iter().try_for_each(|(name, text)| fs::write(staging.path().join(name), text))?;
+    files.contents.iter().try_for_each(|(name, text)| fs::write(staging.path().join(name), text))?;
     // What an export of the other kind left would be read along with this one.
-    for stale in report::facts::all_file_names().filter(|name| !contents.0.contains_key(name)) {
+    for stale in report::facts::all_file_names().filter(|name| !files.contents.contains_key(name)) {
         fs::remove_file(directory.join(stale))
             .or_else(|e| if e.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(e) })?;
     }
-    contents.0.keys().try_for_each(|name| fs::rename(staging.path().join(name), directory.join(name)))
+    files.contents.keys().try_for_each(|name| fs::rename(staging.path().join(name), directory.join(name)))
 }

@@ -58,12 +58,14 @@ impl Input {
     pub(crate) fn link(files: &[(String, String)], request: &frontend::llvm::Request<'_>) -> Result<Self> {
         let (mut program, memory) = frontend::llvm::read(files, request)?;
         datalog::points_to::resolve(&mut program, memory);
+        program.type_literals();
         program.describe_sites();
         Ok(Self::new(program))
     }
 
     pub(crate) fn from_facts(directory: &frontend::facts::Directory) -> Result<Self> {
-        let (program, name, transfers) = frontend::facts::read(directory)?;
+        let exported = datalog::generate::relations(datalog::SCHEMA).into_iter().filter(|relation| relation.is_input);
+        let (program, name, transfers) = frontend::facts::read(directory, &exported.map(|it| it.name).collect_vec())?;
         Ok(Self { stated: Some((name, Arc::new(transfers))), ..Self::new(program) })
     }
 

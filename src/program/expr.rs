@@ -67,6 +67,8 @@ pub struct Exprs {
     loaded: FxHashMap<ExprId, (Box<[VarId]>, bool)>,
     /// The loads whose value is that of their cells alone, whatever the pointer was computed from.
     detached: FxHashSet<ExprId>,
+    /// The numbers that are held as negative ones but are unsigned: by id, and by value and width.
+    unsigned: (FxHashMap<ExprId, Integer>, FxHashMap<(i64, u8), ExprId>),
 }
 
 impl Expr {
@@ -98,6 +100,19 @@ impl Exprs {
 
     pub fn unknown(&mut self) -> ExprId {
         self.add(Expr::Opaque(SmallVec::new()))
+    }
+
+    /// `expr`, unless it is a number that reads differently in this type. That gets an id of its own.
+    pub fn typed(&mut self, expr: ExprId, kind: Integer) -> ExprId {
+        let (Expr::Number(held @ ..0), false) = (&self[expr], kind.signed) else { return expr };
+        let key = (*held, kind.bits);
+        let id = self.unsigned.1.get(&key).copied().unwrap_or_else(|| self.add_distinct(Expr::Number(key.0)));
+        self.unsigned.0.insert(id, kind);
+        *self.unsigned.1.entry(key).or_insert(id)
+    }
+
+    pub fn unsigned_type(&self, number: ExprId) -> Option<Integer> {
+        self.unsigned.0.get(&number).copied()
     }
 
     /// One of these values.

@@ -47,6 +47,8 @@ pub struct Program {
     pub unknown_memory: Option<VarId>,
     /// How many functions have no procedure, because nothing leads to them from the entries that the user named.
     pub left_out: usize,
+    /// Where the path of a thread or a signal handler begins. Each may write what the program writes meanwhile.
+    pub forks: Vec<NodeId>,
     pub language: Language,
     /// Whether results name each node's file.
     pub shows_files: bool,

@@ -31,7 +31,9 @@ impl Program {
     fn print(&self, expr: ExprId) -> Printed {
         let atom = |text: String| Printed(text, POSTFIX);
         match &self.exprs[expr] {
-            Expr::Number(number) => atom(number.to_string()),
+            Expr::Number(held) => {
+                atom(self.exprs.unsigned_type(expr).map_or((*held).into(), |kind| kind.read(*held)).to_string())
+            }
             Expr::Variable(variable) => atom(self.variables[*variable].name.clone()),
             Expr::Unary(op, operand) => {
                 let symbol = if *op == UnaryOp::Negate { '-' } else { '!' };
@@ -89,6 +91,14 @@ impl Program {
             _ => return Printed(format!("*{}", self.print(address).at(PREFIX)), PREFIX),
         };
         Printed(text, POSTFIX)
+    }
+
+    /// The IR has one literal for -1 and for 4294967295. Tells them apart by the variable that is given one.
+    pub fn type_literals(&mut self) {
+        for assignment in self.nodes.iter_mut().flat_map(|node| &mut node.assignments) {
+            let kind = self.variables[assignment.target].integer;
+            assignment.value = kind.map_or(assignment.value, |kind| self.exprs.typed(assignment.value, kind));
+        }
     }
 
     /// Gives each site whose source could not be read a text made from what it does.

@@ -13,14 +13,17 @@ use crate::{
         runtime::{Database, Fact, Row, Text},
     },
     frontend::facts::{FORMAT, RELATIONS},
-    program::{Direction, ExprId, FactId, NodeId, ProcId, Program, Scope, VarId},
+    program::{Direction, ExprId, FactId, Integer, NodeId, ProcId, Program, Scope, VarId},
 };
 
 const DECLARATIONS: &str = "declarations.dl";
 
-/// File names and contents.
 #[derive(Default)]
-pub struct Files(pub BTreeMap<String, String>);
+pub struct Files {
+    /// By name.
+    pub contents: BTreeMap<String, String>,
+    pub warnings: Vec<String>,
+}
 
 /// The name of every file that either kind of export has.
 pub fn all_file_names() -> impl Iterator<Item = String> {
@@ -32,12 +35,13 @@ pub fn all_file_names() -> impl Iterator<Item = String> {
 impl Files {
     fn declare(&mut self, relation: &str, columns: impl Iterator<Item = (String, &'static str)>) {
         let columns = columns.map(|(name, kind)| format!("{name}: {kind}")).join(", ");
-        *self.0.entry(DECLARATIONS.into()).or_default() += &format!(".decl {relation}({columns})\n.input {relation}\n");
-        self.0.insert(format!("{relation}.facts"), String::new());
+        *self.contents.entry(DECLARATIONS.into()).or_default() +=
+            &format!(".decl {relation}({columns})\n.input {relation}\n");
+        self.contents.insert(format!("{relation}.facts"), String::new());
     }
 
     fn add<R: AsRef<[S]>, S: AsRef<str>>(&mut self, relation: &str, rows: impl IntoIterator<Item = R>) {
-        let text = self.0.get_mut(&format!("{relation}.facts")).expect("declared before it is filled");
+        let text = self.contents.get_mut(&format!("{relation}.facts")).expect("declared before it is filled");
         for row in rows {
             // The format has no escapes.
             *text += &row.as_ref().iter().map(|field| field.as_ref().replace(['\t', '\n', '\r'], " ")).join("\t");
@@ -95,32 +99,53 @@ pub fn of_program(program: &Program) -> Files {
     let (names, mut files) = (Names::new(program), Files::default());
     let exprs: TiVec<ExprId, String> = distinct(program.exprs.iter().map(|(id, _)| program.expr_text(id)));
     for relation in generate::relations(SCHEMA).into_iter().filter(|r| r.is_input && r.name != "HoldsAtRead") {
-        let column = |(index, kind): (usize, &&str)| match *kind {
-            "i64" => (format!("number{index}"), "number"),
-            _ => (format!("{}{index}", kind.to_lowercase()), "symbol"),
-        };
-        files.declare(relation.name, relation.columns.iter().enumerate().map(column));
         let mut database = Database::default();
         base_facts::load(program, relation.name, &mut database);
         let words: Vec<u32> = database.rows(relation.name).collect();
-        let mut words = words.as_slice();
+        // A number is written as the variable or literal before it in the row reads it.
+        let (mut words, mut integer) = (words.as_slice(), None);
         let mut field = |kind: &&str| {
             Some(match *kind {
                 "Node" => names.nodes[NodeId::take(&mut words)?].clone(),
-                "Var" => names.variables[VarId::take(&mut words)?].clone(),
+                "Var" => {
+                    let x = VarId::take(&mut words)?;
+                    integer = program.variables[x].integer.filter(|_| relation.name != "Parameter");
+                    names.variables[x].clone()
+                }
                 "Proc" => names.procedures[ProcId::take(&mut words)?].clone(),
-                "Expr" => exprs[ExprId::take(&mut words)?].clone(),
+                "Expr" => {
+                    let e = ExprId::take(&mut words)?;
+                    integer = program.exprs.unsigned_type(e).filter(|_| relation.name == "IsNumber");
+                    exprs[e].clone()
+                }
                 "Fact" => match Fact::take(&mut words)? {
                     Fact::Expr(pointer) => exprs[pointer].clone(),
                     Fact::Var(pointer) => names.variables[pointer].clone(),
                     _ => unreachable!("the facts in input relations are pointers"),
                 },
-                "i64" => i64::take(&mut words)?.to_string(),
+                "i64" => {
+                    let held = i64::take(&mut words)?;
+                    integer.take().map_or(held.into(), |kind: Integer| kind.read(held)).to_string()
+                }
                 _ => Text::take(&mut words)?.to_owned(),
             })
         };
         let rows = std::iter::from_fn(|| relation.columns.iter().map(&mut field).collect::<Option<Vec<_>>>());
-        files.add(relation.name, rows.unique());
+        let rows = rows.unique().collect_vec();
+        let column = |(index, kind): (usize, &&str)| {
+            if *kind != "i64" {
+                return (format!("{}{index}", kind.to_lowercase()), "symbol");
+            }
+            let wide = rows.iter().map(|row| &row[index]).find(|number| number.parse::<i32>().is_err());
+            files.warnings.extend(wide.map(|number| {
+                let name = relation.name;
+                format!("{name} has {number}, and Soufflé's numbers have 32 bits, so `number{index}` is declared as a symbol")
+            }));
+            (format!("number{index}"), if wide.is_some() { "symbol" } else { "number" })
+        };
+        let columns = relation.columns.iter().enumerate().map(column).collect_vec();
+        files.declare(relation.name, columns.into_iter());
+        files.add(relation.name, rows);
     }
     files
 }

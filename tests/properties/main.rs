@@ -1,5 +1,6 @@
 //! Seeded properties over generated programs. `IPDFA_SEEDS=5000 cargo test --test properties` tries more of them.
 
+mod c;
 mod executions;
 mod explanations;
 mod generate;
@@ -22,9 +23,15 @@ const ACYCLIC: Features = Features { cycles: false, procedure_values: false };
 /// Each point's facts, by node and whether it is the node's `out`. Points that no path reaches are left out.
 type Table = BTreeMap<(String, bool), BTreeSet<String>>;
 
+/// `IPDFA_SEEDS` is a count, or a range such as `70..71`.
+fn seeds(default: u64) -> std::ops::Range<u64> {
+    let Ok(given) = std::env::var("IPDFA_SEEDS") else { return 0..default };
+    let (first, end) = given.split_once("..").unwrap_or(("0", &given));
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
 fn programs(default: u64, features: Features) -> impl Iterator<Item = (Program, Input)> {
-    let count = std::env::var("IPDFA_SEEDS").map_or(default, |count| count.parse().unwrap());
-    (0..count).map(move |seed| {
+    seeds(default).map(move |seed| {
         let program =
             generate(seed, Features { procedure_values: features.procedure_values && seed % 3 == 0, ..features });
         let input =

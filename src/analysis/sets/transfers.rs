@@ -2,7 +2,6 @@
 
 use std::sync::{Arc, OnceLock};
 
-use itertools::Itertools;
 use smallvec::SmallVec;
 use typed_index_collections::{TiVec, ti_vec};
 
@@ -39,7 +38,7 @@ impl Transfers {
     /// everywhere if it can arise anywhere, and is never sure to.
     pub fn allow_for_shared(&mut self, program: &Program) {
         let shared = self.facts.select(|fact| fact.about.iter().any(|&x| program.variables[x].shared));
-        if shared.is_empty() {
+        if shared.is_empty() && program.forks.is_empty() {
             return;
         } else if self.confluence == Confluence::Must {
             self.at_start.retain(|fact| !shared.contains(*fact));
@@ -50,16 +49,18 @@ impl Transfers {
         let flows = Grouped::new(self.flows.iter().filter(|flow| reachable[flow.0]).map(|&(_, from, to)| (from, to)));
         let generated = self.gens.iter().filter(|(node, _)| reachable[*node]).map(|&(_, fact)| fact);
         let possible = closure(generated.chain(self.at_start.iter().copied()), |fact| flows[fact].iter().copied());
-        let everywhere = possible.into_iter().filter(|fact| shared.contains(*fact)).collect_vec();
-        if self.direction == Direction::Backward {
+        let about =
+            Grouped::new(possible.iter().flat_map(|&it| self.facts.info[it].about.iter().map(move |&x| (x, it))));
+        let mut generate = |id: NodeId, is_wanted: &dyn Fn(VarId) -> bool| {
+            let written = program.nodes[id].assignments.iter().map(|it| it.target).filter(|&x| is_wanted(x));
+            self.gens.extend(written.flat_map(|x| &about[x]).map(|&fact| (id, fact)));
+        };
+        match self.direction {
+            Direction::Forward => program.forks.iter().for_each(|&fork| generate(fork, &|_| true)),
             // A loop that never ends has no start to get them from.
-            let about = everywhere.iter().flat_map(|&fact| self.facts.info[fact].about.iter().map(move |&x| (x, fact)));
-            let about = Grouped::new(about);
-            for (id, node) in program.nodes.iter_enumerated() {
-                self.gens.extend(node.assignments.iter().flat_map(|it| &about[it.target]).map(|&fact| (id, fact)));
-            }
+            Direction::Backward => program.nodes.keys().for_each(|id| generate(id, &|x| program.variables[x].shared)),
         }
-        self.at_start.extend(everywhere);
+        self.at_start.extend(possible.into_iter().filter(|fact| shared.contains(*fact)));
     }
 }
 

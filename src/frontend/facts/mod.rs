@@ -4,7 +4,7 @@ mod graph;
 mod problem;
 mod structure;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::{
     analysis::sets::Transfers,
@@ -38,11 +38,14 @@ pub const RELATIONS: &[(&str, &[&str])] = &[
     ("Fact", &["fact", "scope", "owner", "shown", "value"]),
 ];
 
-/// The text of a directory's `.facts` files, by relation.
+/// The text of a directory's files, by name.
 pub struct Directory {
     pub path: String,
     pub files: BTreeMap<String, String>,
 }
+
+/// Soufflé reads the first and writes the second, both with tabs between the columns.
+pub const EXTENSIONS: [&str; 2] = ["facts", "csv"];
 
 /// Where a row stands, for messages.
 #[derive(Clone, Copy)]
@@ -54,12 +57,36 @@ struct Origin<'a> {
 
 impl Origin<'_> {
     fn error(self, message: impl Into<String>) -> Error {
-        let file = format!("{}/{}.facts", self.directory.path.trim_end_matches('/'), self.relation);
-        Error::input(message).at_line(&file, &self.directory.files[self.relation], self.line)
+        let (name, text) = self.directory.file(self.relation).expect("a row is in a file");
+        let file = format!("{}/{name}", self.directory.path.trim_end_matches('/'));
+        Error::input(message).at_line(&file, text, self.line)
     }
 }
 
 impl Directory {
+    /// The name and text of the file that a relation is read from.
+    fn file(&self, relation: &str) -> Option<(&String, &String)> {
+        EXTENSIONS.iter().find_map(|extension| self.files.get_key_value(&format!("{relation}.{extension}")))
+    }
+
+    /// Why each file that is not read is not. `ignored` are the relations that are no mistake.
+    fn warnings(&self, ignored: &[&str]) -> Vec<String> {
+        let known = || RELATIONS.iter().map(|(name, _)| *name);
+        let rows = |text| str::lines(text).filter(|row| !row.is_empty()).collect::<BTreeSet<_>>();
+        let warning = |(name, text): (&String, _)| {
+            let relation = name.rsplit_once('.')?.0;
+            let (read, read_text) = self.file(relation)?;
+            if known().any(|known| known == relation) {
+                let differs = read != name && rows(read_text) != rows(text);
+                return differs.then(|| format!("{name} differs from {read}, and was not read; remove one of them"));
+            }
+            let hint = did_you_mean(relation, known()).map(|hint| format!("; {hint}")).unwrap_or_default();
+            (!ignored.contains(&relation)).then(|| format!("{name} is not a known relation and was not read{hint}"))
+        };
+        let all = self.files.iter().map(|(name, text)| (name, text.as_str())).filter_map(warning);
+        all.map(|warning| format!("{}: {warning}", self.path)).collect()
+    }
+
     /// As `each`, for rows that cannot be wrong once they have their columns.
     fn all<'a, const N: usize, T>(&'a self, relation: &'a str, mut visit: impl FnMut([&'a str; N]) -> T) -> Result<()> {
         self.each(relation, |row, _| {
@@ -74,7 +101,7 @@ impl Directory {
         relation: &'a str,
         mut visit: impl FnMut([&'a str; N], Origin<'a>) -> Result<()>,
     ) -> Result<()> {
-        let text = self.files.get(relation).map_or("", String::as_str);
+        let text = self.file(relation).map_or("", |(_, text)| text);
         for (index, line) in text.split('\n').enumerate().filter(|(_, line)| !line.trim_start().is_empty()) {
             let origin = Origin { directory: self, relation, line: index + 1 };
             let mut fields = line.split(['\t']);
@@ -92,9 +119,10 @@ impl Directory {
     }
 }
 
-/// Reads a directory. Returns its graph, and the name and transfers of its problem.
-pub fn read(directory: &Directory) -> Result<(Program, String, Transfers)> {
-    let has = |relation: &str| directory.files.contains_key(relation);
+/// Reads a directory. Returns its graph, and the name and transfers of its problem. It may also hold the relations
+/// in `ignored`, from which a problem was derived.
+pub fn read(directory: &Directory, ignored: &[&str]) -> Result<(Program, String, Transfers)> {
+    let has = |relation: &str| directory.file(relation).is_some();
     if !has("Start") {
         return Err(Error::input(format!("{} has no Start.facts", directory.path))
             .help("a facts directory has at least Start.facts, Edge.facts and Gen.facts"));
@@ -105,13 +133,7 @@ pub fn read(directory: &Directory) -> Result<(Program, String, Transfers)> {
     }
     let mut program = Program { language: Language::Facts, ..Program::default() };
     program.files.push(SourceFile { name: directory.path.clone(), ..SourceFile::default() });
-    let known = || RELATIONS.iter().map(|(name, _)| *name);
-    for name in directory.files.keys().filter(|name| !known().any(|known| known == *name)) {
-        let hint = did_you_mean(name, known()).map(|hint| format!("; {hint}")).unwrap_or_default();
-        program
-            .warnings
-            .push(format!("{}: {name}.facts is not a known relation and was not read{hint}", directory.path));
-    }
+    program.warnings = directory.warnings(ignored);
     let settings = problem::Settings::read(directory)?;
     let mut rows = problem::Rows::read(directory)?;
     let nodes = match has("Procedure") {

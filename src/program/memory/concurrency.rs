@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     collections::{Grouped, Interner, closure},
-    program::{Assignment, InitialValue, NodeId, Program, Scope, VarId},
+    program::{Assignment, Expr, InitialValue, NodeId, Program, Scope, VarId},
 };
 
 /// A function that runs beside the program.
@@ -42,10 +42,9 @@ pub fn share(program: &mut Program, memory: &Memory, points_to: &PointsTo, kept:
     }
 
     let beside = within(program, &started);
-    let later = written(program, &after(program, &started));
-    let read = beside.iter().flat_map(|&node| program.nodes[node].evaluated()).unique();
-    let read: BTreeSet<VarId> = read.flat_map(|expr| program.exprs.mentions(expr)).collect();
-    let racing = &written(program, &beside) | &(&read & &later);
+    let after = after(program, &started);
+    let later = written(program, &after);
+    let racing = &written(program, &beside) | &(&read(program, &beside) & &later);
     let mut shared: BTreeSet<VarId> = racing.intersection(&exposed).copied().chain(kept).collect();
 
     // Outside code may start a thread too, whose copy of a thread-local has the initial value.
@@ -54,10 +53,19 @@ pub fn share(program: &mut Program, memory: &Memory, points_to: &PointsTo, kept:
         let cells = memory.thread_locals.iter().flat_map(|&object| &memory.objects[object].cells);
         shared.extend(cells.filter(|cell| ever.contains(cell)));
     }
-    // What the function does not touch still changes while it runs.
-    let is_stale = |x: &&VarId| program.variables[**x].scope == Scope::Global && !program.variables[**x].hidden;
-    let stale = later.difference(&shared).filter(is_stale).map(weakly).collect_vec();
-    started.iter().for_each(|it| program.nodes[it.fork].assignments.clone_from(&stale));
+    // What the function does not touch is still written and read while it runs.
+    let shown = |all: &BTreeSet<VarId>| {
+        let is_shown = |x: &VarId| program.variables[*x].scope == Scope::Global && !program.variables[*x].hidden;
+        all.difference(&shared).copied().filter(is_shown).collect_vec()
+    };
+    let (stale, needed) = (shown(&later), shown(&read(program, &after)));
+    let needed = needed.into_iter().map(|x| program.exprs.add(Expr::Variable(x))).collect_vec();
+    for it in &started {
+        let end = program.nodes[program.nodes[it.call].successors[0]].successors[0];
+        program.nodes[it.fork].assignments = stale.iter().map(weakly).collect();
+        program.nodes[end].operands.clone_from(&needed);
+        program.forks.push(it.fork);
+    }
 
     shared.extend(memory.objects.iter().filter(|object| object.storage == Storage::Library).flat_map(|it| &it.cells));
     for &x in &shared {
@@ -76,6 +84,11 @@ fn exposed(program: &Program, memory: &Memory, points_to: &PointsTo, started: &[
     let objects =
         reachable_from(memory, points_to, roots(memory, points_to).chain(given).filter(|_| !started.is_empty()));
     objects.into_iter().flat_map(|object| memory.objects[object].cells.iter().copied()).collect()
+}
+
+fn read(program: &Program, nodes: &Interner<NodeId>) -> BTreeSet<VarId> {
+    let evaluated = nodes.iter().flat_map(|&node| program.nodes[node].evaluated()).unique();
+    evaluated.flat_map(|expr| program.exprs.mentions(expr)).collect()
 }
 
 fn written(program: &Program, nodes: &Interner<NodeId>) -> BTreeSet<VarId> {

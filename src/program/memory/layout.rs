@@ -90,9 +90,10 @@ impl Layout {
         }
         layout.arrays.iter_mut().for_each(|array| array.leads |= array.start == 0 && array.end < size);
         // A last member of one element is the old way to write a flexible array.
-        if let Some((offset, ..)) = fields.last()
+        if let Some((offset, _, field)) = fields.last()
             && let Some(last) =
-                layout.arrays.iter_mut().find(|array| array.start == *offset && array.end == offset + array.stride)
+                layout.arrays.iter_mut().find(|array| array.start == *offset && array.length() == array.stride)
+            && last.stride == field.size
         {
             last.end = ENDLESS;
         }

@@ -299,24 +299,27 @@ impl Resolver<'_> {
             let value = self.blurred(store);
             assignments.extend(self.unknown.iter().map(|&target| Assignment { target, value, certain: false }));
         }
-        let operand = store.value.operand();
+        // A copy reads all of its source, even what lands in padding.
+        let is_copy = matches!(store.value, Stored::Copy(_));
+        let operand = if is_copy { self.stored(store) } else { store.value.operand() };
         let node = &mut self.program.nodes[store.node];
         node.operands.push(store.address);
-        node.operands.extend((assignments.is_empty() || matches!(store.value, Stored::Copy(_))).then_some(operand));
+        node.operands.extend((assignments.is_empty() || is_copy).then_some(operand));
         node.assignments.extend(assignments.into_iter().unique_by(|assignment| (assignment.target, assignment.value)));
+    }
+
+    /// All that is stored, as one value.
+    fn stored(&mut self, store: &Store) -> ExprId {
+        let Stored::Copy(source) = store.value else { return store.value.operand() };
+        let load = self.program.exprs.add_distinct(Expr::Load(source, store.extent));
+        self.resolve_load(load, source, store.extent);
+        self.program.events.push((store.node, Event::Moves(load)));
+        load
     }
 
     /// Some value that depends on what is stored.
     fn blurred(&mut self, store: &Store) -> ExprId {
-        let operand = match store.value {
-            Stored::Copy(source) => {
-                let load = self.program.exprs.add(Expr::Load(source, store.extent));
-                self.resolve_load(load, source, store.extent);
-                self.program.events.push((store.node, Event::Moves(load)));
-                load
-            }
-            other => other.operand(),
-        };
+        let operand = self.stored(store);
         self.program.exprs.add(Expr::Opaque(smallvec![operand]))
     }
 

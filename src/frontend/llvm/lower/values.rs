@@ -13,7 +13,7 @@ use crate::{
         syntax::{Cast, Op, Type, Typed, Value},
     },
     program::{
-        Arithmetic, BinaryOp, Expr, ExprId, Indexed, Integer, Signedness,
+        Arithmetic, BinaryOp, Expr, ExprId, Indexed, Integer, Program, Signedness,
         memory::{Extent, UNKNOWN},
     },
 };
@@ -242,7 +242,14 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
         let suits_one_bit =
             matches!(op, BinaryOp::BitAnd | BinaryOp::BitOr | BinaryOp::BitXor | BinaryOp::Equal | BinaryOp::NotEqual);
         match self.bits(&left.ty).filter(|bits| *bits > 1 || suits_one_bit) {
-            Some(bits) => self.add(Expr::Binary(op, Arithmetic { bits, signedness }, a, b)),
+            Some(bits) => {
+                let Program { exprs, variables, .. } = &mut self.lowerer.program;
+                let is_unsigned = |e: ExprId| matches!(exprs[e], Expr::Variable(x) if variables[x].integer.is_some_and(|it| !it.signed));
+                let is_test = matches!(op, BinaryOp::Equal | BinaryOp::NotEqual) && [a, b].into_iter().any(is_unsigned);
+                let kind = Integer { bits, signed: signedness != Signedness::Unsigned && !is_test };
+                let [a, b] = [a, b].map(|operand| exprs.typed(operand, kind));
+                self.add(Expr::Binary(op, Arithmetic { bits, signedness }, a, b))
+            }
             None => self.opaque([a, b]),
         }
     }
