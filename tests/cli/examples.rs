@@ -151,5 +151,11 @@ fn check_reports_a_toy_programs_unwritten_variable_once() {
     let outcome = run_on("if (?) x := 1\ny := x + 1\nprint x, y\nz := f()\nprint z\nf() { }", "check - --format json");
     assert_eq!(outcome.status, 1);
     assert_eq!(outcome.findings(), [(2, "uninitialized".to_owned()), (5, "uninitialized".to_owned())]);
-    assert_eq!(run("check programs/gcd.toy").ok(), "No findings.\n");
+    assert_eq!(run("check programs/gcd.toy").ok(), "No findings.\nChecked 3 procedures.\n");
+}
+
+#[test]
+fn check_covers_a_toy_procedure_that_nothing_calls() {
+    let program = "main() { g := 1 }\nunused(n) { var x; print g, n;\nprint x }";
+    assert_eq!(run_on(program, "check - --format json").findings(), [(3, "uninitialized".to_owned())]);
 }

@@ -97,3 +97,17 @@ fn names_that_look_like_slips_get_a_warning() {
         assert!(run_in(&directory, ".").err.contains(warning), "{gens:?}");
     }
 }
+
+/// Soufflé writes `NAME.csv`, with tabs, and often into the directory that it read.
+#[test]
+fn souffles_output_is_read_beside_its_input() {
+    let renamed = CALLS.map(|(name, text)| (name.replace(".facts", ".csv"), text));
+    let files = renamed.each_ref().map(|(name, text)| (name.as_str(), *text));
+    let others = [("Reads.facts", "m0\tx\n"), ("notes.csv", "a,b\n"), ("Kill.facts", "p0\tk\n")];
+    let outcome = run_in(&scratch(&[&files[..], &others].concat()), ". --format json");
+    assert_eq!(outcome.err, "");
+    assert_eq!(outcome.value("m3", "in"), json!(["early one", "late"]));
+    let both = run_in(&scratch(&[&CALLS[..], &[("Gen.csv", "m0\tother\n")]].concat()), ".");
+    assert!(both.err.contains("Gen.csv differs from Gen.facts"), "{}", both.err);
+    run_in(&scratch(&[&files[..], &[("Edge.csv", "m0,m1\n")]].concat()), ".").fails(2, &["Edge.csv:1", "one tab"]);
+}

@@ -9,6 +9,8 @@ mod formats;
 mod input;
 #[cfg(unix)]
 mod manual;
+#[cfg(target_os = "linux")]
+mod model;
 mod rules;
 mod scale;
 

@@ -122,3 +122,39 @@ fn an_interrupted_first_build_is_taken_up_again() {
     std::fs::write(directory.path().join("own.dl"), "Analysis(Backward, Must);").unwrap();
     finish(attempt().env("PATH", "")).fails(2, &["install Rust"]);
 }
+
+#[test]
+fn given_files_run_unless_one_of_them_is_named() {
+    let rules = "Analysis(Forward, May); AtStart(Flag(\"on\")); Reports(n, Flag(\"on\"), \"a print\") <- Prints(n, _);";
+    let directory = scratch(&[("a.dl", rules), ("b.dl", rules), ("p.toy", "print x")]);
+    let names = |arguments: &str, list: &str, key: &str| {
+        let report = run_in(&directory, &format!("{arguments} --rules a.dl --rules b.dl --format json")).json();
+        report[list].as_array().unwrap().iter().map(|it| it[key].as_str().unwrap()).collect::<Vec<_>>().join(" ")
+    };
+    assert_eq!(names("p.toy -a taint", "results", "analysis"), "taint a b");
+    assert_eq!(names("p.toy -a taint -a b", "results", "analysis"), "taint b");
+    assert_eq!(names("check p.toy -a uninitialized", "findings", "rule"), "a b uninitialized");
+    assert_eq!(names("check p.toy -a b", "findings", "rule"), "b");
+    let why = run_in(&directory, "why p.toy -a uninitialized --rules a.dl --at 1:1 --fact x");
+    assert!(why.status == 0 && why.err.contains("`a` does not run"), "{}", why.err);
+}
+
+#[test]
+fn the_helper_is_built_for_this_machine_whatever_cargo_is_told() {
+    let directory = with_rules(&read("rules/template.txt"));
+    let configuration = "[build]\ntarget = 'thumbv7em-none-eabihf'\nrustflags = ['-Clink-arg=--no-such-flag']\n";
+    std::fs::create_dir(directory.path().join(".cargo")).unwrap();
+    std::fs::write(directory.path().join(".cargo/config.toml"), configuration).unwrap();
+    let attempt = || {
+        let mut attempt = command("p.toy --rules own.dl --at done --format count");
+        attempt.current_dir(&directory).env("IPDFA_CACHE", directory.path().join("cache"));
+        attempt.env("CARGO_BUILD_TARGET", "wasm32-unknown-unknown").env("RUSTFLAGS", "--no-such-flag");
+        attempt
+    };
+    assert_eq!(finish(&mut attempt()).ok(), "4\n");
+    // A failure that is not the rules' shows what the compiler said.
+    let unlinkable = "unsafe extern \"C\" { safe fn no_such_symbol() -> bool; }";
+    let rules = format!("Analysis(Forward, May); AtStart(Flag(\"a\")) <- ({{ {unlinkable} no_such_symbol() }});");
+    std::fs::write(directory.path().join("own.dl"), rules).unwrap();
+    finish(&mut attempt()).fails(2, &["could not build", "no_such_symbol"]);
+}

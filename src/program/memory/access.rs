@@ -68,12 +68,19 @@ impl Layout {
         }
     }
 
+    /// As `cells_between`, but padding counts as part of the cell before it: a block may be used as several types.
+    fn touched(&self, start: u64, end: u64) -> impl Iterator<Item = usize> {
+        let before = self.cells.partition_point(|cell| cell.offset <= start).checked_sub(1);
+        let is_inside = start < end && (start < self.size || self.is_endless());
+        self.cells_between(before.filter(|_| is_inside).map_or(start, |cell| self.cells[cell].offset), end)
+    }
+
     /// The cells from an offset to the end of an array, or of the object.
     fn onwards(&self, start: u64, limit: Option<&Array>) -> SmallVec<[Covered; 1]> {
         // The next element of a folded array begins with the cells before this one.
         let wrapped = self.folded_at(start).find(|array| limit.is_none_or(|limit| limit.encloses(array)));
         let (start, end) = (wrapped.map_or(start, |array| array.start), limit.map_or(u64::MAX, |array| array.end));
-        self.cells_between(start, end).map(Covered::vague).collect()
+        self.touched(start, end).map(Covered::vague).collect()
     }
 
     fn sized(&self, at: Offset, length: u64, reading: Reading) -> SmallVec<[Covered; 1]> {
@@ -89,7 +96,7 @@ impl Layout {
         let crossed = self.folded_at(start).find(|array| furthest > array.start + array.stride);
         let describe = |index: usize| {
             let cell = &self.cells[index];
-            if open.is_some_and(|array| !array.contains(cell.offset)) {
+            if open.is_some_and(|array| !array.contains(cell.offset)) || cell.offset + cell.size <= start {
                 return Covered::vague(index);
             }
             let folds = || self.folded_at(cell.offset);
@@ -106,7 +113,7 @@ impl Layout {
                 every_element: at.open == 0 && folds().all(|array| inside(array.start, array.end)),
             }
         };
-        self.cells_between(crossed.map_or(start, |array| array.start), furthest).map(describe).collect()
+        self.touched(crossed.map_or(start, |array| array.start), furthest).map(describe).collect()
     }
 }
 

@@ -282,6 +282,9 @@ impl Resolver<'_> {
             let values = self.stored_values(store, access);
             for (covered, value) in access.cells.iter().zip(values) {
                 let target = self.cell(access, covered.cell);
+                // A struct that is written a byte at a time is being used as an array.
+                let is_walked = access.position == Position::Anywhere && store.extent == Extent::Bytes(1);
+                self.program.variables[target].in_array |= is_walked;
                 let replaces = matches!(store.value, Stored::Replacement(_))
                     && access.position.is_exact()
                     && access.cells.len() == 1;

@@ -15,7 +15,7 @@ static void launch_clean(const char *s) { system(s); }
 static void launch_later(const char *s) {
   system(s); // finding: taint
 }
-static void never_called(const char *s) { system(getenv("X")); }
+static void never_called(const char *s) { system(getenv("X")); } // finding: taint
 static int compare(const void *a, const void *b) {
   return system(*(char *const *)a); // finding: taint
 }

@@ -17,6 +17,8 @@ use self::{
 const CLANGS: [&str; 3] = ["clang-14", "clang-19", "clang-22"];
 const VALUES: [&str; 5] = ["constants", "linear-constants", "copy-constants", "value-sets", "signs"];
 
+const NOBODY: usize = usize::MAX;
+
 /// The run just before a line. All variables lie one after another in one row of bytes.
 struct Moment {
     line: usize,
@@ -42,11 +44,15 @@ fn compile_and_run(program: &Generator, clang: &str) -> (String, String) {
     (run(Command::new(clang).args(["-w", "-S", "-emit-llvm", "-g", "a.c", "-o", "-"])), log)
 }
 
-fn moments(log: &str, mut writers: Vec<usize>) -> Vec<Moment> {
+fn moments(log: &str, mut writers: Vec<usize>, block: std::ops::Range<usize>) -> Vec<Moment> {
     let rows: Vec<Vec<&str>> = log.lines().map(|row| row.split(' ').collect()).collect();
     let number = |text: &str| text.parse::<usize>().unwrap();
     let range = |row: &[&str]| number(row[2])..number(row[2]) + number(row[3]);
     let mut moments = Vec::new();
+    let is_touched = |at: &usize| rows.iter().any(|row| row[0] != "A" && range(row).contains(at));
+    let untouched: Vec<usize> = (0..writers.len()).filter(|at| !is_touched(at)).collect();
+    // A block's variables are only those parts of it that the program uses.
+    untouched.into_iter().filter(|at| block.contains(at)).for_each(|at| writers[at] = NOBODY);
     for row in &rows {
         if row[0] == "A" {
             let bytes =
@@ -125,7 +131,8 @@ fn verify(
                     .map(|(_, node)| node.split(':').next().unwrap().parse().unwrap_or(0))
                     .collect();
                 claims += 1;
-                if let Some(line) = moment.writers[range].iter().find(|line| !lines.contains(line)) {
+                if let Some(line) = moment.writers[range].iter().find(|&line| *line != NOBODY && !lines.contains(line))
+                {
                     return wrong(format!("line {line} defines `{own}`"));
                 }
             }
@@ -155,7 +162,8 @@ fn try_seed(seed: u64) -> Result<BTreeMap<&'static str, usize>, String> {
         writers.extend(vec![if variable.home == Home::Global { 0 } else { variable.line }; size]);
     }
     leaves.iter_mut().filter(|_| is_merged).for_each(|(leaf, _)| leaf.names.push("<memory>".to_owned()));
-    let moments = moments(&log, writers);
+    let (block, _) = leaves.iter().find(|(_, home)| *home == Home::Heap).unwrap();
+    let moments = moments(&log, writers, block.offset..block.offset + block.size);
     let count = |name: &'static str| {
         let results = input.analyze(&Analysis::named(name).unwrap(), &Options::default()).unwrap();
         let claims = moments.iter().map(|it| verify(name, &results, &leaves, it, it.line > program.first_line_of_main));

@@ -55,6 +55,7 @@ impl Lowerer<'_, '_> {
         if self.runs_outside || self.memory.calls.len() > 1 && self.linked.globals().any(|place| is_foreign(&place)) {
             let exported =
                 self.linked.globals().filter(|&place| self.linked.global(place).linkage != Linkage::Internal);
+            let exported = exported.filter(|&place| self.runs_outside || !self.linked.global(place).is_ifunc);
             exported
                 .filter_map(|place| self.globals.get(&place).copied())
                 .collect_vec()

@@ -123,13 +123,11 @@ impl LibraryCall<'_, '_, '_, '_> {
     /// A read of memory. One that is not sure to happen is no use of the pointer, or of what is there.
     pub(super) fn load(&mut self, address: ExprId, extent: Extent) -> ExprId {
         let load = self.add(Expr::Load(address, extent));
-        if self.is_sure {
-            return load;
+        if !self.is_sure {
+            self.body.lowerer.memory.unproven.insert((self.node, address));
+            self.event(Event::Moves(load));
         }
-        let value = self.body.evaluator().opaque([load]);
-        self.body.lowerer.memory.unproven.insert((self.node, address));
-        self.event(Event::Moves(value));
-        value
+        load
     }
 
     /// The addresses that the last step of an operand reads or writes.
@@ -145,7 +143,7 @@ impl LibraryCall<'_, '_, '_, '_> {
         };
         // A single string is behind a single pointer. Otherwise all that an array or a struct holds are followed.
         let extent = if self.size == Some(Size::String) { self.word() } else { Extent::String };
-        let follow = |root| (0..loads).fold(root, |address, _| self.add(Expr::Load(address, extent)));
+        let follow = |root| (0..loads).fold(root, |address, _| self.load(address, extent));
         roots.into_iter().map(follow).collect()
     }
 
@@ -233,7 +231,9 @@ impl LibraryCall<'_, '_, '_, '_> {
     pub(super) fn combined(&mut self, operands: &[Operand]) -> ExprId {
         let values = self.values(operands);
         let is_copy = match operands {
-            [Operand::Argument { stars: 1.., .. } | Operand::Variable { stars: 1.., .. }] => false,
+            [Operand::Argument { stars: 1.., .. } | Operand::Variable { stars: 1.., .. }] => {
+                self.size == Some(Size::Word)
+            }
             operands => operands.len() == 1,
         };
         if let ([only], true) = (&values[..], is_copy) { *only } else { self.add(Expr::Opaque(values.into())) }

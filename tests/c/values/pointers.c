@@ -1,9 +1,8 @@
-// Run by the tests, so that each claim of each value analysis is held against what the compiled program prints.
-// `at(x)` prints x. `// constants: N` gives the value that must be found, and `?` says that none may be.
+// Arithmetic, pointers and calls.
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#define at(x) printf("%d %s %lld\n", __LINE__, #x, (long long)(x))
+#include "at.h"
 
 struct pair { int x; long y; };
 struct pair origin = {1, 2};
