@@ -13,7 +13,7 @@ const HEADERS: &str = "arpa/inet ctype dirent dlfcn err error fcntl fnmatch geto
 /// Pointers that are only addresses, by the manual pages; and those that are not `const` but are only read.
 const ADDRESSES: &str = "munmap:0 msync:0 mprotect:0 mlock:0 munlock:0";
 const ONLY_READ: &str = "mmap:0 mremap:0 longjmp:0 _longjmp:0 siglongjmp:0 pthread_create:3 thrd_create:2 on_exit:1 \
-    pthread_exit:0 epoll_ctl:3 sem_getvalue:0 pthread_mutexattr_getrobust_np:0";
+    pthread_exit:0 epoll_ctl:3 lfind:2 sem_getvalue:0 pthread_mutexattr_getrobust_np:0";
 
 /// The parameters of each function, as clang writes their types.
 fn prototypes() -> BTreeMap<String, Vec<String>> {
