@@ -38,7 +38,7 @@ fn compile_and_run(program: &Generator, clang: &str) -> (String, String) {
     };
     let files = [("a.c", program.text()), ("log.c", program.logging_text()), ("input", "\x01\x02\x03".repeat(20_000))];
     files.iter().for_each(|(name, text)| fs::write(directory.path().join(name), text).unwrap());
-    run(Command::new(clang).args(["-w", "-pthread", "log.c", "-o", "log"]));
+    run(Command::new(clang).args(["-w", "-pthread", "log.c", "-latomic", "-o", "log"]));
     let log =
         run(Command::new(directory.path().join("log")).stdin(fs::File::open(directory.path().join("input")).unwrap()));
     (run(Command::new(clang).args(["-w", "-S", "-emit-llvm", "-g", "a.c", "-o", "-"])), log)
