@@ -1,12 +1,17 @@
 //! Wraps the text in `rules/` in crepe's macro, so that what is compiled is that text and no copy of it.
 
-#[path = "src/datalog/generate.rs"]
-mod generate;
+// The product uses more of it than this script does.
+#[allow(dead_code)]
+#[path = "src/datalog/language/mod.rs"]
+mod language;
 
 use std::{
+    collections::BTreeMap,
     env, fs, io,
     path::{Path, PathBuf},
 };
+
+use language::{generate::Module, source::Source};
 
 fn main() -> io::Result<()> {
     println!("cargo::rerun-if-changed=rules");
@@ -16,16 +21,20 @@ fn main() -> io::Result<()> {
         fs::write(out.join(format!("{name}.rs")), format!("crepe::crepe! {{\n{text}\n}}\n"))?;
     }
 
-    let schema = fs::read_to_string("rules/schema.dl")?;
-    let mut code = String::new();
+    let library: BTreeMap<_, _> =
+        rule_files("rules/lib")?.into_iter().map(|(name, text)| (name + ".dl", text)).collect();
+    let mut code = format!("pub const LIBRARY: &[(&str, &str)] = &{:?};\n", Vec::from_iter(&library));
     for (list, folder) in [("ANALYSES", "rules/analyses"), ("CHECKERS", "rules/checkers"), ("INTERNAL", "rules")] {
         let mut entries = String::new();
-        for (index, (name, text)) in rule_files(folder)?.iter().filter(|(name, _)| name != "schema").enumerate() {
-            // The project's own files may add outputs to the schema.
-            let (outputs, rules): (Vec<_>, Vec<_>) = text.lines().partition(|line| line.starts_with("@output"));
-            let schema = format!("{schema}\n{}", outputs.join("\n"));
+        for (index, (name, text)) in rule_files(folder)?.iter().filter(|(name, _)| *name != "schema").enumerate() {
+            let mut source = Source::new(name, text);
+            let find = |_: &str, wanted: &str| match library.get(wanted) {
+                Some(text) => Ok((wanted.to_owned(), text.clone())),
+                None => Err((format!("there is no rules/lib/{wanted}"), None)),
+            };
+            let body = source.include(find).and_then(|()| Module::new(&source.text));
+            let body = body.map_err(|fault| io::Error::other(format!("{folder}/{name}.dl: {}", fault.message)))?.code;
             let module = format!("{}_{index}", list.to_lowercase());
-            let body = generate::module(&schema, &rules.join("\n"));
             code += &format!("mod {module} {{\nuse crate::datalog::runtime::*;\n{body}}}\n");
             entries += &format!("Compiled {{ name: {name:?}, text: {text:?}, run: {module}::run }},\n");
         }
@@ -34,15 +43,14 @@ fn main() -> io::Result<()> {
     fs::write(out.join("rule_files.rs"), code)
 }
 
-/// The name and text of each `.dl` file in a folder, by name.
-fn rule_files(folder: impl AsRef<Path>) -> io::Result<Vec<(String, String)>> {
-    let mut files = Vec::new();
+/// The text of each `.dl` file in a folder, by name.
+fn rule_files(folder: impl AsRef<Path>) -> io::Result<BTreeMap<String, String>> {
+    let mut files = BTreeMap::new();
     for entry in fs::read_dir(folder)? {
         let path = entry?.path();
         if let Some(name) = path.file_name().and_then(|name| name.to_str()?.strip_suffix(".dl")) {
-            files.push((name.to_owned(), fs::read_to_string(&path)?));
+            files.insert(name.to_owned(), fs::read_to_string(&path)?);
         }
     }
-    files.sort();
     Ok(files)
 }

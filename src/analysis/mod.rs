@@ -15,6 +15,9 @@ use crate::{
 pub trait Problem {
     type Value: Clone + Eq + Hash;
 
+    /// Whether its chains may never end, so that solvers must call `widen`.
+    const WIDENS: bool = false;
+
     fn graph(&self) -> &FlowGraph;
 
     /// The value at the entry of `main`.
@@ -22,6 +25,11 @@ pub trait Problem {
 
     /// The value at the graph's seeds. Only a backward problem has any.
     fn seed(&self) -> Self::Value;
+
+    /// Whether control can go on through the node, which on the side of a condition it may not.
+    fn passes(&self, _node: NodeId, _before: &Self::Value) -> bool {
+        true
+    }
 
     fn transfer(&self, node: NodeId, before: &Self::Value) -> Self::Value;
 
@@ -40,8 +48,23 @@ pub trait Problem {
     /// Merges `other` into `value`, and says whether that changed it.
     fn join(&self, value: &mut Self::Value, other: &Self::Value) -> bool;
 
+    /// As `join`, for the value before a node.
+    fn join_at(&self, _node: NodeId, value: &mut Self::Value, other: &Self::Value) -> bool {
+        self.join(value, other)
+    }
+
+    /// As `join_at`, but what grows goes on to `limit` or else as far as it can, so that it cannot grow for ever.
+    fn widen(&self, node: NodeId, value: &mut Self::Value, other: &Self::Value, _limit: Option<&Self::Value>) -> bool {
+        self.join_at(node, value, other)
+    }
+
     /// What results say of a value at a point of `procedure`.
     fn observe(&self, procedure: ProcId, value: &Self::Value) -> Observation;
+
+    /// As `observe`, with what is known of the callers' locals that the procedure can touch.
+    fn observe_all(&self, procedure: ProcId, value: &Self::Value) -> Observation {
+        self.observe(procedure, value)
+    }
 
     /// As `join`, where `None` is a point that nothing has reached yet.
     fn join_into(&self, slot: &mut Option<Self::Value>, other: &Self::Value) -> bool {
@@ -74,6 +97,15 @@ pub enum Claim {
     OneOf(Vec<i128>),
     /// It is in one of these named classes, such as signs.
     Among(Vec<&'static str>),
+    /// It lies between these, both included.
+    Between {
+        /// `None` if there is no lower bound.
+        low: Option<i128>,
+        /// `None` if there is no upper bound.
+        high: Option<i128>,
+    },
+    /// It is this element of a rule file's lattice.
+    Named(&'static str),
 }
 
 impl Claim {
@@ -83,6 +115,7 @@ impl Claim {
             Self::Exactly(number) => vec![number.to_string()],
             Self::OneOf(numbers) => numbers.iter().map(i128::to_string).collect(),
             Self::Among(classes) => classes.iter().map(|class| (*class).to_owned()).collect(),
+            Self::Between { .. } | Self::Named(_) => vec![self.to_string()],
         }
     }
 }
@@ -91,6 +124,11 @@ impl std::fmt::Display for Claim {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Exactly(number) => write!(f, "{number}"),
+            Self::Named(name) => f.write_str(name),
+            Self::Between { low, high } => {
+                let bound = |bound: &Option<i128>, none: &str| bound.map_or(none.to_owned(), |bound| bound.to_string());
+                write!(f, "[{},{}]", bound(low, "-inf"), bound(high, "+inf"))
+            }
             _ => write!(f, "{{{}}}", self.options().join(",")),
         }
     }

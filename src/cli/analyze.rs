@@ -10,6 +10,7 @@ use super::{
     load::Job,
 };
 use crate::{
+    datalog::Kind,
     engine::{Analysis, Definition, Guarantee, Options, Prepared, Results, Solver},
     error::{Error, Result},
     program::SiteId,
@@ -35,6 +36,12 @@ pub fn run(args: &Analyze) -> Result<Outcome> {
     }
 
     let analyses = runnable(&job, args)?;
+    job.check_criterion(&analyses);
+    let is_query = |analysis: &&Analysis| analysis.rule_file().is_some_and(|file| file.kind == Kind::Query);
+    if let Some(query) = analyses.iter().find(is_query).filter(|_| matches!(format, Format::Dot | Format::Html)) {
+        let error = Error::input(format!("`{}` has only relations, and nothing to draw at nodes", query.name));
+        return Err(error.help("relations go with the formats text, json, csv and count"));
+    }
     let solve = |analysis: &Analysis| {
         let mut options = options_for(analysis, args)?;
         options.keep_contexts |= format == Format::Html && job.input.program.is_small();
@@ -80,8 +87,10 @@ fn draw(job: &Job<'_>, kind: GraphKind, sites: &[SiteId]) -> Result<()> {
 /// What the HTML report shows besides the results: why each fact holds, and the value in each context.
 fn extras(prepared: &Prepared<'_>, results: &Results, options: &Options, sites: &[SiteId]) -> Extras {
     let paths = prepared.explainable("why").ok().and_then(|sets| Explainer::new(sets).all_paths(sites));
-    let wants_contexts =
-        results.contexts.is_empty() && results.guarantee == Guarantee::Exact && results.program().is_small();
+    let wants_contexts = results.contexts.is_empty()
+        && prepared.sets.is_some()
+        && results.guarantee == Guarantee::Exact
+        && results.program().is_small();
     // A solver without contexts of its own borrows those of exact call strings, whose join is the same.
     let by_call_strings = Options {
         solver: Some(Solver::CallStrings),
@@ -109,11 +118,10 @@ fn runnable(job: &Job<'_>, args: &Analyze) -> Result<Vec<Analysis>> {
 /// Picks a solver that has the tables asked for, or says that the chosen one has not.
 fn options_for(analysis: &Analysis, args: &Analyze) -> Result<Options> {
     let keep_contexts = args.trace || !args.show.is_empty();
-    let mut options = Options { trace: args.trace, keep_contexts, ..args.solving.options() };
-    if keep_contexts && let Definition::Extension(_, base) = &analysis.definition {
-        let error =
-            Error::input(format!("`{}` is derived from another analysis, and has no tables or steps", analysis.name));
-        return Err(error.hint(format!("ask for those of `{}`", base.name)));
+    let mut options = Options { trace: args.trace, keep_contexts, ..args.solving.options(&args.sources) };
+    if keep_contexts && matches!(analysis.definition, Definition::Extension(..) | Definition::Plain(_)) {
+        let error = Error::input(format!("`{}` is derived by rules alone, and has no tables or steps", analysis.name));
+        return Err(error.hint(analysis.dependencies().last().map(|base| format!("ask for those of `{}`", base.name))));
     }
     let has_functions = analysis.solvers().contains(&Solver::Symbolic);
     let has_tables = |solver: &Solver| match solver {

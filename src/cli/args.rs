@@ -73,6 +73,12 @@ pub struct Sources {
     /// Write here, and only once the output is whole
     #[arg(short, long, value_name = "PATH")]
     pub output: Option<PathBuf>,
+    /// The node that rules get as `Criterion`, such as the one to slice for
+    #[arg(long, value_name = "ID")]
+    pub criterion: Option<String>,
+    /// The arithmetic that value domains take a toy program to have
+    #[arg(long, value_name = "KIND", default_value = "wrapping", help_heading = "Input")]
+    pub integers: Integers,
     /// The encoding of files without a byte-order mark, such as windows-1251
     #[arg(long, value_name = "NAME", help_heading = "Input")]
     pub encoding: Option<String>,
@@ -91,6 +97,14 @@ pub struct Sources {
     /// Print time and sizes by phase to standard error
     #[arg(long, help_heading = "Limits")]
     pub stats: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Integers {
+    /// 64 bits that wrap around, as in `run`
+    Wrapping,
+    /// The textbooks' integers, which never overflow
+    Unbounded,
 }
 
 #[derive(Args)]
@@ -185,7 +199,7 @@ pub struct Why {
     /// The node
     #[arg(long, value_name = "ID")]
     pub at: String,
-    /// The fact, as results write it; a local may go without its procedure
+    /// The fact, as results write it, or for a value domain a variable; a local may go without its procedure
     #[arg(long, allow_hyphen_values = true)]
     pub fact: String,
     /// Ask about the point after the node, not the one before it
@@ -247,6 +261,9 @@ pub struct List {
     /// Print the relations that rule files can use
     #[arg(long)]
     pub schema: bool,
+    /// Print the files that rule files can include
+    #[arg(long, conflicts_with_all = ["schema", "model"])]
+    pub library: bool,
     /// Print what C library functions are taken to do
     #[arg(long, conflicts_with = "schema")]
     pub model: bool,

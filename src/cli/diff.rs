@@ -10,6 +10,7 @@ use super::{
     load::Job,
 };
 use crate::{
+    datalog::Kind,
     engine::{Analysis, Definition, Meaning, Options, Results, Solver},
     error::{Error, Result},
     program::{Language, SiteId},
@@ -39,7 +40,7 @@ pub fn run(args: &Diff) -> Result<Outcome> {
     let gives_values = |results: &&Results| matches!(&results.meaning, Meaning::Sets(facts, _) if facts.shows_values);
     let with_values = pairs.iter().map(|(left, _)| left).filter(gives_values).collect_vec();
     let constants = (!with_values.is_empty() && job.input.stated.is_none()).then(|| {
-        let options = Options { limit: args.solving.limit, ..Options::default() };
+        let options = Options { limit: args.solving.limit, ..args.sources.options() };
         job.solve(&job.prepare(&Analysis::named(Analysis::CONSTANTS)?)?, &options)
     });
     let constants = constants.transpose()?;
@@ -58,15 +59,39 @@ pub fn run(args: &Diff) -> Result<Outcome> {
 /// The analyses named, or else all that both solvers can run.
 fn analyses(job: &Job<'_>, args: &Diff) -> Result<Vec<Analysis>> {
     if !args.sources.analyses.is_empty() || !job.catalog.own.is_empty() || job.input.stated.is_some() {
-        return job.analyses();
+        return with_what_they_read(job.analyses()?);
     }
     let solvers = [args.solving.solver.unwrap_or(Solver::Datalog), args.against.unwrap_or(Solver::CallStrings)];
     // Chains list every pair of a read and a definition, which on C can be far more than the rest together.
-    let fits = |analysis: &Analysis| {
-        job.input.program.language == Language::Toy || !matches!(analysis.definition, Definition::Extension(..))
+    let fits = |analysis: &Analysis| match analysis.definition {
+        Definition::Extension(..) => job.input.program.language == Language::Toy,
+        // What these read is compared in its own right.
+        Definition::Plain(_) => false,
+        _ => true,
     };
     let both_run = |analysis: &&Analysis| solvers.iter().all(|solver| analysis.solvers().contains(solver));
     Ok(job.catalog.built_in.iter().filter(both_run).filter(|analysis| fits(analysis)).cloned().collect())
+}
+
+/// Both engines are given the same results of the analyses that a file reads, so those are compared too. A file with
+/// nothing to solve is checked through them alone.
+fn with_what_they_read(named: Vec<Analysis>) -> Result<Vec<Analysis>> {
+    let mut all: Vec<Analysis> = Vec::new();
+    for analysis in &named {
+        let is_base =
+            |other: &Analysis| matches!(&analysis.definition, Definition::Extension(_, base) if base.is(other));
+        let has_nodes = |other: &Analysis| other.rule_file().is_none_or(|file| file.kind != Kind::Query);
+        let mut own = analysis.with_dependencies();
+        own.retain(|other| has_nodes(other) && other.solvers().len() > 1 && !is_base(other));
+        if own.is_empty() {
+            let error =
+                Error::input(format!("`{}` states no problem and reads none, so only its rules run", analysis.name));
+            return Err(error.help("a second engine can check a file that states `Analysis(...)`"));
+        }
+        own.retain(|other| !all.iter().any(|known| known.is(other)));
+        all.extend(own.into_iter().cloned());
+    }
+    Ok(all)
 }
 
 /// `--depth` goes to the side that has one; if both have, to `--against`.
@@ -89,7 +114,7 @@ fn sides(analysis: &Analysis, args: &Diff) -> Result<[Options; 2]> {
     let side = |solver, has_depth: bool| Options {
         solver: Some(solver),
         depth: depth.filter(|_| has_depth),
-        ..args.solving.options()
+        ..args.solving.options(&args.sources)
     };
     Ok([side(left, !right.takes_depth()), side(right, right.takes_depth())])
 }
@@ -99,11 +124,12 @@ fn all_solvers(job: &Job<'_>, args: &Diff, sites: &[SiteId]) -> Result<Outcome> 
         return Err(Error::input("--all goes with the formats text and json"));
     }
     let mut standings = Vec::new();
-    for analysis in &job.analyses()? {
+    for analysis in &with_what_they_read(job.analyses()?)? {
         let (prepared, mut first) = (job.prepare(analysis)?, None);
         for solver in analysis.solvers() {
             let depth = args.solving.depth.filter(|_| solver.takes_depth());
-            match job.solve(&prepared, &Options { solver: Some(solver), depth, ..args.solving.options() }) {
+            match job.solve(&prepared, &Options { solver: Some(solver), depth, ..args.solving.options(&args.sources) })
+            {
                 Ok(results) => {
                     let comparison = first.as_ref().map(|first| Comparison::new(first, &results, sites));
                     standings.push(Standing::new(&results, sites, comparison.as_ref()));

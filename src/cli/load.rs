@@ -12,11 +12,12 @@ use encoding_rs::Encoding;
 use itertools::Itertools;
 
 use super::{
-    args::{Solving, Sources},
+    args::{Integers, Solving, Sources},
     files, helper,
     monitor::Monitor,
 };
 use crate::{
+    datalog::function_names,
     engine::{Analysis, Catalog, Input, Options, Prepared, Results},
     error::{Error, Result, counted, did_you_mean},
     frontend::facts::{Directory, EXTENSIONS, RELATIONS},
@@ -48,12 +49,23 @@ impl<'a> Job<'a> {
         refuse_to_overwrite(sources)?;
         let mut catalog = Catalog::new();
         let compile = |path: &std::path::PathBuf| {
-            let build = || helper::load(path, &files::read_text(path, encoding)?, sources.max_memory);
+            let build = || helper::load(path, encoding, sources.max_memory);
             monitor.phase(format!("compile {}", path.display()), build, |_| String::new())
         };
         catalog.add_rules(sources.rules.iter().unique().map(compile).try_collect()?)?;
         let input = read_input(sources, for_checkers, encoding, &monitor)?;
         input.warnings().iter().for_each(files::warn);
+        for file in catalog.own.iter().filter_map(Analysis::rule_file).filter(|_| input.stated.is_none()) {
+            function_names::notes(file, &input.program)
+                .iter()
+                .for_each(|note| files::tell(format_args!("note: {note}")));
+            for output in file.outputs.iter().filter(|output| output.columns.is_none()) {
+                files::warn(format_args!(
+                    "`{}` is not printed: a column is not of a type that the schema has",
+                    output.name
+                ));
+            }
+        }
         Ok(Self { sources, input, catalog, monitor })
     }
 
@@ -61,9 +73,20 @@ impl<'a> Job<'a> {
         self.catalog.select(&self.input, &self.sources.analyses)
     }
 
+    /// Says so if --criterion is given to no purpose.
+    pub fn check_criterion(&self, analyses: &[Analysis]) {
+        let files = || analyses.iter().flat_map(Analysis::with_dependencies).filter_map(Analysis::rule_file);
+        if self.sources.criterion.is_some() && !files().any(|file| file.uses("Criterion")) {
+            files::warn("--criterion has no effect, as none of these analyses reads it; `-a slice` does");
+        }
+    }
+
     /// The one analysis that `command` is about.
     pub fn one_analysis(&self, command: &str) -> Result<Analysis> {
         let mut analyses = self.analyses()?;
+        // A given file that another reads is there for that one's sake.
+        let read = analyses.iter().flat_map(Analysis::dependencies).cloned().collect_vec();
+        analyses.retain(|it| self.sources.analyses.contains(&it.name) || !read.iter().any(|other| other.is(it)));
         if self.sources.analyses.iter().unique().count() == 1 {
             for unused in analyses.split_off(1) {
                 files::warn(format_args!(
@@ -82,7 +105,11 @@ impl<'a> Job<'a> {
         let size = |prepared: &Prepared<'_>| {
             prepared.sets.as_ref().map(|sets| counted(sets.problem.facts.info.len(), "fact")).unwrap_or_default()
         };
-        self.monitor.phase(format!("derive {}", analysis.name), || Prepared::new(&self.input, analysis), size)
+        self.monitor.phase(
+            format!("derive {}", analysis.name),
+            || Prepared::new(&self.input, analysis, &self.sources.options()),
+            size,
+        )
     }
 
     pub fn solve(&self, prepared: &Prepared<'_>, options: &Options) -> Result<Results> {
@@ -127,14 +154,24 @@ impl<'a> Job<'a> {
     }
 }
 
-impl Solving {
+impl Sources {
     pub fn options(&self) -> Options {
+        Options {
+            criterion: self.criterion.clone(),
+            unbounded_integers: self.integers == Integers::Unbounded,
+            ..Options::default()
+        }
+    }
+}
+
+impl Solving {
+    pub fn options(&self, sources: &Sources) -> Options {
         Options {
             solver: self.solver,
             depth: self.depth,
             limit: self.limit,
             max_values: self.max_values.into(),
-            ..Options::default()
+            ..sources.options()
         }
     }
 }

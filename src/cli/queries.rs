@@ -14,7 +14,7 @@ use crate::{
     engine::{Analysis, Definition},
     error::{Error, Result, counted},
     program::{Language, Side},
-    query::{self, why::Explainer},
+    query,
     report::{self, facts::Files},
 };
 
@@ -25,7 +25,7 @@ pub fn why(args: &Why) -> Result<Outcome> {
     // Of the nodes on one line of C, the first has the line's `in` and the last its `out`.
     let (site, side) = if args.out { (sites[sites.len() - 1], Side::Out) } else { (sites[0], Side::In) };
     let prepared = job.prepare(&analysis)?;
-    let explain = || Explainer::new(prepared.explainable("why")?).explain(site, side, &args.fact);
+    let explain = || prepared.why(site, side, &args.fact, &args.sources.options());
     let explanation = job.monitor.phase("find the path".into(), explain, |found| counted(found.path.len(), "step"))?;
     job.write(|out, palette| match args.format {
         WhyFormat::Text => report::text::explanation(out, &explanation, palette),
@@ -40,13 +40,22 @@ pub fn check(args: &Check) -> Result<Outcome> {
     if program.language == Language::Facts {
         return Err(Error::input("`check` needs a program, and a facts directory has only a graph"));
     }
-    let checkers: Vec<Analysis> = match args.sources.analyses.as_slice() {
+    let named: Vec<Analysis> =
+        args.sources.analyses.iter().unique().map(|name| catalog.find_checker(name)).try_collect()?;
+    let mut checkers = catalog.with_own(named.clone());
+    // A given file that another reads need not report anything itself.
+    let is_read = |it: &Analysis| catalog.own.iter().flat_map(Analysis::dependencies).any(|other| other.is(it));
+    let is_silent = |it: &Analysis| it.rule_file().is_some_and(|file| !file.has_findings());
+    checkers.retain(|it| named.iter().any(|other| other.is(it)) || !(is_silent(it) && is_read(it)));
+    if named.is_empty() {
         // A file of the user's adds to the built-in checkers, or replaces the one of its name.
-        [] => catalog.own.iter().chain(&catalog.checkers).unique_by(|checker| &checker.name).cloned().collect(),
-        names => catalog.with_own(names.iter().unique().map(|name| catalog.find_checker(name)).try_collect()?),
-    };
+        let by_default = |it: &&Analysis| it.rule_file().is_some_and(|file| !file.states("RunsWhenAsked"));
+        let built_in = catalog.checkers.iter().filter(by_default).cloned();
+        checkers = checkers.into_iter().chain(built_in).unique_by(|checker| checker.name.clone()).collect();
+    }
+    job.check_criterion(&checkers);
     let sites = job.sites(&[], &args.procedure)?;
-    let find = || query::check::check(&job.input, &checkers);
+    let find = || query::check::check(&job.input, &checkers, &args.sources.options());
     let mut findings = job.monitor.phase("check".into(), find, |findings| counted(findings.len(), "finding"))?;
     findings.retain(|finding| sites.binary_search(&finding.site).is_ok());
     let coverage = query::check::Coverage::new(program, &sites);
@@ -67,12 +76,12 @@ pub fn check(args: &Check) -> Result<Outcome> {
 
 pub fn facts(args: &Facts) -> Result<Outcome> {
     let job = Job::load(&args.sources)?;
-    let program = &job.input.program;
     let contents = if args.sources.analyses.is_empty() && args.sources.rules.is_empty() && job.input.stated.is_none() {
-        report::facts::of_program(program)
+        report::facts::of_program(&job.input.with_arms().program)
     } else {
         let analysis = job.one_analysis("facts")?;
-        let derived = job.prepare(&analysis)?.sets.and_then(|sets| sets.derived);
+        let prepared = job.prepare(&analysis)?;
+        let (program, derived) = (&prepared.input.program, prepared.sets.and_then(|sets| sets.derived));
         match (&analysis.definition, derived) {
             (Definition::Stated(transfers), _) => report::facts::of_problem(program, &analysis.name, transfers),
             (Definition::Rules(_), Some(derived)) => {

@@ -15,7 +15,7 @@ use super::{
     files,
 };
 use crate::{
-    datalog::SCHEMA,
+    datalog::{language::schema::SCHEMA, shipped},
     engine::{Analysis, Catalog, Input, Solver},
     error::{Error, Result},
     interpreter::{self, Console},
@@ -93,6 +93,9 @@ pub fn list(args: &List) -> Result<Outcome> {
         if args.schema {
             return out.write_all(SCHEMA.as_bytes());
         }
+        if args.library {
+            return shipped::library().try_for_each(|(name, text)| writeln!(out, "// {name}\n{text}"));
+        }
         if args.model {
             return out.write_all(crate::frontend::llvm::LIBC.as_bytes());
         }
@@ -132,7 +135,7 @@ pub fn new(args: &New) -> Result<Outcome> {
         None => TEMPLATE.to_owned(),
         Some(analysis) => {
             let not_rules = || Error::input(format!("`{}` is written in Rust, not in rules", analysis.name));
-            analysis.rule_file().ok_or_else(not_rules)?.text.clone()
+            analysis.rule_file().ok_or_else(not_rules)?.text().to_owned()
         }
     };
     if fs::symlink_metadata(&path).is_ok() {

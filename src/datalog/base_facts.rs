@@ -3,7 +3,9 @@
 use itertools::Itertools;
 
 use super::runtime::{Database, Text, intern};
-use crate::program::{Assignment, Expr, ExprId, InitialValue, Node, NodeId, NodeKind, Program, Scope, VarId, Variable};
+use crate::program::{
+    Assignment, Event, Expr, ExprId, InitialValue, Node, NodeId, NodeKind, ProcId, Program, Scope, VarId, Variable,
+};
 
 /// Fills one input relation. Those that a program of its kind has no rows for are left empty.
 pub fn load(program: &Program, relation: Text, into: &mut Database) {
@@ -11,6 +13,8 @@ pub fn load(program: &Program, relation: Text, into: &mut Database) {
     expressions(program, relation, into);
     variables(program, relation, into);
     graph(program, relation, into);
+    super::branch_facts::load(program, relation, into);
+    super::call_facts::load(program, relation, into);
     super::memory_facts::load(program, relation, into);
 }
 
@@ -30,6 +34,10 @@ fn each_node<'a, I: IntoIterator>(
     program.nodes.iter_enumerated().flat_map(move |(id, node)| items(id, node).into_iter().map(move |item| (id, item)))
 }
 
+fn with_event(program: &Program, wanted: Event) -> impl Iterator<Item = NodeId> {
+    program.events.iter().filter(move |(_, event)| *event == wanted).map(|(node, _)| *node)
+}
+
 fn effects(program: &Program, relation: Text, into: &mut Database) {
     let exprs = &program.exprs;
     let writes = || assignments(program).filter(|(_, a)| exprs[a.value] != Expr::Undefined);
@@ -42,6 +50,11 @@ fn effects(program: &Program, relation: Text, into: &mut Database) {
     };
     match relation {
         "Reads" => into.extend(relation, each_node(program, |id, _| reads(program, id))),
+        "Observes" => {
+            let observed = |_, node: &Node| node.operands.iter().flat_map(|&it| exprs.mentions(it)).sorted().dedup();
+            into.extend(relation, each_node(program, observed));
+        }
+        "Volatile" => into.extend(relation, with_event(program, Event::Volatile)),
         "Writes" => into.extend(relation, writes().map(target)),
         "Overwrites" => into.extend(relation, certain().map(target)),
         "Declares" => {
@@ -101,7 +114,23 @@ fn expressions(program: &Program, relation: Text, into: &mut Database) {
     match relation {
         "Evaluates" => into.extend(relation, each_node(program, evaluated)),
         "Tests" => into.extend(relation, operands_of(NodeKind::Condition)),
-        "Prints" => into.extend(relation, operands_of(NodeKind::Print)),
+        "Prints" => {
+            let printed =
+                |&(node, event): &(NodeId, Event)| if let Event::Prints(e) = event { Some((node, e)) } else { None };
+            into.extend(relation, operands_of(NodeKind::Print).chain(program.events.iter().filter_map(printed)));
+        }
+        "Subexpression" => exprs.iter().for_each(|(whole, expr)| {
+            expr.children()
+                .into_iter()
+                .for_each(|child| exprs.walk(child, &mut |part, _| into.extend(relation, [(whole, part)])));
+        }),
+        "Literal" => {
+            let written =
+                exprs.iter().filter_map(|(_, expr)| if let Expr::Number(it) = expr { Some(*it) } else { None });
+            let initial =
+                |it: &Variable| if let InitialValue::Number(number) = it.initial { Some(number) } else { None };
+            into.extend(relation, written.chain(program.variables.iter().filter_map(initial)).chain([0]).unique());
+        }
         "Mentions" => {
             exprs.iter().for_each(|(e, _)| into.extend(relation, exprs.mentions(e).into_iter().map(|x| (e, x))))
         }
@@ -127,6 +156,13 @@ fn variables(program: &Program, relation: Text, into: &mut Database) {
         "Unset" => into.extend(relation, those(|v| v.initial == InitialValue::Unset)),
         "Local" => into.extend(relation, shown().filter_map(|(id, v)| Some((id, v.scope.owner()?)))),
         "VarName" => into.extend(relation, shown().map(|(id, v)| (id, intern(&v.name)))),
+        "SourceName" => into.extend(relation, shown().map(|(id, _)| (id, intern(program.short_name(id))))),
+        "Several" => into.extend(relation, those(|v| v.summary)),
+        "Shared" => into.extend(relation, those(|v| v.shared)),
+        "Internal" => {
+            let is_own = |(x, owner): &(VarId, ProcId)| program.procedures[*owner].borrows.binary_search(x).is_err();
+            into.extend(relation, all().filter_map(|(id, v)| Some((id, v.scope.owner()?))).filter(is_own));
+        }
         "InitialValue" => all().for_each(|(id, variable)| {
             if let InitialValue::Number(number) = variable.initial {
                 into.extend(relation, [(id, number)]);
@@ -147,6 +183,25 @@ fn graph(program: &Program, relation: Text, into: &mut Database) {
         "Belongs" => into.extend(relation, each_node(program, |_, node| [node.procedure])),
         "NodeName" => {
             into.extend(relation, each_node(program, |_, node| node.site.map(|s| intern(&program.sites[s].id))))
+        }
+        "Statement" => into.extend(relation, program.sites.iter().flat_map(|site| &site.spans).map(|span| span.0)),
+        "Position" => each_node(program, |id, _| program.site_of(id)).for_each(|(id, site)| {
+            let site = &program.sites[site];
+            into.extend(
+                relation,
+                [(id, intern(&program.files[site.file].name), i64::from(site.line), i64::from(site.column))],
+            );
+        }),
+        "Reachable" => {
+            into.extend(relation, program.reachable().into_iter_enumerated().filter(|it| it.1).map(|it| it.0))
+        }
+        "Ends" => into.extend(relation, program.dead_ends()),
+        "Jumps" => {
+            let stops = |&id: &NodeId| program.nodes[id].ends_program() || program.nodes[id].call().is_some();
+            into.extend(
+                relation,
+                program.dead_ends().into_iter().filter(stops).chain(with_event(program, Event::Jumps)),
+            );
         }
         "Edge" => into.extend(relation, successors(false)),
         "ReturnSite" => into.extend(relation, successors(true)),

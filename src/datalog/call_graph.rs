@@ -4,9 +4,13 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::{RuleFile, flows, runtime::Fact};
+use super::{
+    flows, lookup,
+    runtime::{Database, Fact},
+    shipped,
+};
 use crate::{
-    analysis::{sets::Confluence, solution::Work},
+    analysis::solution::Work,
     error::{Result, counted},
     program::{Direction, FlowGraph, NodeId, NodeKind, ProcId, Program},
 };
@@ -17,8 +21,9 @@ pub fn resolve(program: &mut Program) -> Result<()> {
     if calls.is_empty() {
         return Ok(());
     }
-    let derived = RuleFile::call_graph().derive(program, Direction::Forward, Confluence::May)?;
-    let edges = derived.output.rows::<(NodeId, ProcId, Fact)>("CallsIf");
+    let file = shipped::call_graph();
+    let derived = file.problem(program, file.evaluate(program, Database::default(), lookup::Results::none())?)?;
+    let edges = derived.output.rows::<(NodeId, ProcId, Fact)>(&file.outputs[0].key());
     let (edges, mismatched): (Vec<_>, Vec<_>) = edges
         .map(|(call, callee, fact)| ((call, callee), derived.ids[&fact]))
         .sorted()

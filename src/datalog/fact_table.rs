@@ -1,5 +1,7 @@
 //! Numbers and names the facts that a rule file derived.
 
+use std::sync::Arc;
+
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
@@ -13,16 +15,31 @@ use crate::{
 /// The facts in the order of their ids, each with its description.
 pub struct Numbering {
     pub ids: FxHashMap<Fact, FactId>,
+    /// By id.
+    pub facts: Arc<[Fact]>,
     pub table: FactTable,
+}
+
+/// What a file says of its facts.
+#[derive(Clone, Copy, Default)]
+pub struct Style {
+    pub keep_hidden: bool,
+    pub shows_values: bool,
+    pub within_procedures: bool,
+    pub in_source_order: bool,
 }
 
 impl Numbering {
     /// A procedure's facts get neighbouring numbers, as do those about one variable, which keeps sets of them small.
-    pub fn new(program: &Program, facts: impl Iterator<Item = Fact>, keep_hidden: bool, shows_values: bool) -> Self {
+    pub fn new(program: &Program, facts: impl Iterator<Item = Fact>, style: Style) -> Self {
         let distinct: rustc_hash::FxHashSet<Fact> = facts.collect();
-        let described = distinct.into_iter().map(|fact| (fact, describe(program, fact)));
-        let mut described = described.filter(|(_, info)| keep_hidden || !info.hidden).collect_vec();
-        described.sort_by_cached_key(|(fact, info)| (info.scope, info.about.first().copied(), *fact));
+        let described = distinct.into_iter().map(|fact| (fact, describe(program, fact, style)));
+        let mut described = described.filter(|(_, info)| style.keep_hidden || !info.hidden).collect_vec();
+        let place = |fact: &Fact| match fact {
+            Fact::At(node) if style.in_source_order => program.nodes[*node].site.map(|site| program.source_order(site)),
+            _ => None,
+        };
+        described.sort_by_cached_key(|(fact, info)| (info.scope, info.about.first().copied(), place(fact), *fact));
 
         // Different facts can print alike: in C, expressions of two types; anywhere, nodes that are not shown.
         let mut uses: FxHashMap<_, usize> = FxHashMap::default();
@@ -34,7 +51,10 @@ impl Numbering {
             }
         }
         let ids = described.iter().enumerate().map(|(index, (fact, _))| (*fact, index.into())).collect();
-        Self { ids, table: FactTable::new(described.into_iter().map(|(_, info)| info).collect(), shows_values) }
+        let facts = described.iter().map(|(fact, _)| *fact).collect();
+        let mut table = FactTable::new(described.into_iter().map(|(_, info)| info).collect(), style.shows_values);
+        table.is_ordered = style.in_source_order;
+        Self { ids, facts, table }
     }
 }
 
@@ -53,11 +73,11 @@ pub fn is_valid(program: &Program, fact: Fact) -> bool {
     }
 }
 
-fn describe(program: &Program, fact: Fact) -> FactInfo {
+pub fn describe(program: &Program, fact: Fact, style: Style) -> FactInfo {
     let name = |x: VarId| &program.variables[x].name;
     let id = |n: NodeId| {
         let node = &program.nodes[n];
-        node.site.map_or(&program.procedures[node.procedure].name, |site| &program.sites[site].id)
+        program.site_of(n).map_or(&program.procedures[node.procedure].name, |site| &program.sites[site].id)
     };
     let mut value = None;
     let (text, named): (String, SmallVec<[VarId; 2]>) = match fact {
@@ -87,9 +107,14 @@ fn describe(program: &Program, fact: Fact) -> FactInfo {
     let variables = || named.iter().map(|&x| &program.variables[x]);
     // The narrowest scope decides. An expression can be evaluated only in the call whose locals it names.
     let narrowest = variables().map(|variable| variable.scope).max().unwrap_or(Scope::Global);
+    let owner = match fact {
+        Fact::Expr(_) => narrowest.owner(),
+        Fact::At(n) => style.within_procedures.then_some(program.nodes[n].procedure),
+        _ => None,
+    };
     FactInfo {
         name: text,
-        scope: narrowest.owner().filter(|_| matches!(fact, Fact::Expr(_))).map_or(narrowest, Scope::Private),
+        scope: owner.map_or(narrowest, Scope::Private),
         hidden: variables().any(|variable| variable.hidden || value.is_some() && variable.integer.is_none()),
         about: if let Fact::Expr(e) = fact { program.exprs.mentions(e).into() } else { named },
         value,

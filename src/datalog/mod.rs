@@ -2,11 +2,16 @@
 //! it. It shares no solving code with the imperative solvers.
 
 pub mod base_facts;
+mod branch_facts;
+mod call_facts;
 pub mod call_graph;
+mod derived;
 mod entry_values;
-mod fact_table;
+pub mod fact_table;
 pub mod flows;
-pub mod generate;
+pub mod function_names;
+pub mod language;
+pub mod lookup;
 mod memory_facts;
 pub mod naive;
 pub mod points_to;
@@ -14,11 +19,16 @@ mod releases;
 mod rule_file;
 pub mod runtime;
 mod schedule;
+pub mod shipped;
 pub mod summaries;
+pub mod tables;
 
 use std::sync::Arc;
 
-pub use self::rule_file::{Derived, Kind, Report, RuleFile, SCHEMA};
+pub use self::{
+    derived::{Derived, INVALID, Report},
+    rule_file::{Kind, RuleFile},
+};
 use crate::{
     analysis::{
         sets::{SetProblem, Transfers},

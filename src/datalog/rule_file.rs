@@ -1,260 +1,185 @@
-//! A rule file: the definition of one analysis.
-
-use std::sync::Arc;
+//! A rule file: the definition of one analysis, checker, query or value domain.
 
 use itertools::Itertools;
-use rustc_hash::FxHashMap;
 
 use super::{
     base_facts,
-    fact_table::{Numbering, is_valid},
-    generate,
-    runtime::{self, Database, Fact, Row, Text, intern},
+    language::{
+        Fault,
+        lookups::Lookups,
+        schema::{self, Output, Relation},
+        source::Source,
+        syntax,
+    },
+    lookup,
+    runtime::{self, Database, Text},
 };
 use crate::{
-    analysis::sets::{Confluence, FactTable, Transfers},
+    analysis::sets::Confluence,
     error::{Error, Result},
-    program::{Direction, Expr, FactId, NodeId, Program, Scope, Side, VarId},
+    program::{Direction, Program},
 };
 
-pub const SCHEMA: &str = include_str!("../../rules/schema.dl");
+pub type Runner = Box<dyn Fn(&Database, lookup::Results) -> Result<Database> + Send + Sync>;
 
-/// A rule file that was compiled into this crate.
-pub struct Compiled {
-    name: &'static str,
-    text: &'static str,
-    run: fn(&Database) -> Database,
-}
-
-// Generated code: crepe's expansion is not written with the linter in mind.
-#[allow(clippy::all, dead_code, unused_imports, unused_variables)]
-mod compiled {
-    use super::Compiled;
-    include!(concat!(env!("OUT_DIR"), "/rule_files.rs"));
-}
-
-/// A fact that a file which extends another puts on one side of a node.
-pub type Shown = (NodeId, Side, FactId);
-
-type Runner = Box<dyn Fn(&Database) -> Result<Database> + Send + Sync>;
+/// The relations that only a file which states a problem can derive, that only one which does not can, and those of a
+/// value domain.
+const OF_PROBLEMS: [&str; 8] =
+    ["AtStart", "Gens", "Kills", "Invalidates", "Flows", "Reports", "Hides", "WithinProcedures"];
+const OF_RESULTS: [&str; 2] = ["ShowsIn", "ShowsOut"];
+const OF_LATTICES: [&str; 4] = ["Join", "Abstracts", "Computes", "Converts"];
+const BRANCHES: [&str; 3] = ["Assumes", "AssumesZero", "AssumesNonzero"];
 
 pub struct RuleFile {
     pub name: String,
-    pub text: String,
+    pub source: Source,
     pub kind: Kind,
-    pub default_rank: Option<i64>,
-    pub has_flows: bool,
-    pub has_reports: bool,
-    pub groups_by_origin: bool,
-    /// The path, for messages.
-    origin: String,
-    shows_values: bool,
+    /// The analyses that `Before` and `After` name.
+    pub reads: Vec<(String, std::ops::Range<usize>)>,
+    pub outputs: Vec<Output>,
+    used: Vec<&'static Relation>,
+    /// What the rules derive from no facts at all.
+    pub settings: Database,
     run: Runner,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Problem(Direction, Confluence),
+    /// It shows what it derives from the reads of the analysis with this name.
     Extends(Text),
+    /// It shows what it derives from the program, and from any other analyses.
+    Shows,
+    /// It has only relations of its own, and warnings.
+    Query,
+    Lattice,
 }
 
-/// What a rule file says of one program.
-pub struct Derived {
-    pub transfers: Transfers,
-    pub reports: Vec<Report>,
-    pub origin_note: Option<Text>,
-    pub ids: FxHashMap<Fact, FactId>,
-    pub output: Database,
-}
+impl Source {
+    pub fn error(&self, Fault { at, message, hint }: Fault) -> Error {
+        let (file, at) = self.locate(at);
+        Error::input(message).at(&file.name, self.text_of(file), at).hint(hint)
+    }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Report {
-    pub node: NodeId,
-    pub fact: FactId,
-    pub message: Text,
-}
-
-fn built_in(list: &[Compiled]) -> Vec<RuleFile> {
-    let load = |file: &Compiled| {
-        let run = file.run;
-        RuleFile::new(file.name, file.name, file.text, Box::new(move |input| Ok(run(input))))
-    };
-    list.iter()
-        .map(|file| load(file).unwrap_or_else(|error| panic!("a built-in rule file is wrong:\n{error}")))
-        .collect()
+    /// An error at the first use of one of the words, or at the second.
+    fn error_at(&self, words: &[&str], skipped: usize, message: String) -> Error {
+        let uses = syntax::tokens(&self.text).into_iter().filter(|token| words.contains(token));
+        self.error(Fault::new(&self.text, uses.take(skipped + 1).last().unwrap_or(&self.text[..0]), message))
+    }
 }
 
 impl RuleFile {
-    pub fn analyses() -> Vec<Self> {
-        built_in(compiled::ANALYSES)
+    /// `run` evaluates the rules of `source`.
+    pub fn new(name: &str, source: Source, run: Runner) -> Result<Self> {
+        let tokens = syntax::tokens(&source.text);
+        let reads = Lookups::find(&source.text, &tokens).map_err(|fault| source.error(fault))?.analyses;
+        let (used, outputs) = (schema::used(&tokens), schema::outputs(&tokens));
+        let settings = run(&Database::default(), lookup::Results::none())?;
+        let mut file = Self { name: name.to_owned(), source, kind: Kind::Query, reads, outputs, used, settings, run };
+        file.kind = file.stated_kind()?;
+        file.refuse_misplaced()?;
+        Ok(file)
     }
 
-    pub fn checkers() -> Vec<Self> {
-        built_in(compiled::CHECKERS)
+    pub fn uses(&self, relation: &str) -> bool {
+        self.used.iter().any(|used| used.name == relation)
     }
 
-    pub fn call_graph() -> Self {
-        built_in(compiled::INTERNAL).remove(0)
+    /// Whether it has a setting that takes no value.
+    pub fn states(&self, setting: &str) -> bool {
+        self.settings.rows::<()>(setting).next().is_some()
     }
 
-    /// `run` evaluates the rules of `text`. Their settings are what they derive from no facts at all.
-    pub fn new(name: &str, origin: &str, text: &str, run: Runner) -> Result<Self> {
-        let settings = run(&Database::default())?;
-        let used = generate::used(SCHEMA, text);
-        let uses = |relation: &str| used.iter().any(|used| used.name == relation);
-        let problems =
-            settings.rows::<(runtime::Direction, runtime::Confluence)>("Analysis").map(|(direction, confluence)| {
-                let direction = if direction == runtime::Forward { Direction::Forward } else { Direction::Backward };
-                Kind::Problem(direction, if confluence == runtime::May { Confluence::May } else { Confluence::Must })
-            });
-        let kind = problems.chain(settings.rows("Extends").map(Kind::Extends)).exactly_one().map_err(|_| {
-            Error::input("a rule file must say exactly once what kind of analysis it is")
-                .at_line(origin, text, 1)
-                .help("write one line such as `Analysis(Forward, May);` or `Analysis(Backward, Must);`")
-        })?;
-        let misplaced: &[&str] = match kind {
-            Kind::Problem(..) => &["HoldsAtRead", "ShowsIn", "ShowsOut"],
-            Kind::Extends(_) => &["AtStart", "Gens", "Kills", "Invalidates", "Flows", "Reports"],
+    pub fn uses_branches(&self) -> bool {
+        BRANCHES.iter().any(|relation| self.uses(relation))
+    }
+
+    pub fn has_findings(&self) -> bool {
+        self.uses("Reports") || self.uses("Warns")
+    }
+
+    pub fn default_rank(&self) -> Option<i64> {
+        self.settings.rows("RunsByDefault").min()
+    }
+
+    fn stated_kind(&self) -> Result<Kind> {
+        let problem = |(direction, confluence): (runtime::Direction, runtime::Confluence)| {
+            let direction = if direction == runtime::Forward { Direction::Forward } else { Direction::Backward };
+            Kind::Problem(direction, if confluence == runtime::May { Confluence::May } else { Confluence::Must })
         };
-        let file = Self {
-            name: name.to_owned(),
-            origin: origin.to_owned(),
-            text: text.to_owned(),
-            kind,
-            default_rank: settings.rows("RunsByDefault").min(),
-            has_flows: uses("Flows"),
-            has_reports: uses("Reports"),
-            groups_by_origin: settings.rows::<()>("GroupsByOrigin").next().is_some(),
-            shows_values: settings.rows::<()>("ShowsValues").next().is_some(),
-            run,
+        let (problems, bases) =
+            (self.settings.rows("Analysis").map(problem), self.settings.rows("Extends").map(Kind::Extends));
+        let stated = problems.chain(bases).chain(self.uses("Element").then_some(Kind::Lattice)).collect_vec();
+        let first_used = |relations: &[&'static str]| relations.iter().copied().find(|relation| self.uses(relation));
+        let twice = |message: &str, hint| {
+            let words = ["Analysis", "Extends", "Element"].into_iter().filter(|word| self.uses(word)).collect_vec();
+            Err(self.source.error_at(&words, 1, message.to_owned()).help(hint))
         };
-        let stated = if matches!(kind, Kind::Problem(..)) { "Analysis" } else { "Extends" };
-        match misplaced.iter().find(|relation| uses(relation)) {
-            Some(word) => Err(file.error_at(word, format!("`{word}` has no meaning in a file that states `{stated}`"))),
-            None => Ok(file),
+        let read_it = "to use another analysis's result, write `Before(\"name\", n, fact)` or `After(...)` in a rule";
+        let one_line = "write one line such as `Analysis(Forward, May);` or `Analysis(Backward, Must);`";
+        match (&stated[..], first_used(&["Analysis", "Extends"]), first_used(&OF_PROBLEMS), first_used(&OF_LATTICES)) {
+            ([only], ..) => Ok(*only),
+            ([Kind::Problem(..), Kind::Problem(..), ..], ..) => {
+                twice("a file states one problem, and this is a second `Analysis`", "put each in a file of its own")
+            }
+            ([Kind::Extends(_), Kind::Extends(_), ..], ..) => twice("a file can extend only one analysis", read_it),
+            ([_, Kind::Extends(_), ..], ..) => twice("a file cannot both state `Analysis` and extend another", read_it),
+            ([_, ..], ..) => {
+                Err(self.error_at("Element", "a value domain cannot also state `Analysis` or `Extends`".into()))
+            }
+            ([], Some(word), ..) => {
+                Err(self.error_at(word, format!("`{word}` must not depend on the program")).help(one_line))
+            }
+            ([], _, Some(word), _) => {
+                let message = format!("`{word}` needs the file to say what kind of analysis it is");
+                Err(self.error_at(word, message).help(one_line))
+            }
+            ([], _, _, Some(word)) => {
+                let message = format!("`{word}` needs the file to list its values");
+                Err(self.error_at(word, message).help("write a line such as `Element(\"even\");` for each"))
+            }
+            _ if first_used(&OF_RESULTS).is_some() => Ok(Kind::Shows),
+            _ if self.uses("Warns") || !self.outputs.is_empty() => Ok(Kind::Query),
+            _ => Err(self
+                .error_at("", "this rule file derives nothing that can be shown".into())
+                .hint(format!("{one_line}, or put `@output` before a relation of your own"))),
+        }
+    }
+
+    fn refuse_misplaced(&self) -> Result<()> {
+        let (what, misplaced) = match self.kind {
+            Kind::Problem(..) => ("states `Analysis`", [&OF_RESULTS[..], &["HoldsAtRead"]].concat()),
+            Kind::Extends(_) => ("states `Extends`", OF_PROBLEMS.into()),
+            Kind::Shows | Kind::Query => ("does not state `Extends`", vec!["HoldsAtRead"]),
+            Kind::Lattice => ("is a value domain", [&OF_PROBLEMS[..], &OF_RESULTS, &["HoldsAtRead", "Warns"]].concat()),
+        };
+        let of_lattices = OF_LATTICES.into_iter().filter(|_| self.kind != Kind::Lattice);
+        match misplaced.into_iter().chain(of_lattices).find(|relation| self.uses(relation)) {
+            Some(word) => Err(self.error_at(word, format!("`{word}` has no meaning in a file that {what}"))),
+            None => Ok(()),
         }
     }
 
     /// An error at the first use of a word.
     pub fn error_at(&self, word: &str, message: String) -> Error {
-        let found = generate::tokens(&self.text).into_iter().find(|found| *found == word);
-        let at = found.map_or(0, |found| found.as_ptr().addr() - self.text.as_ptr().addr());
-        Error::input(message).at(&self.origin, &self.text, at..at + word.len())
+        self.source.error_at(&[word], 0, message)
+    }
+
+    /// The file's own text, without what it includes.
+    pub fn text(&self) -> &str {
+        self.source.text_of(&self.source.files[0])
     }
 
     /// The file's first line, if that is a comment.
     pub fn description(&self) -> &str {
-        self.text.lines().next().and_then(|line| line.strip_prefix("//")).unwrap_or_default().trim()
+        self.text().lines().next().and_then(|line| line.strip_prefix("//")).unwrap_or_default().trim()
     }
 
-    fn evaluate(&self, program: &Program, mut input: Database) -> Result<Database> {
-        for relation in generate::used(SCHEMA, &self.text).iter().filter(|relation| relation.is_input) {
-            base_facts::load(program, intern(relation.name), &mut input);
+    /// Runs the rules on a program. `input` has the relations that do not follow from the program alone.
+    pub fn evaluate(&self, program: &Program, mut input: Database, results: lookup::Results) -> Result<Database> {
+        for relation in self.used.iter().filter(|relation| relation.is_input) {
+            base_facts::load(program, relation.name, &mut input);
         }
-        (self.run)(&input)
+        (self.run)(&input, results)
     }
-
-    fn number(
-        &self,
-        program: &Program,
-        facts: Vec<Fact>,
-        nodes_are_valid: bool,
-        keep_hidden: bool,
-    ) -> Result<Numbering> {
-        let fault = if !nodes_are_valid || !facts.iter().all(|&fact| is_valid(program, fact)) {
-            "derives an id that is not in the program"
-        } else if self.shows_values && !facts.iter().all(|fact| matches!(fact, Fact::Value(..))) {
-            "states `ShowsValues()`, but derives a fact that is not a `Value`"
-        } else {
-            return Ok(Numbering::new(program, facts.into_iter(), keep_hidden, self.shows_values));
-        };
-        Err(Error::input(format!("{} {fault}", self.origin)))
-    }
-
-    /// Runs a file of [`Kind::Problem`].
-    pub fn derive(&self, program: &Program, direction: Direction, confluence: Confluence) -> Result<Derived> {
-        let output = self.evaluate(program, Database::default())?;
-        let at_start: Vec<Fact> = rows(&output, "AtStart");
-        let [gens, kills]: [Vec<(NodeId, Fact)>; 2] = ["Gens", "Kills"].map(|relation| rows(&output, relation));
-        let flows: Vec<(NodeId, Fact, Fact)> = rows(&output, "Flows");
-        let reports: Vec<(NodeId, Fact, Text)> = rows(&output, "Reports");
-        let mut invalidates: Vec<(NodeId, VarId)> = rows(&output, "Invalidates");
-
-        let mut placed = gens.iter().chain(&kills).copied().collect_vec();
-        placed.extend(flows.iter().flat_map(|&(n, from, to)| [(n, from), (n, to)]));
-        placed.extend(reports.iter().map(|&(n, fact, _)| (n, fact)));
-        let nodes_are_valid = placed.iter().all(|&(n, _)| is_valid(program, Fact::At(n)))
-            && invalidates.iter().all(|&(n, x)| is_valid(program, Fact::Def(x, n)));
-        let facts = placed.into_iter().map(|(_, fact)| fact).chain(at_start.iter().copied()).collect();
-        // Without flows a fact about a temporary affects no other, so it need not exist.
-        let Numbering { ids, table } =
-            self.number(program, facts, nodes_are_valid, self.has_flows || self.has_reports)?;
-
-        let id = |fact: &Fact| ids.get(fact).copied();
-        let numbered =
-            |rows: &[(NodeId, Fact)]| rows.iter().filter_map(|(n, fact)| Some((*n, id(fact)?))).collect_vec();
-        let kills = numbered(&kills);
-        invalidates.extend(implied_invalidations(program, confluence));
-        let mut transfers = Transfers {
-            direction,
-            confluence,
-            at_start: at_start.iter().filter_map(id).collect(),
-            gens: numbered(&gens),
-            kills_waiting: kills
-                .iter()
-                .copied()
-                .filter(|&(n, fact)| reaches_waiting(program, &table, n, fact))
-                .collect(),
-            kills,
-            invalidates,
-            flows: flows.iter().filter_map(|(n, from, to)| Some((*n, id(from)?, id(to)?))).collect(),
-            facts: Arc::new(table),
-        };
-        transfers.allow_for_shared(program);
-        let reports =
-            reports.iter().filter_map(|&(node, fact, message)| Some(Report { node, fact: id(&fact)?, message }));
-        let (reports, origin_note) = (reports.sorted().collect(), output.rows("OriginNote").min());
-        Ok(Derived { transfers, reports, origin_note, ids, output })
-    }
-
-    /// Runs a file of [`Kind::Extends`] on the rows of `HoldsAtRead`.
-    pub fn extend(&self, program: &Program, input: Database) -> Result<(FactTable, Vec<Shown>)> {
-        let output = self.evaluate(program, input)?;
-        let side = |relation, side| output.rows(relation).map(move |(node, fact): (NodeId, Fact)| (node, side, fact));
-        let shown = side("ShowsIn", Side::In).chain(side("ShowsOut", Side::Out)).collect_vec();
-        let nodes_are_valid = shown.iter().all(|&(node, ..)| is_valid(program, Fact::At(node)));
-        let Numbering { ids, table } =
-            self.number(program, shown.iter().map(|row| row.2).collect(), nodes_are_valid, false)?;
-        Ok((table, shown.iter().filter_map(|(node, side, fact)| Some((*node, *side, *ids.get(fact)?))).collect()))
-    }
-}
-
-fn rows<R: Row>(database: &Database, relation: &str) -> Vec<R> {
-    database.rows(relation).collect()
-}
-
-/// What every analysis gets for free: no fact outlives a slot's one use, or survives its variable's declaration.
-fn implied_invalidations(program: &Program, confluence: Confluence) -> Vec<(NodeId, VarId)> {
-    let mut implied = Vec::new();
-    for (id, node) in program.nodes.iter_enumerated() {
-        implied.extend(program.slots_used(id).into_iter().map(|slot| (id, slot)));
-        // A result that the caller ignores is used up all the same.
-        let results = node.callees().iter().flat_map(|&callee| program.slots(callee, Scope::Result)).unique();
-        implied.extend(results.map(|slot| (node.successors[0], slot)));
-        for declaration in node.assignments.iter().filter(|a| program.exprs[a.value] == Expr::Undefined) {
-            // At an entry a certain declaration finds the facts fresh already, and must leave those of `AtStart`.
-            let at_entry = id == program.procedures[node.procedure].entry;
-            if if declaration.certain { !at_entry } else { confluence == Confluence::Must } {
-                implied.push((id, declaration.target));
-            }
-        }
-    }
-    implied
-}
-
-/// Whether a stated kill also applies to calls that wait: it does if the node writes a global in the fact.
-fn reaches_waiting(program: &Program, table: &FactTable, node: NodeId, fact: FactId) -> bool {
-    let written = || program.nodes[node].assignments.iter().map(|assignment| assignment.target);
-    table.private().contains(fact)
-        && written().any(|x| program.variables[x].scope.travels() && table.info[fact].about.contains(&x))
 }

@@ -4,10 +4,12 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     hash::{BuildHasherDefault, Hasher},
+    io::{self, Read, Write},
     sync::{Mutex, PoisonError},
 };
 
 pub use self::{Confluence::*, Direction::*, Fact::*};
+pub use super::lookup;
 use crate::program::{ExprId, NodeId, ProcId, VarId};
 
 pub type Node = NodeId;
@@ -101,6 +103,7 @@ row_as! {
     VarId as u32: |id| id.0, VarId;
     ExprId as u32: |id| id.0, ExprId;
     ProcId as u32: |id| id.0, ProcId;
+    bool as u32: u32::from, |word| word != 0;
     () as u32: |()| 0, drop;
     i64 as (u32, u32): |n| (n as u32, (n >> 32) as u32), |(low, high)| i64::from(high) << 32 | i64::from(low);
     Direction as u32: |direction| direction as u32, |word| if word == 0 { Forward } else { Backward };
@@ -183,27 +186,51 @@ impl Database {
         std::iter::from_fn(move || R::take(&mut words))
     }
 
-    /// The form in which a database goes to a helper process and comes back.
-    pub fn to_bytes(&self) -> Vec<u8> {
+    /// Sends the database to a helper process, or back from one.
+    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
         let mut words = vec![self.0.len() as u32];
         for (&name, rows) in &self.0 {
             (name, rows.len() as i64).put(&mut words);
             words.extend(rows);
         }
-        words.into_iter().flat_map(u32::to_le_bytes).collect()
+        let header = [MARK.to_le_bytes(), (words.len() as u64).to_le_bytes()].concat();
+        out.write_all(&header.into_iter().chain(words.into_iter().flat_map(u32::to_le_bytes)).collect::<Vec<u8>>())?;
+        out.flush()
     }
 
-    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+    /// Fails with `InvalidData` if what comes is something else.
+    pub fn read(from: &mut impl Read) -> io::Result<Self> {
+        let mut number = || {
+            let mut bytes = [0; 8];
+            from.read_exact(&mut bytes).map(|()| u64::from_le_bytes(bytes))
+        };
+        let length = if number()? == MARK { number()? } else { return Err(io::ErrorKind::InvalidData.into()) };
+        let mut bytes = vec![0; 4 * length as usize];
+        from.read_exact(&mut bytes)?;
         let words: Vec<u32> = bytes.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
         let words = &mut words.as_slice();
-        let count = u32::take(words)?;
+        let count = u32::take(words).unwrap_or(0);
         let mut relation = |_| {
             let (name, length) = <(Text, i64)>::take(words)?;
             Some((name, words.split_off(..length as usize)?.to_vec()))
         };
-        (0..count).map(&mut relation).collect::<Option<_>>().map(Self)
+        (0..count).map(&mut relation).collect::<Option<_>>().map(Self).ok_or(io::ErrorKind::InvalidData.into())
+    }
+
+    pub fn size(&self) -> usize {
+        self.0.values().map(|words| 4 * words.len()).sum()
+    }
+
+    /// A database of one relation.
+    pub fn of<R: Row>(relation: Text, rows: impl IntoIterator<Item = R>) -> Self {
+        let mut database = Self::default();
+        database.extend(relation, rows);
+        database
     }
 }
+
+/// Begins each database that is sent, so that a rule's own printing is not taken for one.
+const MARK: u64 = 0xFF00_1DFA_DA7A_1060;
 
 /// A multiplicative hash, since crepe's default is slow and differs from run to run.
 pub type QuickHash = BuildHasherDefault<Multiplier>;

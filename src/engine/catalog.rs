@@ -1,139 +1,21 @@
-//! The analyses by name, and which solvers can run each.
+//! The analyses by name, each tied to those that it reads.
 
 use std::sync::Arc;
 
-use clap::ValueEnum;
 use itertools::Itertools;
 
-use super::{Input, Options, Results, Solver, run::Run};
+use super::{
+    Analysis, Definition, Input,
+    analysis::{Part, VALUE_ANALYSES},
+};
 use crate::{
-    analysis::{
-        sets::Transfers,
-        values::{constants::Constants, signs::Signs, value_sets::ValueSets},
-    },
-    datalog::{Kind, RuleFile},
+    datalog::{Kind, RuleFile, language::Fault, shipped},
     error::{Error, Result, did_you_mean},
     program::Language,
 };
 
-/// An analysis whose values come from a domain written in Rust.
-pub struct ValueAnalysis {
-    name: &'static str,
-    description: &'static str,
-    /// Whether the `symbolic` solver has functions for it.
-    symbolic: bool,
-    pub(super) solve: fn(Run<'_>) -> Result<Results>,
-}
-
-static VALUE_ANALYSES: &[ValueAnalysis] = &[
-    ValueAnalysis {
-        name: Analysis::CONSTANTS,
-        description: "The variables that have one known value: full constant propagation.",
-        symbolic: false,
-        solve: |run| run.domain(Constants),
-    },
-    ValueAnalysis {
-        name: "linear-constants",
-        description: "Constants through `x := a*y + b` only, exact under recursion.",
-        symbolic: true,
-        solve: |run| run.linear_constants(),
-    },
-    ValueAnalysis {
-        name: "value-sets",
-        description: "The few values that each variable can have.",
-        symbolic: false,
-        solve: |run| {
-            let max_values = run.options.max_values;
-            run.domain(ValueSets { max_values })
-        },
-    },
-    ValueAnalysis {
-        name: "signs",
-        description: "The signs that each variable can have.",
-        symbolic: false,
-        solve: |run| run.domain(Signs),
-    },
-];
-
-/// One analysis, not yet tied to a program.
-#[derive(Clone)]
-pub struct Analysis {
-    pub(crate) name: String,
-    pub(crate) definition: Definition,
-}
-
-#[derive(Clone)]
-pub enum Definition {
-    Rules(Arc<RuleFile>),
-    /// The first file derives its results from the second's.
-    Extension(Arc<RuleFile>, Arc<RuleFile>),
-    Values(&'static ValueAnalysis),
-    /// The problem in a facts directory.
-    Stated(Arc<Transfers>),
-}
-
-impl Analysis {
-    pub(crate) const CONSTANTS: &str = "constants";
-
-    /// The built-in analysis that `ipdfa-datalog list` shows under this name.
-    pub fn named(name: &str) -> Result<Self> {
-        Catalog::new().find(name)
-    }
-
-    /// The solvers that can run it, its default first.
-    pub fn solvers(&self) -> Vec<Solver> {
-        let (default, symbolic) = match &self.definition {
-            Definition::Rules(file) | Definition::Extension(_, file) => (Solver::Datalog, !file.has_flows),
-            Definition::Stated(transfers) => (Solver::Datalog, transfers.flows.is_empty()),
-            Definition::Values(values) if values.symbolic => (Solver::Symbolic, true),
-            Definition::Values(_) => (Solver::CallStrings, false),
-        };
-        let can_run = |solver: &Solver| match solver {
-            Solver::Datalog | Solver::DatalogNaive => default == Solver::Datalog,
-            Solver::Symbolic => symbolic,
-            _ => true,
-        };
-        [default]
-            .into_iter()
-            .chain(Solver::value_variants().iter().copied().filter(|s| *s != default && can_run(s)))
-            .collect()
-    }
-
-    pub(crate) fn solver_for(&self, options: &Options) -> Result<Solver> {
-        let solvers = self.solvers();
-        let solver = options.solver.unwrap_or(if options.depth.is_some() { Solver::CallStrings } else { solvers[0] });
-        if !solvers.contains(&solver) {
-            let error = Error::input(format!("the solver `{solver}` cannot run `{}`", self.name));
-            return Err(error.hint(format!("these can: {}", solvers.iter().join(", "))));
-        }
-        if options.depth.is_some() && !solver.takes_depth() {
-            let error = Error::input(format!("the solver `{solver}` has no depth"));
-            return Err(error.help("--depth goes with call-strings and bounded-call-strings"));
-        }
-        Ok(solver)
-    }
-
-    pub(crate) fn is(&self, other: &Self) -> bool {
-        self.rule_file().zip(other.rule_file()).is_some_and(|(a, b)| std::ptr::eq(a, b))
-    }
-
-    pub(crate) fn description(&self) -> &str {
-        match &self.definition {
-            Definition::Rules(file) | Definition::Extension(file, _) => file.description(),
-            Definition::Values(values) => values.description,
-            Definition::Stated(_) => "The problem that the facts directory states.",
-        }
-    }
-
-    pub(crate) fn rule_file(&self) -> Option<&RuleFile> {
-        match &self.definition {
-            Definition::Rules(file) | Definition::Extension(file, _) => Some(file),
-            _ => None,
-        }
-    }
-}
-
 /// The analyses that can be named: the user's own, then the built-in ones.
+#[derive(Default)]
 pub struct Catalog {
     pub own: Vec<Analysis>,
     pub built_in: Vec<Analysis>,
@@ -143,17 +25,88 @@ pub struct Catalog {
 /// Put before a checker's name, to tell it from an analysis of that name.
 const CHECKER_PREFIX: &str = "check:";
 
+/// Makes analyses of files that may read each other, and anything that the catalog has already.
+struct Definer<'a> {
+    catalog: &'a Catalog,
+    files: Vec<Arc<RuleFile>>,
+    defined: Vec<Option<Arc<Analysis>>>,
+    /// The files whose definitions wait, outermost first.
+    waiting: Vec<usize>,
+}
+
+impl Definer<'_> {
+    fn define(&mut self, index: usize) -> Result<Arc<Analysis>> {
+        if let Some(defined) = &self.defined[index] {
+            return Ok(defined.clone());
+        }
+        let file = self.files[index].clone();
+        self.waiting.push(index);
+        let read = |(name, at): &(String, std::ops::Range<usize>)| {
+            let locate = |message, hint| file.source.error(Fault { at: at.clone(), message, hint });
+            let (name, part) = match name.rsplit_once('.') {
+                Some((Analysis::INTERVALS, "low")) => (Analysis::INTERVALS, Part::Low),
+                Some((Analysis::INTERVALS, "high")) => (Analysis::INTERVALS, Part::High),
+                _ => (name.as_str(), Part::Whole),
+            };
+            let other = self.other(name, &|_| true, &locate)?;
+            if other.rule_file().is_some_and(|file| file.kind == Kind::Query) {
+                let hint = "to share relations, put their rules in a file and `Include` it".to_owned();
+                return Err(locate(format!("`{name}` has no facts before or after nodes"), Some(hint)));
+            }
+            Ok((other, part))
+        };
+        let reads = file.reads.iter().map(read).try_collect()?;
+        let definition = match file.kind {
+            Kind::Problem(..) => Definition::Rules(file.clone()),
+            Kind::Shows | Kind::Query => Definition::Plain(file.clone()),
+            Kind::Lattice => Definition::Lattice(file.clone()),
+            Kind::Extends(name) => {
+                let is_problem =
+                    |file: Option<&RuleFile>| file.is_some_and(|file| matches!(file.kind, Kind::Problem(..)));
+                let locate = |message: String, hint| {
+                    let message = message.replace("no analysis", "no rule file that states a problem and is named");
+                    file.error_at("Extends", message).hint(hint)
+                };
+                Definition::Extension(file.clone(), self.other(name, &is_problem, &locate)?)
+            }
+        };
+        self.waiting.pop();
+        Ok(self.defined[index].insert(Arc::new(Analysis::new(&file.name, definition, reads))).clone())
+    }
+
+    fn other(
+        &mut self,
+        name: &str,
+        fits: &dyn Fn(Option<&RuleFile>) -> bool,
+        locate: &dyn Fn(String, Option<String>) -> Error,
+    ) -> Result<Arc<Analysis>> {
+        let Some(index) = self.files.iter().position(|file| file.name == name && fits(Some(file))) else {
+            let known = self.catalog.built_in.iter().filter(|it| fits(it.rule_file())).map(|it| &it.name);
+            let names = known.chain(self.files.iter().map(|file| &file.name));
+            let general = "`ipdfa-datalog list` shows the built-in ones; give a file of your own with another --rules";
+            let hint = did_you_mean(name, names.filter(|known| *known != name)).or(Some(general.to_owned()));
+            let found = self.catalog.find(name).ok().filter(|found| fits(found.rule_file()));
+            return found.map(Arc::new).ok_or_else(|| locate(format!("there is no analysis `{name}`"), hint));
+        };
+        match self.waiting.iter().position(|waiting| *waiting == index) {
+            None => self.define(index),
+            Some(first) => {
+                let cycle =
+                    self.waiting[first..].iter().chain([&index]).map(|&it| format!("`{}`", self.files[it].name));
+                Err(locate(format!("these analyses read each other in a cycle: {}", { cycle }.join(" -> ")), None))
+            }
+        }
+    }
+}
+
 impl Catalog {
     pub fn new() -> Self {
-        let mut catalog = Self { own: Vec::new(), built_in: Vec::new(), checkers: Vec::new() };
-        let files = RuleFile::analyses().into_iter().sorted_by_key(|file| file.default_rank.unwrap_or(i64::MAX));
-        catalog.built_in = catalog.define(files.collect()).expect("built-in files extend built-in analyses");
-        catalog.checkers = catalog.define(RuleFile::checkers()).expect("built-in files extend built-in analyses");
-        let named = |values: &'static ValueAnalysis| Analysis {
-            name: values.name.into(),
-            definition: Definition::Values(values),
-        };
-        catalog.built_in.extend(VALUE_ANALYSES.iter().map(named));
+        let values = VALUE_ANALYSES.iter().map(|it| Analysis::new(it.name, Definition::Values(it), Vec::new()));
+        let mut catalog = Self { built_in: values.collect(), ..Self::default() };
+        let files = shipped::analyses().into_iter().sorted_by_key(|file| file.default_rank().unwrap_or(i64::MAX));
+        let defined = catalog.define(files.collect()).expect("built-in files read built-in analyses");
+        catalog.built_in.splice(..0, defined);
+        catalog.checkers = catalog.define(shipped::checkers()).expect("built-in files read built-in analyses");
         catalog
     }
 
@@ -166,26 +119,9 @@ impl Catalog {
     }
 
     fn define(&self, files: Vec<RuleFile>) -> Result<Vec<Analysis>> {
-        let files = files.into_iter().map(Arc::new).collect_vec();
-        let built_in = self.built_in.iter().filter_map(|analysis| match &analysis.definition {
-            Definition::Rules(file) => Some(file),
-            _ => None,
-        });
-        let bases = files.iter().chain(built_in).filter(|file| matches!(file.kind, Kind::Problem(..))).collect_vec();
-        let define = |file: &Arc<RuleFile>| {
-            let definition = match file.kind {
-                Kind::Problem(..) => Definition::Rules(file.clone()),
-                Kind::Extends(name) => {
-                    let base = bases.iter().find(|base| base.name == name).ok_or_else(|| {
-                        file.error_at("Extends", format!("there is no rule file `{name}` that states a problem"))
-                            .hint(did_you_mean(name, bases.iter().map(|base| &base.name)))
-                    })?;
-                    Definition::Extension(file.clone(), Arc::clone(base))
-                }
-            };
-            Ok(Analysis { name: file.name.clone(), definition })
-        };
-        files.iter().map(define).collect()
+        let (defined, files) = (vec![None; files.len()], files.into_iter().map(Arc::new).collect());
+        let mut definer = Definer { catalog: self, files, defined, waiting: Vec::new() };
+        (0..definer.files.len()).map(|index| definer.define(index).map(Arc::unwrap_or_clone)).collect()
     }
 
     pub fn find(&self, name: &str) -> Result<Analysis> {
@@ -212,7 +148,7 @@ impl Catalog {
         if let Some((stated, transfers)) = &input.stated {
             let other = names.iter().chain(self.own.iter().map(|own| &own.name)).find(|name| *name != stated);
             return match other {
-                None => Ok(vec![Analysis { name: stated.clone(), definition: Definition::Stated(transfers.clone()) }]),
+                None => Ok(vec![Analysis::new(stated, Definition::Stated(transfers.clone()), Vec::new())]),
                 Some(name) => {
                     Err(Error::input(format!("`{name}` needs a program, and a facts directory has only a graph"))
                         .hint(format!("leave out -a and --rules to solve the problem that it states, `{stated}`")))
@@ -226,7 +162,7 @@ impl Catalog {
             return Ok(self.own.clone());
         }
         let by_default = |analysis: &&Analysis| match analysis.rule_file() {
-            Some(file) => file.default_rank.is_some(),
+            Some(file) => file.default_rank().is_some(),
             None => analysis.name == Analysis::CONSTANTS && input.program.language == Language::Toy,
         };
         Ok(self.built_in.iter().filter(by_default).cloned().collect())

@@ -19,11 +19,20 @@ pub struct Input {
     /// The problem that came with a facts directory, and its name.
     pub(crate) stated: Option<(String, Arc<Transfers>)>,
     graphs: [OnceLock<Arc<FlowGraph>>; 2],
+    /// The same program with arms on its conditions, and with arithmetic that never overflows.
+    with_arms: OnceLock<Box<Self>>,
+    unbounded: OnceLock<Box<Self>>,
 }
 
 impl Input {
     pub(crate) fn new(program: Program) -> Self {
-        Self { program: Arc::new(program), stated: None, graphs: Default::default() }
+        Self {
+            program: Arc::new(program),
+            stated: None,
+            graphs: Default::default(),
+            with_arms: OnceLock::new(),
+            unbounded: OnceLock::new(),
+        }
     }
 
     /// Reads a toy program. `file` is the name that messages use.
@@ -64,7 +73,7 @@ impl Input {
     }
 
     pub(crate) fn from_facts(directory: &frontend::facts::Directory) -> Result<Self> {
-        let exported = datalog::generate::relations(datalog::SCHEMA).into_iter().filter(|relation| relation.is_input);
+        let exported = datalog::language::schema::relations().iter().filter(|relation| relation.is_input);
         let (program, name, transfers) = frontend::facts::read(directory, &exported.map(|it| it.name).collect_vec())?;
         Ok(Self { stated: Some((name, Arc::new(transfers))), ..Self::new(program) })
     }
@@ -76,7 +85,24 @@ impl Input {
 
     /// Solves an analysis of this program.
     pub fn analyze(&self, analysis: &Analysis, options: &Options) -> Result<Results> {
-        Prepared::new(self, analysis)?.solve(options)
+        Prepared::new(self, analysis, options)?.solve(options)
+    }
+
+    pub(crate) fn with_arms(&self) -> &Self {
+        self.with_arms.get_or_init(|| Box::new(Self::new(self.program.with_arms())))
+    }
+
+    pub(super) fn unbounded(&self) -> Result<&Self> {
+        if self.program.language != Language::Toy {
+            return Err(
+                Error::input("--integers unbounded applies only to toy programs").help("C has its own integer types")
+            );
+        }
+        Ok(self.unbounded.get_or_init(|| {
+            let mut program = Program::clone(&self.program);
+            program.exprs.make_unbounded();
+            Box::new(Self::new(program))
+        }))
     }
 
     pub(crate) fn graph(&self, direction: Direction) -> &Arc<FlowGraph> {

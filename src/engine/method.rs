@@ -4,8 +4,10 @@ use std::fmt;
 
 use clap::ValueEnum;
 
+use crate::program::{Side, SiteId, VarId};
+
 /// A way to solve an analysis. The manual's page on solvers says which to pick.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, ValueEnum)]
 #[non_exhaustive]
 pub enum Solver {
     /// Valid-path reachability in tuned crepe rules
@@ -50,18 +52,41 @@ pub struct Options {
     pub limit: Option<u64>,
     /// The most values that `value-sets` keeps for one variable.
     pub max_values: usize,
+    /// The id of the node that rules get as `Criterion`, which `slice` needs.
+    pub criterion: Option<String>,
+    /// Whether a toy program's arithmetic never overflows, as in the textbooks.
+    pub unbounded_integers: bool,
+    /// For a value domain: the point and the variable whose story to tell.
+    pub(crate) question: Option<(SiteId, Side, VarId)>,
     pub(crate) trace: bool,
     pub(crate) keep_contexts: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { solver: None, depth: None, limit: None, max_values: 3, trace: false, keep_contexts: false }
+        Self {
+            solver: None,
+            depth: None,
+            limit: None,
+            max_values: 3,
+            criterion: None,
+            unbounded_integers: false,
+            question: None,
+            trace: false,
+            keep_contexts: false,
+        }
+    }
+}
+
+impl Options {
+    /// These options, without the choice of a solver and of what it shows.
+    pub(super) fn for_any_solver(&self) -> Self {
+        Self { solver: None, depth: None, question: None, trace: false, keep_contexts: false, ..self.clone() }
     }
 }
 
 /// How a result stands to the meet over valid paths.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Guarantee {
     Exact,

@@ -1,16 +1,22 @@
 //! Puts a program, an analysis and a solver together, and gives back one kind of result.
 
+mod analysis;
 mod catalog;
-mod chains;
+mod dependencies;
 mod input;
 mod method;
+mod prepared;
+mod relations;
 mod results;
 mod run;
+mod shown;
 
 pub use self::{
-    catalog::{Analysis, Catalog, Definition},
+    analysis::{Analysis, Definition},
+    catalog::Catalog,
     input::Input,
     method::{Guarantee, Options, Solver},
+    prepared::{Prepared, SetInstance, SetValues},
+    relations::Relation,
     results::{Meaning, Results, Value},
-    run::{Prepared, SetInstance, SetValues},
 };

@@ -6,13 +6,15 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use serde::{Serialize, Serializer};
 
-use super::{Guarantee, Solver};
+use super::{Guarantee, Relation, Solver};
 use crate::{
     analysis::{
         Claim, Effect, Observation,
         sets::{Confluence, FactTable},
         solution::{ContextValues, TraceStep},
+        values::{lattice::Lattice, trail::Story},
     },
+    datalog::runtime::Fact,
     error::Result,
     program::{FlowGraph, NodeId, Program, Side, SiteId, VarId},
 };
@@ -33,6 +35,17 @@ pub struct Results {
     /// Whether its facts flow along paths, so that `why` can explain them.
     pub(crate) is_explainable: bool,
     pub(crate) values: BySite<Observation>,
+    /// As `values`, by node, and with what is known of the callers' locals.
+    pub(crate) by_node: ByNode<Observation>,
+    /// What each id stands for, if rules derived the facts.
+    pub(super) facts: Arc<[Fact]>,
+    /// Whether there is anything to show at nodes. A query has only relations.
+    pub(crate) has_nodes: bool,
+    pub(crate) relations: Vec<Relation>,
+    /// The order of a rule file's named values.
+    pub(crate) lattice: Option<Arc<Lattice>>,
+    /// The answer to [`super::Options::question`].
+    pub(crate) story: Story,
     /// The summary function from the procedure's entry, for the solvers that have one.
     pub(crate) effects: Option<ByNode<Effect>>,
     pub(crate) contexts: Vec<ContextValues>,
@@ -75,6 +88,41 @@ impl Results {
         sites.map(|(id, site)| (site.id.as_str(), self.value(id, Side::In), self.value(id, Side::Out)))
     }
 
+    /// The rows of a relation that the rule file marks `@output`, in the source's names and order.
+    pub fn rows(&self, relation: &str) -> Option<Vec<Vec<String>>> {
+        let rows = &self.relations.iter().find(|own| own.name == relation)?.rows;
+        Some(rows.iter().map(|row| row.iter().map(|field| field.text(self.program())).collect()).collect())
+    }
+
+    /// Results with nothing in them but which points are reached.
+    pub(super) fn new(graph: &Arc<FlowGraph>, analysis: &str, solver: Solver, meaning: Meaning) -> Self {
+        let reached = |graph: Arc<FlowGraph>| {
+            move |node, _| graph.is_reachable(node).then_some(Observation::Bindings(Vec::new()))
+        };
+        Self {
+            graph: graph.clone(),
+            analysis: analysis.to_owned(),
+            solver,
+            depth: None,
+            guarantee: Guarantee::Exact,
+            is_explainable: false,
+            meaning,
+            values: by_site(graph, reached(graph.clone()), |first, _| first),
+            by_node: Box::new(reached(graph.clone())),
+            facts: Arc::default(),
+            has_nodes: true,
+            relations: Vec::new(),
+            lattice: None,
+            story: Story::default(),
+            effects: None,
+            contexts: Vec::new(),
+            trace: Vec::new(),
+            context_count: graph.bottom_up.len(),
+            steps: 0,
+            elapsed: Duration::ZERO,
+        }
+    }
+
     pub(crate) fn program(&self) -> &Program {
         &self.graph.program
     }
@@ -114,8 +162,11 @@ impl Results {
         }
     }
 
-    /// The sum of the sizes of `in`.
+    /// The sum of the sizes of `in`; for a query, the number of rows.
     pub(crate) fn count(&self, sites: &[SiteId]) -> u64 {
+        if !self.has_nodes {
+            return self.relations.iter().map(|relation| relation.rows_at(self.program(), sites).len() as u64).sum();
+        }
         let size = |&site: &SiteId| match ((self.values)(site, Side::In), &self.meaning) {
             (Some(value), Meaning::Sets(facts, _)) if facts.shows_values => self.bindings(&value).len() as u64,
             (value, _) => value.map_or(0, |value| value.len() as u64),

@@ -3,90 +3,25 @@
 use std::{sync::Arc, time::Instant};
 
 use super::{
-    Analysis, Definition, Guarantee, Input, Meaning, Options, Results, Solver, chains,
-    results::{ByNode, BySite, by_site},
+    Analysis, Guarantee, Meaning, Options, Results, Solver,
+    results::{BySite, by_site},
 };
 use crate::{
     analysis::{
         Observation, Problem,
-        sets::{Confluence, SetProblem, Transfers},
+        sets::{Confluence, SetProblem},
         solution::{Exhausted, MAX_TRACE_STEPS, Summaries, Table, Work},
-        values::{Domain, ValueProblem, linear::LinearConstants},
+        values::{Domain, ValueProblem, linear::LinearConstants, trail::Trailed},
     },
     collections::FactSet,
-    datalog::{self, Derived, Kind, RuleFile},
+    datalog,
     error::{Error, Result},
-    program::{Direction, FlowGraph, NodeId},
-    solver::{contexts, ide, intraprocedural, paths, policy::Policy, sliced, symbolic},
+    program::{Direction, FlowGraph, NodeId, Program, Side},
+    solver::{contexts, ide, intraprocedural, paths, policy::Policy, sliced, symbolic, widening::MAX_PASSES},
 };
 
 /// The length of call strings on a lattice that is not finite, unless the user gives one.
 const DEFAULT_DEPTH: usize = 2;
-
-/// An analysis tied to a program. Its transfer functions are derived once, however many solvers then run.
-pub struct Prepared<'a> {
-    pub input: &'a Input,
-    pub analysis: &'a Analysis,
-    /// `None` for a value analysis.
-    pub sets: Option<SetInstance>,
-}
-
-pub struct SetInstance {
-    pub problem: Arc<SetProblem>,
-    /// What the rule file said; `None` for a facts directory.
-    pub derived: Option<Derived>,
-}
-
-/// The members of a set problem's value before or after a node.
-pub type SetValues = ByNode<FactSet>;
-
-impl SetInstance {
-    fn new(input: &Input, transfers: &Transfers) -> Self {
-        Self { problem: Arc::new(datalog::problem(input.graph(transfers.direction), transfers)), derived: None }
-    }
-
-    fn from_rules(input: &Input, file: &RuleFile) -> Result<Self> {
-        let Kind::Problem(direction, confluence) = file.kind else { unreachable!("the catalog sorts files by kind") };
-        let derived = file.derive(&input.program, direction, confluence)?;
-        Ok(Self { problem: Self::new(input, &derived.transfers).problem, derived: Some(derived) })
-    }
-
-    /// The exact solution with nothing hidden, for following paths.
-    pub fn members(&self) -> SetValues {
-        let (problem, work) = (self.problem.clone(), &mut Work::new(u64::MAX));
-        if problem.is_gen_kill() {
-            let summaries = datalog::summaries::solve(&problem, work).expect("there is no limit to pass");
-            return Box::new(move |node, after| summaries.value(&problem, node, after));
-        }
-        let table = datalog::flows::solve(&problem, &mut Default::default(), work).expect("there is no limit to pass");
-        Box::new(move |node, after| table.values[node].as_ref().map(|pair| pair[usize::from(after)].clone()))
-    }
-}
-
-impl<'a> Prepared<'a> {
-    pub fn new(input: &'a Input, analysis: &'a Analysis) -> Result<Self> {
-        let sets = match &analysis.definition {
-            Definition::Rules(file) | Definition::Extension(_, file) => Some(SetInstance::from_rules(input, file)?),
-            Definition::Stated(transfers) => Some(SetInstance::new(input, transfers)),
-            Definition::Values(_) => None,
-        };
-        Ok(Self { input, analysis, sets })
-    }
-
-    pub fn solve(&self, options: &Options) -> Result<Results> {
-        let solver = self.analysis.solver_for(options)?;
-        let graph = self.sets.as_ref().map_or_else(|| self.input.graph(Direction::Forward), |sets| &sets.problem.graph);
-        let mut work = Work::new(options.limit.unwrap_or_else(|| default_limit(solver, graph)));
-        work.trace = options.trace.then(Vec::new);
-        work.keep_contexts = options.keep_contexts;
-        let run = Run { analysis: self.analysis, graph, solver, options, work, started: Instant::now() };
-        match (&self.analysis.definition, &self.sets) {
-            (Definition::Values(values), _) => (values.solve)(run),
-            (Definition::Extension(file, _), Some(sets)) => chains::extend(file, sets, run.sets(&sets.problem)?),
-            (_, sets) => run.sets(&sets.as_ref().expect("all but value analyses are set problems").problem),
-        }
-    }
-}
 
 /// A solver that may never end gets a few seconds' worth of steps, and more for a large program. One that always ends
 /// gets more than anyone would wait for.
@@ -141,8 +76,42 @@ impl Method {
     }
 }
 
-impl Run<'_> {
-    fn sets(mut self, problem: &Arc<SetProblem>) -> Result<Results> {
+impl<'a> Run<'a> {
+    pub(super) fn new(analysis: &'a Analysis, graph: &'a Arc<FlowGraph>, solver: Solver, options: &'a Options) -> Self {
+        let mut work = Work::new(options.limit.unwrap_or_else(|| default_limit(solver, graph)));
+        work.trace = options.trace.then(Vec::new);
+        work.keep_contexts = options.keep_contexts;
+        Self { analysis, graph, solver, options, work, started: Instant::now() }
+    }
+
+    pub fn program(&self) -> &Program {
+        &self.graph.program
+    }
+
+    /// The results of an analysis that has nothing to solve.
+    pub(super) fn nothing(self) -> Results {
+        Results {
+            depth: self.options.depth,
+            ..Results::new(self.graph, &self.analysis.name, self.solver, Meaning::Bindings)
+        }
+    }
+
+    pub(super) fn sets(self, problem: &Arc<SetProblem>) -> Result<Results> {
+        let mut results = self.solve_sets(problem)?;
+        if !problem.hidden.is_empty() {
+            let (all, problem) = (results.values, problem.clone());
+            let entering = if problem.graph.direction == Direction::Forward { Side::In } else { Side::Out };
+            results.values = Box::new(move |site, side| match all(site, side)? {
+                Observation::Facts(facts) if side == entering => Some(Observation::Facts(
+                    facts.difference(&problem.hidden[site].iter().copied().collect::<FactSet>()),
+                )),
+                other => Some(other),
+            });
+        }
+        Ok(results)
+    }
+
+    fn solve_sets(mut self, problem: &Arc<SetProblem>) -> Result<Results> {
         let meaning = Meaning::Sets(problem.facts.clone(), problem.confluence);
         let table = match self.solver {
             Solver::Datalog | Solver::Symbolic if problem.is_gen_kill() => {
@@ -171,11 +140,24 @@ impl Run<'_> {
     }
 
     pub fn domain<D: Domain>(mut self, domain: D) -> Result<Results> {
-        let problem = Arc::new(ValueProblem::new(domain, self.graph.clone()));
+        let problem = ValueProblem::new(domain, self.graph.clone());
         let shape = Shape { finite: D::FINITE, distributive: false, bound_factor: None };
         let method = self.method(&shape)?;
-        let table = method.solve(&*problem, &mut self.work);
-        self.table(problem, table, Meaning::Bindings, Some((method, &shape)))
+        if D::WIDENS && self.options.limit.is_none() && matches!(method, Method::Contexts(Policy::Suffix(_))) {
+            self.work.limit *= MAX_PASSES as u64;
+        }
+        let Some((site, side, variable)) = self.options.question else {
+            let table = method.solve(&problem, &mut self.work);
+            return self.table(Arc::new(problem), table, Meaning::Bindings, Some((method, &shape)));
+        };
+        let problem = Trailed::new(problem);
+        let table = method.solve(&problem, &mut self.work);
+        let state = self
+            .graph
+            .points(site, side)
+            .find_map(|(node, after)| Some(&table.as_ref().ok()?.values[node].as_ref()?[usize::from(after)]));
+        let story = state.map(|state| problem.story(state, variable)).unwrap_or_default();
+        Ok(Results { story, ..self.table(Arc::new(problem), table, Meaning::Bindings, Some((method, &shape)))? })
     }
 
     pub fn linear_constants(mut self) -> Result<Results> {
@@ -191,8 +173,8 @@ impl Run<'_> {
             Some(problem.observe(problem.graph.procedure_of(node), &solution.value(problem, node, after)?))
         };
         let effects = Box::new(move |node, after| for_effects.1.effect(&for_effects.0, node, after));
-        let results = self.results(Meaning::Bindings, by_site(graph, observe, |a, _| a));
-        Ok(Results { effects: Some(effects), guarantee: Guarantee::Safe, ..results })
+        let results = self.results(Meaning::Bindings, by_site(graph, observe.clone(), |a, _| a));
+        Ok(Results { by_node: Box::new(observe), effects: Some(effects), guarantee: Guarantee::Safe, ..results })
     }
 
     fn method(&self, shape: &Shape) -> Result<Method> {
@@ -236,44 +218,49 @@ impl Run<'_> {
                 (bound, if too_short { Guarantee::Partial } else { complete })
             }
         };
-        let observe = move |node: NodeId, after| {
-            Some(problem.observe(problem.graph().procedure_of(node), &values[node].as_ref()?[usize::from(after)]))
+        let solved = Arc::new((problem, values));
+        let observer = |observe: fn(&P, _, &P::Value) -> Observation| {
+            let solved = solved.clone();
+            move |node: NodeId, after| {
+                let (problem, values) = &*solved;
+                Some(observe(problem, problem.graph().procedure_of(node), &values[node].as_ref()?[usize::from(after)]))
+            }
         };
-        let values = by_site(self.graph, observe, merger(&meaning));
-        Ok(Results { depth, guarantee, contexts, context_count, ..self.results(meaning, values) })
+        let (values, by_node) =
+            (by_site(self.graph, observer(P::observe), merger(&meaning)), Box::new(observer(P::observe_all)));
+        Ok(Results { depth, guarantee, contexts, context_count, by_node, ..self.results(meaning, values) })
     }
 
     fn summaries(self, problem: &Arc<SetProblem>, summaries: Summaries, meaning: Meaning) -> Results {
         let solved = Arc::new((problem.clone(), summaries));
         let for_effects = solved.clone();
-        let observe = move |node, after| {
-            let (problem, summaries) = &*solved;
-            Some(problem.observe(problem.graph.procedure_of(node), &summaries.value(problem, node, after)?))
+        let observer = |observe: fn(&SetProblem, _, &FactSet) -> Observation| {
+            let solved = solved.clone();
+            move |node, after| {
+                let (problem, summaries) = &*solved;
+                Some(observe(problem, problem.graph.procedure_of(node), &summaries.value(problem, node, after)?))
+            }
         };
         let effect = move |node, after| {
             let (problem, summaries) = &*for_effects;
             Some(summaries.function(problem, node, after)?.effect(problem, problem.graph.procedure_of(node)))
         };
-        let values = by_site(self.graph, observe, merger(&meaning));
-        Results { effects: Some(Box::new(effect)), ..self.results(meaning, values) }
+        let values = by_site(self.graph, observer(SetProblem::observe), merger(&meaning));
+        Results {
+            by_node: Box::new(observer(SetProblem::observe_all)),
+            effects: Some(Box::new(effect)),
+            ..self.results(meaning, values)
+        }
     }
 
     fn results(self, meaning: Meaning, values: BySite<Observation>) -> Results {
         Results {
-            graph: self.graph.clone(),
-            analysis: self.analysis.name.clone(),
-            solver: self.solver,
-            depth: None,
-            guarantee: Guarantee::Exact,
             is_explainable: matches!(meaning, Meaning::Sets(..)),
-            meaning,
             values,
-            effects: None,
-            contexts: Vec::new(),
             trace: self.work.trace.unwrap_or_default(),
-            context_count: self.graph.bottom_up.len(),
             steps: self.work.spent,
             elapsed: self.started.elapsed(),
+            ..Results::new(self.graph, &self.analysis.name, self.solver, meaning)
         }
     }
 

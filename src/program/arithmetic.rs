@@ -34,6 +34,8 @@ pub enum Signedness {
     Wrapping,
     /// Signed, and overflow gives no value, as in C.
     Checked,
+    /// Signed, and as large as need be. What does not fit 64 bits is not known.
+    Unbounded,
     Unsigned,
 }
 
@@ -71,6 +73,12 @@ impl Integer {
     }
 }
 
+impl Signedness {
+    pub fn wraps(self) -> bool {
+        matches!(self, Self::Wrapping | Self::Unsigned)
+    }
+}
+
 impl Arithmetic {
     pub const TOY: Self = Self { bits: 64, signedness: Signedness::Wrapping };
 }
@@ -85,6 +93,30 @@ impl UnaryOp {
 }
 
 impl BinaryOp {
+    pub const ALL: [Self; 18] = {
+        use BinaryOp::*;
+        [
+            Add,
+            Subtract,
+            Multiply,
+            Divide,
+            Remainder,
+            Less,
+            LessOrEqual,
+            Greater,
+            GreaterOrEqual,
+            Equal,
+            NotEqual,
+            And,
+            Or,
+            BitAnd,
+            BitOr,
+            BitXor,
+            ShiftLeft,
+            ShiftRight,
+        ]
+    };
+
     /// `None` where the result is undefined: division by zero, signed overflow, too long a shift.
     pub fn apply(self, arithmetic: Arithmetic, left: i64, right: i64) -> Option<i64> {
         let Arithmetic { bits, signedness } = arithmetic;
@@ -93,7 +125,7 @@ impl BinaryOp {
         let shift = || (0..i128::from(bits)).contains(&b).then_some(b as u32);
         let fitted = |exact: i128| {
             let held = Integer::hold(exact, bits);
-            (signedness != Signedness::Checked || i128::from(held) == exact).then_some(held)
+            (signedness.wraps() || i128::from(held) == exact).then_some(held)
         };
         match self {
             Self::Add => fitted(a + b),
@@ -126,6 +158,33 @@ impl BinaryOp {
     pub fn gives_truth(self) -> bool {
         use BinaryOp::{And, Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual, Or};
         matches!(self, Less | LessOrEqual | Greater | GreaterOrEqual | Equal | NotEqual | And | Or)
+    }
+
+    pub fn is_comparison(self) -> bool {
+        self.gives_truth() && !matches!(self, Self::And | Self::Or)
+    }
+
+    /// The comparison that says the same with its operands swapped.
+    pub fn mirrored(self) -> Self {
+        match self {
+            Self::Less => Self::Greater,
+            Self::LessOrEqual => Self::GreaterOrEqual,
+            Self::Greater => Self::Less,
+            Self::GreaterOrEqual => Self::LessOrEqual,
+            other => other,
+        }
+    }
+
+    /// The comparison that says the opposite.
+    pub fn negated(self) -> Self {
+        match self {
+            Self::Less => Self::GreaterOrEqual,
+            Self::LessOrEqual => Self::Greater,
+            Self::Greater => Self::LessOrEqual,
+            Self::GreaterOrEqual => Self::Less,
+            Self::Equal => Self::NotEqual,
+            _ => Self::Equal,
+        }
     }
 
     /// The C symbol, and a precedence that rises with how tightly it binds.

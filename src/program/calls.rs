@@ -3,7 +3,17 @@
 use petgraph::{algo::kosaraju_scc, graph::DiGraph};
 use typed_index_collections::{TiVec, ti_vec};
 
-use super::{NodeId, ProcId, Program};
+use super::{ExprId, NodeId, ProcId, Program, VarId};
+
+/// A call of a function by its name.
+#[derive(Clone, Debug)]
+pub struct Invocation {
+    pub node: NodeId,
+    pub name: String,
+    pub arguments: Vec<ExprId>,
+    /// The variables that get the result, each with the node that sets it.
+    pub results: Vec<(NodeId, VarId)>,
+}
 
 /// The strongly connected components of a graph, each after those it has edges to.
 pub fn components(vertices: usize, edges: impl IntoIterator<Item = (usize, usize)>) -> Vec<Vec<usize>> {
@@ -38,6 +48,47 @@ impl Program {
             }
         }
         reached
+    }
+
+    /// Each call that the source has, once for each function that it may go to.
+    pub fn invocations(&self) -> Vec<Invocation> {
+        let mut all = self.library_calls.clone();
+        let is_in_source = |procedure: ProcId| !self.procedures[procedure].name.starts_with('<');
+        for (id, node) in self.nodes.iter_enumerated().filter(|(_, node)| node.site.is_some()) {
+            let Some(call) = node.call() else { continue };
+            let back = node.successors[0];
+            let received = self.nodes[back].assignments.iter();
+            let received =
+                received.filter(|it| self.exprs.mentions(it.value).iter().any(|&x| self.variables[x].scope.is_slot()));
+            let results: Vec<_> = received.map(|assignment| (back, assignment.target)).collect();
+            all.extend(call.callees.iter().filter(|&&callee| is_in_source(callee)).map(|&callee| Invocation {
+                node: id,
+                name: self.procedures[callee].name.clone(),
+                arguments: call.arguments.clone(),
+                results: results.clone(),
+            }));
+        }
+        all
+    }
+
+    /// The nodes from which no path leads on to their procedure's exit: each stop and each call that never returns,
+    /// and the last statement of each loop that has no way out.
+    pub fn dead_ends(&self) -> Vec<NodeId> {
+        let reachable = self.reachable();
+        let next = |id: usize| {
+            self.nodes.raw[id].successors.iter().filter(|&&next| reachable[next]).map(|&next| usize::from(next))
+        };
+        let live = || (0..self.nodes.len()).filter(|&id| reachable.raw[id]);
+        let mut ends = Vec::new();
+        for mut members in components(self.nodes.len(), live().flat_map(|id| next(id).map(move |next| (id, next)))) {
+            members.sort_unstable();
+            let is_closed = members.iter().flat_map(|&id| next(id)).all(|next| members.binary_search(&next).is_ok());
+            let shown = members.iter().rfind(|&&id| self.nodes.raw[id].site.is_some()).or(members.last());
+            let last = shown.map(|&id| NodeId::from(id)).filter(|&id| is_closed && reachable[id]);
+            ends.extend(last.filter(|&id| id != self.procedures[self.nodes[id].procedure].exit));
+        }
+        ends.sort_unstable();
+        ends
     }
 
     /// Whether each procedure can have two calls under way at once.

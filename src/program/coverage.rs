@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
-use super::{Assignment, Call, ExprId, NodeId, NodeKind, ProcId, Program, Scope, components};
+use super::{Assignment, Call, Event, Expr, ExprId, NodeId, NodeKind, ProcId, Program, Scope, components};
 use crate::collections::Grouped;
 
 impl Program {
@@ -57,10 +57,26 @@ impl Program {
         let setup = self.add_node(start, NodeKind::Plain);
         let globals = self.variables.iter_enumerated().filter(|(_, variable)| variable.scope == Scope::Global);
         self.nodes[setup].assignments = globals.map(|(global, _)| Assignment::new(global, unknown)).collect();
-        for (from, callee) in [(entry, main)].into_iter().chain(others.iter().map(|&other| (setup, other))) {
+        let stop = self.add_node(start, NodeKind::Stop);
+        for (from, callee, end) in
+            [(entry, main, exit)].into_iter().chain(others.iter().map(|&other| (setup, other, stop)))
+        {
             let back = self.add_entry(from, callee, unknown);
-            self.nodes[back].successors.push(exit);
+            self.nodes[back].successors.push(end);
         }
         self.nodes[entry].successors.push(setup);
+        self.open_ends.push(stop);
+        self.keep_globals_live();
+    }
+
+    /// Whoever would call those procedures may go on to read what they leave in a global.
+    pub fn keep_globals_live(&mut self) {
+        for end in self.open_ends.clone() {
+            let globals = self.variables.keys().filter(|&x| self.variables[x].scope == Scope::Global).collect_vec();
+            let all = Expr::Opaque(globals.into_iter().map(|global| self.exprs.add(Expr::Variable(global))).collect());
+            let all = self.exprs.add(all);
+            self.nodes[end].operands.push(all);
+            self.events.push((end, Event::Moves(all)));
+        }
     }
 }

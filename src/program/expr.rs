@@ -5,7 +5,7 @@ use std::{ops::Index, sync::Arc};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
-use super::{Arithmetic, BinaryOp, ExprId, Integer, ProcId, UnaryOp, VarId, memory::Extent};
+use super::{Arithmetic, BinaryOp, ExprId, Integer, ProcId, Signedness, UnaryOp, VarId, memory::Extent};
 
 /// More values than this are blended, since a choice among them would nest too deep.
 const MAX_CHOICES: usize = 64;
@@ -67,6 +67,7 @@ pub struct Exprs {
     loaded: FxHashMap<ExprId, (Box<[VarId]>, bool)>,
     /// The loads whose value is that of their cells alone, whatever the pointer was computed from.
     detached: FxHashSet<ExprId>,
+    is_unbounded: bool,
     /// The numbers that are held as negative ones but are unsigned: by id, and by value and width.
     unsigned: (FxHashMap<ExprId, Integer>, FxHashMap<(i64, u8), ExprId>),
 }
@@ -179,6 +180,41 @@ impl Exprs {
             if let Expr::Variable(variable) = expr {
                 *variable = renamed.get(variable).copied().unwrap_or(*variable);
             }
+        }
+    }
+
+    /// `expr` with `new` in the place of a variable, outside any addresses.
+    pub fn replace(&mut self, expr: ExprId, variable: VarId, new: ExprId) -> ExprId {
+        let replaced = match self[expr] {
+            Expr::Variable(x) if x == variable => return new,
+            Expr::Binary(op, kind, a, b) => {
+                Expr::Binary(op, kind, self.replace(a, variable, new), self.replace(b, variable, new))
+            }
+            Expr::Convert { operand, from, bits } => {
+                Expr::Convert { operand: self.replace(operand, variable, new), from, bits }
+            }
+            _ => return expr,
+        };
+        if replaced == self[expr] { expr } else { self.add(replaced) }
+    }
+
+    /// Lets no operation overflow, as in the textbooks.
+    pub fn make_unbounded(&mut self) {
+        self.ids.clear();
+        self.is_unbounded = true;
+        for expr in &mut self.all {
+            if let Expr::Binary(_, kind, ..) = expr {
+                kind.signedness = Signedness::Unbounded;
+            }
+        }
+    }
+
+    /// The arithmetic of a toy program's `-` and `!`.
+    pub fn unary_arithmetic(&self) -> Arithmetic {
+        if self.is_unbounded {
+            Arithmetic { signedness: Signedness::Unbounded, ..Arithmetic::TOY }
+        } else {
+            Arithmetic::TOY
         }
     }
 

@@ -5,6 +5,7 @@
 //! assignment does therefore needs to say nothing of calls.
 
 mod arithmetic;
+mod branches;
 mod calls;
 mod coverage;
 mod expr;
@@ -13,13 +14,16 @@ mod ids;
 pub mod memory;
 mod print;
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use typed_index_collections::TiVec;
 
 pub use self::{
     arithmetic::{Arithmetic, BinaryOp, Integer, Signedness, UnaryOp},
-    calls::components,
+    branches::{Arm, Branch, Case},
+    calls::{Invocation, components},
     expr::{Expr, Exprs, Indexed},
     flow_graph::{Direction, FlowGraph},
     ids::{ExprId, FactId, FileId, NodeId, ProcId, SiteId, VarId},
@@ -49,10 +53,30 @@ pub struct Program {
     pub left_out: usize,
     /// Where the path of a thread or a signal handler begins. Each may write what the program writes meanwhile.
     pub forks: Vec<NodeId>,
+    /// Whether shared variables are taken to change between any two steps.
+    pub interleaves: bool,
+    /// In C, where each side of each condition leads.
+    pub branches: Vec<Branch>,
+    /// The hidden nodes on the sides of conditions, in a program that was made [`Self::with_arms`].
+    pub arms: BTreeMap<NodeId, Arm>,
+    /// The calls of functions that have no procedure.
+    pub library_calls: Vec<Invocation>,
+    pub pointers: Pointers,
+    /// Where a call that `check` has added ends. The program would go on from there.
+    pub open_ends: Vec<NodeId>,
     pub language: Language,
     /// Whether results name each node's file.
     pub shows_files: bool,
     pub warnings: Vec<String>,
+}
+
+/// What the points-to analysis found, for rules to read.
+#[derive(Clone, Debug, Default)]
+pub struct Pointers {
+    pub to_variables: Vec<(VarId, VarId)>,
+    pub to_procedures: Vec<(VarId, ProcId)>,
+    /// For each argument of a call, the cells of what it may point to.
+    pub to_cells: FxHashMap<ExprId, Vec<VarId>>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -141,6 +165,11 @@ pub enum Event {
     Sink(ExprId, &'static str),
     /// This value is only moved, as by a copy of a whole struct.
     Moves(ExprId),
+    Prints(ExprId),
+    /// What is written is `volatile`.
+    Volatile,
+    /// A toy program's `goto` or `return`.
+    Jumps,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -334,6 +363,9 @@ impl Program {
     /// Replaces variables by others wherever they are read or written.
     pub fn rename_variables(&mut self, renamed: &FxHashMap<VarId, VarId>) {
         self.exprs.rename_variables(renamed);
+        for (_, holder) in self.library_calls.iter_mut().flat_map(|call| &mut call.results) {
+            *holder = renamed.get(holder).copied().unwrap_or(*holder);
+        }
         for assignment in self.nodes.iter_mut().flat_map(|node| &mut node.assignments) {
             assignment.target = renamed.get(&assignment.target).copied().unwrap_or(assignment.target);
         }
@@ -348,6 +380,32 @@ impl Program {
     /// Whether starting threads would take longer than any work on this program does.
     pub fn is_small(&self) -> bool {
         self.nodes.len() < 2_000
+    }
+
+    /// The site that a node is shown as: its own, or for the side of a condition, the condition's.
+    pub fn site_of(&self, node: NodeId) -> Option<SiteId> {
+        self.nodes[node].site.or_else(|| self.nodes[self.arms.get(&node)?.condition].site)
+    }
+
+    /// As `site_of`, or for a hidden node the first site that follows it.
+    pub fn site_near(&self, node: NodeId) -> Option<SiteId> {
+        let following = std::iter::successors(Some(node), |&node| self.nodes[node].successors.first().copied());
+        following.take(self.nodes.len()).find_map(|node| self.site_of(node))
+    }
+
+    pub fn source_order(&self, id: SiteId) -> (FileId, u32, u32, SiteId) {
+        let site = &self.sites[id];
+        (site.file, site.line, site.column, id)
+    }
+
+    /// A name for any node: a site's id, `3/return`, `3/true`, or else its number.
+    pub fn node_name(&self, id: NodeId) -> String {
+        match (self.site_of(id).map(|site| &self.sites[site]), self.arms.get(&id)) {
+            (Some(site), Some(arm)) => format!("{}/{}", site.id, arm.case),
+            (Some(site), None) if site.spans.iter().any(|span| span.0 == id) => site.id.clone(),
+            (Some(site), None) => format!("{}/return", site.id),
+            (None, _) => format!("#{}", id.0),
+        }
     }
 
     /// `file:line` of a site, for messages.

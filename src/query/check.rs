@@ -7,8 +7,8 @@ use serde::Serialize;
 use super::why::{Explainer, PathStep, StepKind};
 use crate::{
     analysis::sets::Confluence,
-    datalog::Report,
-    engine::{Analysis, Input, Prepared},
+    datalog::{Report, tables::Field},
+    engine::{Analysis, Input, Options, Prepared, Relation, Results},
     error::{Error, Result},
     program::{Direction, Language, Program, SiteId},
 };
@@ -57,21 +57,60 @@ impl Coverage {
 }
 
 /// The findings of all checkers, in the order of the source.
-pub fn check(input: &Input, checkers: &[Analysis]) -> Result<Vec<Finding>> {
-    let found: Vec<Result<_>> = checkers.par_iter().map(|checker| findings(input, checker)).collect();
+pub fn check(input: &Input, checkers: &[Analysis], options: &Options) -> Result<Vec<Finding>> {
+    let found: Vec<Result<_>> = checkers.par_iter().map(|checker| findings(input, checker, options)).collect();
     let mut findings: Vec<Finding> = found.into_iter().flatten_ok().try_collect()?;
     findings.sort_by_cached_key(|it| (it.file.clone(), it.line, it.column, it.rule.clone(), it.message.clone()));
     Ok(findings)
 }
 
-fn findings(input: &Input, checker: &Analysis) -> Result<Vec<Finding>> {
-    if !checker.rule_file().is_some_and(|file| file.has_reports) {
-        return Err(Error::input(format!("`{}` reports no findings", checker.name))
-            .help("a checker has a rule such as `Reports(n, Var(x), \"`{}` is read here\") <- Reads(n, x);`"));
+fn findings(input: &Input, checker: &Analysis, options: &Options) -> Result<Vec<Finding>> {
+    let Some(file) = checker.rule_file().filter(|file| file.has_findings()) else {
+        let example = "a checker has a rule such as `Warns(n, \"a print\") <- Prints(n, _);`, or one for `Reports`";
+        return Err(Error::input(format!("`{}` reports no findings", checker.name)).help(example));
+    };
+    let prepared = Prepared::new(input, checker, options)?;
+    let mut found = if file.uses("Reports") { reports(&prepared)? } else { Vec::new() };
+    if file.states("GroupsByOrigin") {
+        found = group_by_origin(found);
     }
-    let prepared = Prepared::new(input, checker)?;
+    if file.uses(Relation::WARNINGS) {
+        found.extend(warnings(&prepared.solve(options)?));
+    }
+    Ok(found)
+}
+
+impl Finding {
+    /// `path` gets a last step, at the finding's own site.
+    fn new(
+        program: &Program,
+        rule: &str,
+        site: SiteId,
+        message: String,
+        mut path: Vec<PathStep>,
+        depth: usize,
+    ) -> Self {
+        path.push(PathStep { note: message.clone(), depth, ..PathStep::at(program, site) });
+        let PathStep { file, line, column, procedure, .. } = PathStep::at(program, site);
+        Self { rule: rule.to_owned(), file, line, column, procedure, message, path, also: Vec::new(), site }
+    }
+}
+
+/// The rows of `Warns` at nodes that can be reached.
+fn warnings(results: &Results) -> Vec<Finding> {
+    let program = results.program();
+    let finding = |row: &Vec<Field>| {
+        let [Field::Node(node), Field::Text(message)] = row[..] else { return None };
+        let site = program.site_near(node).filter(|_| results.graph.is_reachable(node))?;
+        Some(Finding::new(program, &results.analysis, site, message.to_owned(), Vec::new(), 0))
+    };
+    let rows = results.relations.last().into_iter().flat_map(|warnings| &warnings.rows);
+    rows.filter_map(finding).unique_by(|it| (it.file.clone(), it.line, it.column, it.message.clone())).collect()
+}
+
+fn reports(prepared: &Prepared<'_>) -> Result<Vec<Finding>> {
     let sets = prepared.explainable("check")?;
-    let (program, problem, explainer) = (&*input.program, &sets.problem, Explainer::new(sets));
+    let (program, problem, explainer) = (&*prepared.input.program, &sets.problem, Explainer::new(sets));
     let after = problem.graph.direction == Direction::Backward;
     let holds = |report: &&Report| {
         let has_path = explainer.has_path(report.node, after, report.fact);
@@ -88,7 +127,7 @@ fn findings(input: &Input, checker: &Analysis) -> Result<Vec<Finding>> {
         // A node that the source does not show, as in a library function called through a pointer, is reported where
         // the path was last seen.
         let exit = program.procedures[program.nodes[report.node].procedure].exit;
-        let shown = program.nodes[report.node].site.or(path.last().map(|step| step.site)).or(program.nodes[exit].site);
+        let shown = program.site_of(report.node).or(path.last().map(|step| step.site)).or(program.nodes[exit].site);
         let Some(site) = shown else { return Ok(None) };
         let message = report.message.replace("{}", &subject(program, site, &problem.facts.info[report.fact]));
         // The use gets a step of its own, unless it is also where the value arises.
@@ -96,22 +135,10 @@ fn findings(input: &Input, checker: &Analysis) -> Result<Vec<Finding>> {
         let depth = path.last().map_or(0, |step| step.depth);
         path.pop_if(|step| step.site == site && !is_origin);
         path.retain_mut(keep_in_finding);
-        path.push(PathStep { note: message.clone(), depth, ..PathStep::at(program, site) });
-        let PathStep { file, line, column, procedure, .. } = PathStep::at(program, site);
-        Ok(Some(Finding {
-            rule: checker.name.clone(),
-            file,
-            line,
-            column,
-            procedure,
-            message,
-            path,
-            also: Vec::new(),
-            site,
-        }))
+        Ok(Some(Finding::new(program, &prepared.analysis.name, site, message, path, depth)))
     };
     // A procedure that was analysed once for each caller still has each of its lines once.
-    let same_place = |report: &&Report| match program.nodes[report.node].site.map(|site| (site, &program.sites[site])) {
+    let same_place = |report: &&Report| match program.site_of(report.node).map(|site| (site, &program.sites[site])) {
         Some((id, site)) => Ok((
             site.file,
             site.line,
@@ -120,8 +147,7 @@ fn findings(input: &Input, checker: &Analysis) -> Result<Vec<Finding>> {
         None => Err(report.node),
     };
     let reports = sets.derived.iter().flat_map(|derived| &derived.reports);
-    let all = reports.filter(holds).unique_by(same_place).map(finding).flatten_ok().collect::<Result<_>>()?;
-    Ok(if checker.rule_file().is_some_and(|file| file.groups_by_origin) { group_by_origin(all) } else { all })
+    reports.filter(holds).unique_by(same_place).map(finding).flatten_ok().collect()
 }
 
 /// Keeps the findings nearest to each origin, and lists the others with the last of those.

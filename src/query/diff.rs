@@ -4,7 +4,7 @@ use itertools::{EitherOrBoth, Itertools};
 use rayon::prelude::*;
 
 use crate::{
-    analysis::{Claim, Observation, sets::Confluence},
+    analysis::{Claim, Observation, sets::Confluence, values::lattice::Lattice},
     engine::{Guarantee, Meaning, Results},
     program::{Side, SiteId, VarId},
 };
@@ -55,7 +55,8 @@ impl<'a> Comparison<'a> {
                     // Two runs of a file that extends another number their facts apart, so those go by name.
                     let (left_within, right_within) = match &right.meaning {
                         Meaning::Sets(other, _) if !std::sync::Arc::ptr_eq(facts, other) => {
-                            let (a, b) = (facts.names(a), other.names(b));
+                            let [a, b] =
+                                [facts.names(a), other.names(b)].map(|names| names.into_iter().sorted().collect_vec());
                             let within = |a: &[&str], b: &[&str]| a.iter().all(|name| b.binary_search(name).is_ok());
                             (within(&a, &b), within(&b, &a))
                         }
@@ -68,7 +69,9 @@ impl<'a> Comparison<'a> {
                     };
                     Claims { left, right, clash: false }
                 }
-                (Some(a), Some(b), _) => compare_bindings(&left.bindings(a), &right.bindings(b)),
+                (Some(a), Some(b), _) => {
+                    compare_bindings(&left.bindings(a), &right.bindings(b), left.lattice.as_deref())
+                }
                 // To say that no path arrives is the strongest claim there is.
                 _ => Claims { left: a.is_none() && b.is_some(), right: b.is_none() && a.is_some(), clash: false },
             };
@@ -80,7 +83,9 @@ impl<'a> Comparison<'a> {
     pub fn of_values(left: &'a Results, right: &'a Results, sites: &[SiteId]) -> Self {
         Self::by(left, right, sites, |a, b| {
             let clash = match (a, b) {
-                (Some(a), Some(b)) => compare_bindings(&left.bindings(a), &right.bindings(b)).clash,
+                (Some(a), Some(b)) => {
+                    compare_bindings(&left.bindings(a), &right.bindings(b), left.lattice.as_deref()).clash
+                }
                 _ => a.is_some() != b.is_some() && ![left.guarantee, right.guarantee].contains(&Guarantee::Partial),
             };
             clash.then_some(Verdict::Contradiction)
@@ -125,7 +130,7 @@ impl<'a> Comparison<'a> {
     }
 }
 
-fn compare_bindings(left: &[(VarId, Claim)], right: &[(VarId, Claim)]) -> Claims {
+fn compare_bindings(left: &[(VarId, Claim)], right: &[(VarId, Claim)], lattice: Option<&Lattice>) -> Claims {
     let mut claims = Claims::default();
     for pair in left.iter().merge_join_by(right, |a, b| a.0.cmp(&b.0)) {
         match pair {
@@ -133,14 +138,30 @@ fn compare_bindings(left: &[(VarId, Claim)], right: &[(VarId, Claim)]) -> Claims
             EitherOrBoth::Right(_) => claims.right = true,
             EitherOrBoth::Both((_, a), (_, b)) if a == b => {}
             EitherOrBoth::Both((_, a), (_, b)) => {
-                let (a, b) = (a.options(), b.options());
-                claims.left |= b.iter().any(|option| !a.contains(option));
-                claims.right |= a.iter().any(|option| !b.contains(option));
-                claims.clash |= !a.iter().any(|option| b.contains(option));
+                let [a_within, b_within, overlap] = compare(a, b, lattice);
+                claims.left |= !b_within;
+                claims.right |= !a_within;
+                claims.clash |= !overlap;
             }
         }
     }
     claims
+}
+
+/// Whether the first claim implies the second, the second the first, and whether both can be true.
+fn compare(a: &Claim, b: &Claim, lattice: Option<&Lattice>) -> [bool; 3] {
+    let range = |claim: &Claim| match *claim {
+        Claim::Between { low, high } => Some((low.unwrap_or(i128::MIN), high.unwrap_or(i128::MAX))),
+        _ => None,
+    };
+    match (a, b, lattice, range(a).zip(range(b))) {
+        (Claim::Named(a), Claim::Named(b), Some(lattice), _) => lattice.compare(a, b),
+        (.., Some((a, b))) => [b.0 <= a.0 && a.1 <= b.1, a.0 <= b.0 && b.1 <= a.1, a.0 <= b.1 && b.0 <= a.1],
+        _ => {
+            let (a, b) = (a.options(), b.options());
+            [a.iter().all(|it| b.contains(it)), b.iter().all(|it| a.contains(it)), a.iter().any(|it| b.contains(it))]
+        }
+    }
 }
 
 fn verdict(claims: &Claims, left: Guarantee, right: Guarantee) -> Option<Verdict> {
@@ -170,7 +191,7 @@ mod tests {
 
     fn judge(left: &[Claim], right: &[Claim], guarantees: [Guarantee; 2]) -> Option<Verdict> {
         let bound = |claims: &[Claim]| claims.iter().map(|claim| (VarId(0), claim.clone())).collect_vec();
-        verdict(&compare_bindings(&bound(left), &bound(right)), guarantees[0], guarantees[1])
+        verdict(&compare_bindings(&bound(left), &bound(right), None), guarantees[0], guarantees[1])
     }
 
     #[test]
@@ -184,6 +205,15 @@ mod tests {
         assert_eq!(judge(&two, &[], [Partial, Exact]), Some(Verdict::PathsLeftOut));
         let (low, high) = ([Claim::OneOf(vec![1, 2])], [Claim::OneOf(vec![2, 3])]);
         assert_eq!(judge(&low, &high, [Safe, Safe]), Some(Verdict::Incomparable));
+        let between = |low, high| [Claim::Between { low, high }];
+        assert_eq!(
+            judge(&between(Some(0), Some(9)), &between(Some(0), None), [Safe, Safe]),
+            Some(Verdict::LeftMorePrecise)
+        );
+        assert_eq!(
+            judge(&between(None, Some(9)), &between(Some(10), None), [Safe, Safe]),
+            Some(Verdict::Contradiction)
+        );
         assert_eq!(judge(&low, &two, [Safe, Safe]), Some(Verdict::RightMorePrecise));
     }
 }

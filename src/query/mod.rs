@@ -4,3 +4,4 @@ pub mod check;
 pub mod diff;
 mod search;
 pub mod why;
+mod why_value;

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::search::{Crossing, MAX_PATH, Searcher};
 use crate::{
     analysis::sets::{Confluence, SetProblem},
-    engine::{Analysis, Definition, Input, Prepared, SetInstance},
+    engine::{Analysis, Definition, Input, Options, Prepared, SetInstance},
     error::{Error, Result, did_you_mean},
     program::{Direction, FactId, NodeId, Program, Side, SiteId},
 };
@@ -25,6 +25,10 @@ pub struct Explanation {
     pub message: String,
     /// A shortest valid path that shows it, in the order of execution. Empty where the answer is that there is none.
     pub path: Vec<PathStep>,
+    /// Where a value is the meeting of two, the path that brings the second. Paths for values have only the steps that
+    /// the value comes from.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub other_path: Vec<PathStep>,
 }
 
 /// One node on a path.
@@ -73,26 +77,38 @@ pub enum StepKind {
 impl Input {
     /// Explains `fact` at the point before the node with this id.
     pub fn why(&self, analysis: &Analysis, id: &str, fact: &str) -> Result<Explanation> {
-        let prepared = Prepared::new(self, analysis)?;
-        Explainer::new(prepared.explainable("why")?).explain(self.program.find_sites(id)?[0], Side::In, fact)
+        let options = Options::default();
+        Prepared::new(self, analysis, &options)?.why(self.program.find_sites(id)?[0], Side::In, fact, &options)
     }
 }
 
 impl Prepared<'_> {
+    pub fn why(&self, site: SiteId, side: Side, fact: &str, options: &Options) -> Result<Explanation> {
+        match self.analysis.definition {
+            Definition::Values(_) | Definition::Lattice(_) => {
+                super::why_value::explain(self, (site, side), fact, options)
+            }
+            _ => Explainer::new(self.explainable("why")?).explain(site, side, fact),
+        }
+    }
+
     /// The problem, if facts flow along its paths. `command` is what needs that.
     pub fn explainable(&self, command: &str) -> Result<&SetInstance> {
         let refusal = Error::input(format!(
             "`{command}` cannot take `{}`: its facts do not flow along paths",
             self.analysis.name
         ));
-        match (&self.analysis.definition, &self.sets) {
-            (Definition::Extension(_, base), _) => {
-                Err(refusal.hint(format!("ask about `{}`, which it comes from", base.name)))
-            }
-            (_, Some(sets)) => Ok(sets),
-            (_, None) => Err(refusal.help("ask about an analysis that a rule file defines, or see `--show contexts`")),
+        match (&self.analysis.definition, &self.sets, self.analysis.dependencies().next()) {
+            (Definition::Rules(_) | Definition::Stated(_), Some(sets), _) => Ok(sets),
+            (.., Some(other)) => Err(refusal.hint(format!("ask about `{}`, which it comes from", other.name))),
+            _ => Err(refusal.help("ask about an analysis whose rule file states `Analysis(...)`")),
         }
     }
+}
+
+/// A point, for a sentence.
+pub(super) fn place(program: &Program, site: SiteId, side: Side) -> String {
+    format!("{} `{}`", if side == Side::In { "before" } else { "after" }, program.sites[site].id)
 }
 
 /// How many paths a report may hold, and the most that their number times the program's size may be.
@@ -137,8 +153,7 @@ impl<'a> Explainer<'a> {
         let points = self.problem.graph.points(site, side).collect_vec();
         let fact = self.find_fact(site, &points, wanted)?;
         let name = fact.map_or(wanted, |fact| self.name(fact));
-        let place =
-            format!("{} `{}`", if side == Side::In { "before" } else { "after" }, self.program().sites[site].id);
+        let place = place(self.program(), site, side);
         let witness =
             fact.and_then(|fact| Some((*points.iter().find(|(n, after)| self.has_path(*n, *after, fact))?, fact)));
         let (holds, message) = match (witness, fact) {
@@ -156,7 +171,7 @@ impl<'a> Explainer<'a> {
             (None, None) => (false, format!("`{name}` does not hold {place}: no valid path establishes it, anywhere.")),
         };
         let path = witness.map_or(Ok(Vec::new()), |((node, after), fact)| self.path(node, after, fact, false))?;
-        Ok(Explanation { fact: name.to_owned(), holds, message, path })
+        Ok(Explanation { fact: name.to_owned(), holds, message, path, other_path: Vec::new() })
     }
 
     /// The path for each fact that has one, at each point of these sites; `None` if there would be too many.
@@ -263,8 +278,11 @@ impl<'a> Explainer<'a> {
     fn describe(&self, crossings: &[Crossing]) -> Vec<PathStep> {
         let program = self.program();
         let may = self.problem.confluence == Confluence::May;
-        let shown =
-            crossings.iter().filter_map(|crossing| Some((crossing, program.nodes[crossing.node].site?))).collect_vec();
+        // The side of a condition is shown if something happens there.
+        let site = |it: &Crossing| {
+            program.nodes[it.node].site.or(program.site_of(it.node).filter(|_| it.before != Some(it.after)))
+        };
+        let shown = crossings.iter().filter_map(|crossing| Some((crossing, site(crossing)?))).collect_vec();
         let outermost = shown.iter().map(|(crossing, _)| crossing.depth).min().unwrap_or(0);
         let mut followed = crossings[0].before.unwrap_or(crossings[0].after);
         let first = self.name(followed);
@@ -279,6 +297,7 @@ impl<'a> Explainer<'a> {
             if crossing.after != followed && !self.problem.facts.info[crossing.after].hidden {
                 notes.push(format!("{} `{}`", if may { "flows to" } else { "which loses" }, self.name(crossing.after)));
             }
+            notes.extend(program.arms.get(&crossing.node).map(|arm| format!("that is on the {} side", arm.case)));
             followed = crossing.after;
             let (node, place) = (&program.nodes[crossing.node], &program.sites[site]);
             let follows_call =

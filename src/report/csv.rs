@@ -1,8 +1,8 @@
-//! Results as CSV: one row for each analysis and node.
+//! Results as CSV: one row for each analysis and node, and then a table of any relations.
 
 use std::io::{self, Write};
 
-use super::value_text;
+use super::{relations, value_text};
 use crate::{
     engine::Results,
     program::{Side, SiteId},
@@ -22,11 +22,12 @@ fn io_error(error: csv::Error) -> io::Error {
 }
 
 pub fn results(out: &mut dyn Write, all: &[Results], sites: &[SiteId]) -> io::Result<()> {
-    let mut writer = csv::Writer::from_writer(out);
-    writer
-        .write_record(["analysis", "solver", "id", "procedure", "file", "line", "text", "in", "out"])
-        .map_err(io_error)?;
-    for results in all {
+    let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(out);
+    if all.iter().any(|results| results.has_nodes) {
+        let header = ["analysis", "solver", "id", "procedure", "file", "line", "text", "in", "out"];
+        writer.write_record(header).map_err(io_error)?;
+    }
+    for results in all.iter().filter(|results| results.has_nodes) {
         let (program, solver) = (results.program(), results.solver.to_string());
         for &id in sites {
             let site = &program.sites[id];
@@ -45,6 +46,11 @@ pub fn results(out: &mut dyn Write, all: &[Results], sites: &[SiteId]) -> io::Re
             ];
             writer.write_record(row.map(|cell| as_text(cell))).map_err(io_error)?;
         }
+    }
+    for row in relations::csv(all, sites) {
+        // A negative number is no formula.
+        let cells = row.into_iter().map(|cell| if cell.parse::<i64>().is_ok() { cell } else { as_text(&cell) });
+        writer.write_record(cells).map_err(io_error)?;
     }
     writer.flush()
 }

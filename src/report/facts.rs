@@ -9,11 +9,13 @@ use typed_index_collections::TiVec;
 use crate::{
     analysis::sets::{Confluence, Transfers},
     datalog::{
-        SCHEMA, base_facts, generate,
-        runtime::{Database, Fact, Row, Text},
+        base_facts,
+        language::schema,
+        runtime::{Database, Fact},
+        tables::{self, Field},
     },
     frontend::facts::{FORMAT, RELATIONS},
-    program::{Direction, ExprId, FactId, Integer, NodeId, ProcId, Program, Scope, VarId},
+    program::{Direction, ExprId, FactId, NodeId, ProcId, Program, Scope, VarId},
 };
 
 const DECLARATIONS: &str = "declarations.dl";
@@ -27,8 +29,7 @@ pub struct Files {
 
 /// The name of every file that either kind of export has.
 pub fn all_file_names() -> impl Iterator<Item = String> {
-    let of_programs =
-        generate::relations(SCHEMA).into_iter().filter(|relation| relation.is_input).map(|relation| relation.name);
+    let of_programs = schema::relations().iter().filter(|relation| relation.is_input).map(|relation| relation.name);
     RELATIONS.iter().map(|(name, _)| *name).chain(of_programs).map(|name| format!("{name}.facts"))
 }
 
@@ -70,13 +71,8 @@ struct Names {
 
 impl Names {
     fn new(program: &Program) -> Self {
-        let node = |(id, node): (NodeId, &crate::program::Node)| match node.site.map(|site| &program.sites[site]) {
-            Some(site) if site.spans.iter().any(|span| span.0 == id) => site.id.clone(),
-            Some(site) => format!("{}/return", site.id),
-            None => format!("#{}", id.0),
-        };
         Self {
-            nodes: distinct(program.nodes.iter_enumerated().map(node)),
+            nodes: distinct(program.nodes.keys().map(|node| program.node_name(node))),
             variables: distinct(program.variables.iter().map(|variable| variable.name.clone())),
             procedures: distinct(program.procedures.iter().map(|procedure| procedure.name.clone())),
         }
@@ -98,40 +94,29 @@ impl Names {
 pub fn of_program(program: &Program) -> Files {
     let (names, mut files) = (Names::new(program), Files::default());
     let exprs: TiVec<ExprId, String> = distinct(program.exprs.iter().map(|(id, _)| program.expr_text(id)));
-    for relation in generate::relations(SCHEMA).into_iter().filter(|r| r.is_input && r.name != "HoldsAtRead") {
+    let is_of_program = |name| !["HoldsAtRead", "Before", "After", "Criterion"].contains(&name);
+    for relation in schema::relations().iter().filter(|relation| relation.is_input && is_of_program(relation.name)) {
         let mut database = Database::default();
         base_facts::load(program, relation.name, &mut database);
-        let words: Vec<u32> = database.rows(relation.name).collect();
-        // A number is written as the variable or literal before it in the row reads it.
-        let (mut words, mut integer) = (words.as_slice(), None);
-        let mut field = |kind: &&str| {
-            Some(match *kind {
-                "Node" => names.nodes[NodeId::take(&mut words)?].clone(),
-                "Var" => {
-                    let x = VarId::take(&mut words)?;
-                    integer = program.variables[x].integer.filter(|_| relation.name != "Parameter");
-                    names.variables[x].clone()
-                }
-                "Proc" => names.procedures[ProcId::take(&mut words)?].clone(),
-                "Expr" => {
-                    let e = ExprId::take(&mut words)?;
-                    integer = program.exprs.unsigned_type(e).filter(|_| relation.name == "IsNumber");
-                    exprs[e].clone()
-                }
-                "Fact" => match Fact::take(&mut words)? {
-                    Fact::Expr(pointer) => exprs[pointer].clone(),
-                    Fact::Var(pointer) => names.variables[pointer].clone(),
-                    _ => unreachable!("the facts in input relations are pointers"),
-                },
-                "i64" => {
-                    let held = i64::take(&mut words)?;
-                    integer.take().map_or(held.into(), |kind: Integer| kind.read(held)).to_string()
-                }
-                _ => Text::take(&mut words)?.to_owned(),
-            })
+        let row = |row: Vec<Field>| {
+            // A number is written as the variable or literal before it reads it.
+            let kind = match row[..] {
+                [.., Field::Var(x), Field::Number(_)] => program.variables[x].integer,
+                [Field::Expr(literal), Field::Number(_)] => program.exprs.unsigned_type(literal),
+                _ => None,
+            };
+            let field = |field: Field| match field {
+                Field::Node(node) => names.nodes[node].clone(),
+                Field::Var(x) | Field::Fact(Fact::Var(x)) => names.variables[x].clone(),
+                Field::Expr(expr) | Field::Fact(Fact::Expr(expr)) => exprs[expr].clone(),
+                Field::Proc(procedure) => names.procedures[procedure].clone(),
+                Field::Number(held) => kind.map_or(held.into(), |kind| kind.read(held)).to_string(),
+                other => other.text(program),
+            };
+            row.into_iter().map(field).collect_vec()
         };
-        let rows = std::iter::from_fn(|| relation.columns.iter().map(&mut field).collect::<Option<Vec<_>>>());
-        let rows = rows.unique().collect_vec();
+        let rows =
+            tables::rows(&database, relation.name, &relation.columns).into_iter().map(row).unique().collect_vec();
         let column = |(index, kind): (usize, &&str)| {
             if *kind != "i64" {
                 return (format!("{}{index}", kind.to_lowercase()), "symbol");
@@ -165,10 +150,13 @@ pub fn of_problem(program: &Program, name: &str, problem: &Transfers) -> Files {
         [["format", FORMAT], ["name", name], ["direction", direction], ["confluence", confluence], ["shows", shows]],
     );
 
+    files.add("Problem", problem.facts.is_ordered.then_some(["order", "listed"]));
+    files.add("Problem", problem.within_procedures.then_some(["ends", "procedure"]));
+
     let facts: TiVec<FactId, String> = distinct(problem.facts.info.iter().map(|fact| fact.name.clone()));
     let Names { nodes, variables, procedures } = &names;
-    for (relation, rows) in [("Gen", &problem.gens), ("Kill", &problem.kills), ("KillWaiting", &problem.kills_waiting)]
-    {
+    let Transfers { gens, kills, kills_waiting, hides, .. } = problem;
+    for (relation, rows) in [("Gen", gens), ("Kill", kills), ("KillWaiting", kills_waiting), ("Hide", hides)] {
         files.add(relation, rows.iter().sorted().map(|&(n, fact)| [&nodes[n], &facts[fact]]));
     }
     files.add("AtStart", problem.at_start.iter().sorted().map(|&fact| [&facts[fact]]));

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 use serde_json::json;
 
-use super::{FORMAT, Selection, Show, internals, trace};
+use super::{FORMAT, Selection, Show, internals, relations, trace};
 use crate::{
     engine::{Results, Value},
     program::{Side, SiteId},
@@ -53,7 +53,7 @@ pub fn results(out: &mut dyn Write, all: &[Results], selection: &Selection) -> i
     let warnings = all.iter().take(1).flat_map(|results| results.program().warnings.clone());
     let warnings: Vec<_> = warnings.chain(all.iter().filter_map(Results::warning)).collect();
     write!(out, r#"{{"format": {FORMAT}, "warnings": {}, "results": ["#, json!(warnings))?;
-    for (index, results) in all.iter().enumerate() {
+    for (index, results) in all.iter().filter(|results| results.has_nodes).enumerate() {
         write!(out, "{}\n  {{", if index > 0 { "," } else { "" })?;
         write!(out, r#""analysis": {}, "solver": "{}", "#, json!(results.analysis), results.solver)?;
         write!(out, r#""depth": {}, "guarantee": {}, "nodes": "#, json!(results.depth), json!(results.guarantee))?;
@@ -71,7 +71,12 @@ pub fn results(out: &mut dyn Write, all: &[Results], selection: &Selection) -> i
         }
         write!(out, "}}")?;
     }
-    writeln!(out, "]}}")
+    write!(out, "]")?;
+    if all.iter().any(|results| !results.relations.is_empty()) {
+        write!(out, ",\n  \"relations\": ")?;
+        list(out, all.iter().flat_map(|results| relations::json(results, &selection.sites)))?;
+    }
+    writeln!(out, "}}")
 }
 
 /// Writes an object, with the format's version as its first key.
@@ -87,9 +92,12 @@ pub fn document(out: &mut dyn Write, body: &impl Serialize) -> io::Result<()> {
 }
 
 pub fn explanation(out: &mut dyn Write, analysis: &str, id: &str, explanation: &Explanation) -> io::Result<()> {
-    let Explanation { fact, holds, message, path } = explanation;
-    document(
-        out,
-        &json!({"analysis": analysis, "id": id, "fact": fact, "holds": holds, "message": message, "path": path}),
-    )
+    #[derive(Serialize)]
+    struct Answer<'a> {
+        analysis: &'a str,
+        id: &'a str,
+        #[serde(flatten)]
+        explanation: &'a Explanation,
+    }
+    document(out, &Answer { analysis, id, explanation })
 }

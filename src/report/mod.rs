@@ -10,6 +10,7 @@ mod grid;
 pub mod html;
 mod internals;
 pub mod json;
+mod relations;
 pub mod sarif;
 mod site_graph;
 pub mod text;

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::{
     Palette, Selection, Show,
     grid::{Grid, SAMPLE},
-    internals, paint, printable, trace, value_text,
+    internals, paint, printable, relations, trace, value_text,
 };
 use crate::{
     engine::Results,
@@ -21,7 +21,7 @@ pub fn results(out: &mut dyn Write, all: &[Results], selection: &Selection, pale
     for (index, results) in all.iter().enumerate() {
         let title = format!("{} ({})", results.analysis, results.method());
         writeln!(out, "{}{}", if index > 0 { "\n" } else { "" }, paint(palette.heading, &title))?;
-        if selection.show.is_empty() {
+        if selection.show.is_empty() && results.has_nodes {
             let cell = |site, side| value_text(results.value(site, side));
             by_procedure(out, results, &selection.sites, COLUMNS, &cell, palette)?;
         }
@@ -31,6 +31,7 @@ pub fn results(out: &mut dyn Write, all: &[Results], selection: &Selection, pale
                 Show::Contexts => internals::write_contexts(out, results, &selection.sites, palette)?,
             }
         }
+        relations::text(out, results, &selection.sites, palette)?;
         if selection.trace {
             trace::write(out, results, &selection.sites, palette)?;
         }
@@ -68,10 +69,11 @@ pub fn by_procedure(
 
 pub fn explanation(out: &mut dyn Write, explanation: &Explanation, palette: Palette) -> io::Result<()> {
     writeln!(out, "{}", printable(&explanation.message))?;
-    if !explanation.path.is_empty() {
+    for steps in [&explanation.path, &explanation.other_path].into_iter().filter(|steps| !steps.is_empty()) {
         writeln!(out)?;
+        path(out, steps, palette)?;
     }
-    path(out, &explanation.path, palette)
+    Ok(())
 }
 
 fn path(out: &mut dyn Write, steps: &[PathStep], palette: Palette) -> io::Result<()> {

@@ -3,7 +3,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::policy::{Key, Policy};
+use super::{
+    policy::{Key, Policy},
+    widening::{Widener, narrowing},
+};
 use crate::{
     analysis::{
         Problem,
@@ -14,6 +17,9 @@ use crate::{
 };
 
 type ContextId = usize;
+
+/// The most changes at the entry or exit of a context with several callers, before widening sets in.
+const MAX_PATIENCE: usize = 8;
 
 /// One procedure in one context.
 struct Instance<V> {
@@ -27,6 +33,8 @@ struct Instance<V> {
     callees: BTreeMap<(NodeId, ProcId), ContextId>,
     /// The call that gives this instance its name.
     parent: Option<(ContextId, NodeId)>,
+    /// Its number in every pass of narrowing.
+    lasting: usize,
 }
 
 struct Solver<'a, P: Problem> {
@@ -38,19 +46,24 @@ struct Solver<'a, P: Problem> {
     /// By the procedure's rank, so that callees settle first.
     pending: Worklist<(u32, ContextId)>,
     dropped: bool,
+    widener: &'a mut Widener<usize, P::Value>,
+    lasting: &'a mut Interner<(ProcId, Key<P::Value>)>,
 }
 
 pub fn solve<P: Problem>(problem: &P, policy: Policy, work: &mut Work) -> Result<Table<P::Value>, Exhausted> {
-    let (keys, instances, pending) = Default::default();
-    let mut solver = Solver { problem, policy, work, keys, instances, pending, dropped: false };
-    let start = problem.start();
-    solver.enter(problem.graph().main(), policy.root(&start), &start, None)?;
-    while let Some((_, context)) = solver.pending.pop() {
-        while let Some(position) = solver.instances[context].pending.pop() {
-            solver.visit(context, position)?;
+    let mut lasting = Interner::default();
+    narrowing(|widener| {
+        let ((keys, instances, pending), lasting) = (Default::default(), &mut lasting);
+        let mut solver = Solver { problem, policy, work, keys, instances, pending, dropped: false, widener, lasting };
+        let start = problem.start();
+        solver.enter(problem.graph().main(), policy.root(&start), &start, None)?;
+        while let Some((_, context)) = solver.pending.pop() {
+            while let Some(position) = solver.instances[context].pending.pop() {
+                solver.visit(context, position)?;
+            }
         }
-    }
-    Ok(solver.finish())
+        Ok(solver.finish())
+    })
 }
 
 impl<P: Problem> Solver<'_, P> {
@@ -63,13 +76,19 @@ impl<P: Problem> Solver<'_, P> {
         let node = graph.procedures[procedure].order[position as usize];
         self.work.spend(procedure, 1 + graph.callees(node).len())?;
         let before = self.instances[context].before[position as usize].clone().expect("a pending node has a value");
+        if !problem.passes(node, &before) {
+            return Ok(());
+        }
         let after = problem.transfer(node, &before);
         if self.work.trace.is_some() {
             let place = (self.pending.sweep(), self.name(context));
             self.work.record_values(problem, node, [&before, &after], || place);
         }
 
-        graph.successors(node).iter().for_each(|&next| self.propagate(context, next, &after));
+        graph
+            .successors(node)
+            .iter()
+            .for_each(|&next| self.send(context, next, &after, graph.position(next) <= position));
         for &callee in graph.callees(node) {
             let entry = problem.enter(callee, &after);
             let Some(key) = self.policy.extend((context, &self.keys[context].1), node, &entry) else {
@@ -121,7 +140,8 @@ impl<P: Problem> Solver<'_, P> {
             self.work.spend(procedure, view.order.len() + length)?;
             let (pending, callers, callees) = Default::default();
             let before = vec![None; view.order.len()];
-            self.instances.push(Instance { before, exit: None, pending, callers, callees, parent });
+            let lasting = if P::WIDENS { self.lasting.insert_full(self.keys[context].clone()).0 } else { context };
+            self.instances.push(Instance { before, exit: None, pending, callers, callees, parent, lasting });
             view.seeds.iter().for_each(|&seed| self.propagate(context, seed, &self.problem.seed()));
         }
         self.propagate(context, view.entry, value);
@@ -129,8 +149,18 @@ impl<P: Problem> Solver<'_, P> {
     }
 
     fn propagate(&mut self, context: ContextId, node: NodeId, value: &P::Value) {
-        let position = self.problem.graph().position(node) as usize;
-        if self.problem.join_into(&mut self.instances[context].before[position], value) {
+        self.send(context, node, value, false);
+    }
+
+    /// Every cycle has an edge that `goes_back`, or passes a context that is called from several places.
+    fn send(&mut self, context: ContextId, node: NodeId, value: &P::Value, goes_back: bool) {
+        let (graph, instance) = (self.problem.graph(), &mut self.instances[context]);
+        let (view, callers) =
+            (&graph.procedures[self.keys[context].0], instance.callers.len() + usize::from(context == 0));
+        let is_shared_end = callers > 1 && [view.entry, view.exit].contains(&node);
+        let patience = goes_back.then_some(0).or(is_shared_end.then_some(callers.min(MAX_PATIENCE)));
+        let slot = &mut instance.before[graph.position(node) as usize];
+        if self.widener.merge(self.problem, (instance.lasting, node), slot, value, patience) {
             self.schedule(context, node);
         }
     }
@@ -183,6 +213,7 @@ impl<P: Problem> Solver<'_, P> {
             let mut kept = Vec::new();
             let values = std::mem::take(&mut self.instances[context].before);
             for (&node, before) in graph.procedures[procedure].order.iter().zip(values) {
+                let before = before.filter(|before| problem.passes(node, before));
                 let pair = before.map(|before| [before.clone(), problem.transfer(node, &before)]);
                 if self.work.keep_contexts {
                     kept.push(pair.as_ref().map(|pair| pair.each_ref().map(|value| problem.observe(procedure, value))));

@@ -1,5 +1,6 @@
 //! The classical worklist fixed point: each procedure alone, assuming the worst of callers and callees.
 
+use super::widening::{Widener, narrowing};
 use crate::{
     analysis::{
         Problem,
@@ -10,6 +11,14 @@ use crate::{
 };
 
 pub fn solve<P: Problem>(problem: &P, work: &mut Work) -> Result<Table<P::Value>, Exhausted> {
+    narrowing(|widener| pass(problem, widener, work))
+}
+
+fn pass<P: Problem>(
+    problem: &P,
+    widener: &mut Widener<(), P::Value>,
+    work: &mut Work,
+) -> Result<Table<P::Value>, Exhausted> {
     let graph = problem.graph();
     let mut table = Table { context_count: graph.bottom_up.len(), ..Table::new(graph) };
     let mut before = graph.empty_table(None);
@@ -27,10 +36,14 @@ pub fn solve<P: Problem>(problem: &P, work: &mut Work) -> Result<Table<P::Value>
             work.spend(procedure, 1)?;
             let node = view.order[position as usize];
             let value = before[node].clone().expect("a pending node has a value");
+            if !problem.passes(node, &value) {
+                continue;
+            }
             let after = problem.transfer(node, &value);
             work.record_values(problem, node, [&value, &after], || (pending.sweep(), Context::Whole));
             let mut send = |next: NodeId, value: &P::Value| {
-                if problem.join_into(&mut before[next], value) {
+                let patience = (graph.position(next) <= position).then_some(0);
+                if widener.merge(problem, ((), next), &mut before[next], value, patience) {
                     pending.push(graph.position(next));
                 }
             };

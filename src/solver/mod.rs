@@ -7,3 +7,4 @@ pub mod paths;
 pub mod policy;
 pub mod sliced;
 pub mod symbolic;
+pub mod widening;

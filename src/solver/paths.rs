@@ -38,6 +38,9 @@ pub fn solve<P: Problem>(problem: &P, work: &mut Work) -> Result<Table<P::Value>
     solver.enter(graph.main(), problem.start());
     while let Some((call, node, state)) = solver.pending.pop_front() {
         let (procedure, entry) = solver.calls[call];
+        if !problem.passes(node, &solver.states[state]) {
+            continue;
+        }
         let after = problem.transfer(node, &solver.states[state]);
         let context = || (1, Context::EntryValue(problem.observe(procedure, &solver.states[entry])));
         work.record_values(problem, node, [&solver.states[state], &after], context);

@@ -22,6 +22,8 @@ struct Builder<'a> {
     by_scope: FxHashMap<Scope, FactSet>,
     exposed: FactSet,
     lent: FactSet,
+    /// For a problem within procedures.
+    dead_ends: Vec<NodeId>,
 }
 
 impl SetProblem {
@@ -40,9 +42,12 @@ impl SetProblem {
             about: variables.keys().map(|x| about[x].iter().copied().collect()).collect(),
             by_scope: by_scope.into_iter().map(|(scope, facts)| (scope, facts.into_iter().collect())).collect(),
             lent: facts.select(|fact| matches!(fact.scope, Scope::Lent(_))),
-            exposed: facts
-                .select(|fact| fact.about.iter().any(|&x| variables[x].scope.travels()))
-                .intersection(facts.private()),
+            // A lent fact also waits, where a callee does not borrow its local. That callee may still write the others.
+            exposed: facts.select(|fact| {
+                let travelling = fact.about.iter().filter(|&&x| variables[x].scope.travels()).count();
+                matches!((fact.scope, travelling), (Scope::Private(_), 1..) | (Scope::Lent(_), 2..))
+            }),
+            dead_ends: if stated.within_procedures { graph.program.dead_ends() } else { Vec::new() },
         };
         let (steps, flows) = builder.steps();
         Self { flows, waiting: builder.waiting().map(Box::new), ..builder.problem(steps, builder.frames()) }
@@ -60,6 +65,9 @@ impl Builder<'_> {
             flows: Grouped::new([]),
             frames,
             waiting: None,
+            hidden: Grouped::new(
+                self.stated.hides.iter().filter_map(|&(n, fact)| Some((self.graph.program.nodes[n].site?, fact))),
+            ),
         }
     }
 
@@ -73,7 +81,8 @@ impl Builder<'_> {
     }
 
     fn ends_flow(&self, node: NodeId) -> bool {
-        self.graph.direction == Direction::Backward && self.graph.program.nodes[node].ends_program()
+        self.graph.direction == Direction::Backward
+            && (self.graph.program.nodes[node].ends_program() || self.dead_ends.binary_search(&node).is_ok())
     }
 
     /// The step for a node that, in the user's terms, kills and generates these and lets facts flow to `targets`.
@@ -160,7 +169,7 @@ impl Builder<'_> {
     fn waiting(&self) -> Option<SetProblem> {
         let program = &self.graph.program;
         let everything = self.facts.private().union(&self.lent);
-        let at_end = self.start.intersection(&everything);
+        let at_end = if self.stated.within_procedures { FactSet::EMPTY } else { self.start.intersection(&everything) };
         let end_matters = !at_end.is_empty() && program.nodes.keys().any(|node| self.ends_flow(node));
         if self.exposed.is_empty() && self.stated.kills_waiting.is_empty() && !end_matters {
             return None;

@@ -20,7 +20,7 @@ pub use self::{
 use super::{Observation, Problem};
 use crate::{
     collections::{FactSet, Grouped},
-    program::{FactId, FlowGraph, NodeId, ProcId},
+    program::{FactId, FlowGraph, NodeId, ProcId, SiteId},
 };
 
 pub struct SetProblem {
@@ -34,6 +34,8 @@ pub struct SetProblem {
     pub frames: TiVec<ProcId, Frame>,
     /// What nodes do to the local facts of the calls that wait for them, if anything. See [`Frame::waiting`].
     pub waiting: Option<Box<SetProblem>>,
+    /// What results leave out where the flow enters a site.
+    pub hidden: Grouped<SiteId, FactId>,
 }
 
 #[derive(Clone, Default)]
@@ -148,5 +150,10 @@ impl Problem for SetProblem {
 
     fn observe(&self, procedure: ProcId, value: &FactSet) -> Observation {
         Observation::Facts(self.holding(&self.frames[procedure].visible, value))
+    }
+
+    fn observe_all(&self, procedure: ProcId, value: &FactSet) -> Observation {
+        let frame = &self.frames[procedure];
+        Observation::Facts(self.holding(&frame.visible.union(&frame.enters.intersection(&frame.leaves)), value))
     }
 }

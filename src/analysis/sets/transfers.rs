@@ -31,13 +31,18 @@ pub struct Transfers {
     pub flows: Vec<(NodeId, FactId, FactId)>,
     /// The node kills a private fact in the calls that wait for it.
     pub kills_waiting: Vec<(NodeId, FactId)>,
+    /// Results leave the fact out where the flow enters the node's site.
+    pub hides: Vec<(NodeId, FactId)>,
+    /// Seen backwards, paths start at a procedure's own ends, and not at those of its callees.
+    pub within_procedures: bool,
 }
 
 impl Transfers {
     /// A shared variable is read and written in an order that the graph does not show. So a fact about one may hold
     /// everywhere if it can arise anywhere, and is never sure to.
     pub fn allow_for_shared(&mut self, program: &Program) {
-        let shared = self.facts.select(|fact| fact.about.iter().any(|&x| program.variables[x].shared));
+        let shared =
+            self.facts.select(|fact| program.interleaves && fact.about.iter().any(|&x| program.variables[x].shared));
         if shared.is_empty() && program.forks.is_empty() {
             return;
         } else if self.confluence == Confluence::Must {
@@ -79,6 +84,8 @@ pub struct FactTable {
     pub info: TiVec<FactId, FactInfo>,
     /// Results are a map from variable to value, not a list of facts.
     pub shows_values: bool,
+    /// Results list the facts by their ids, not by their names.
+    pub is_ordered: bool,
     all: FactSet,
     private: FactSet,
     alphabetical: OnceLock<TiVec<FactId, u32>>,
@@ -103,8 +110,11 @@ impl FactTable {
         self.info.iter_enumerated().filter(|(_, fact)| wanted(fact)).map(|(id, _)| id).collect()
     }
 
-    /// The members of `set` in the order of their names.
+    /// The members of `set` in the order in which results list them.
     pub fn sorted(&self, set: &FactSet) -> Vec<FactId> {
+        if self.is_ordered {
+            return set.to_vec();
+        }
         let rank = self.alphabetical.get_or_init(|| {
             let mut order: Vec<FactId> = self.info.keys().collect();
             order.sort_by_key(|&fact| &self.info[fact].name);

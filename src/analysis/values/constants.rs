@@ -1,9 +1,9 @@
-//! Full constant propagation.
+//! Full constant propagation. On a program with arms it is Wegman and Zadeck's conditional kind.
 
-use super::Domain;
+use super::{Domain, State};
 use crate::{
     analysis::Claim,
-    program::{Arithmetic, BinaryOp, Integer},
+    program::{Arithmetic, BinaryOp, ExprId, Integer, Program},
 };
 
 pub struct Constants;
@@ -29,5 +29,9 @@ impl Domain for Constants {
 
     fn convert(&self, value: &i64, from: Integer, bits: u8) -> Option<i64> {
         Some(from.convert(*value, bits))
+    }
+
+    fn assume(&self, program: &Program, expr: ExprId, holds: bool, state: &mut State<i64>) -> Option<()> {
+        self.evaluate(&program.exprs, expr, state).is_none_or(|value| (value != 0) == holds).then_some(())
     }
 }

@@ -5,7 +5,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::program::{Arithmetic, Integer, Signedness};
+use crate::program::{Arithmetic, Integer};
 
 /// Recursion can shrink a range once for each level of depth. After this many times, overflow is taken not to occur.
 const MAX_RANGE_SHRINKS: u8 = 4;
@@ -70,7 +70,7 @@ impl Line {
     /// `a*l + b`, as one operation of this kind computes it.
     pub fn new(a: i64, b: i64, kind: Arithmetic) -> Option<Self> {
         let line = Self { a, b, ..Self::IDENTITY };
-        if kind.signedness != Signedness::Checked {
+        if kind.signedness.wraps() {
             return Some(Self { bits: kind.bits, ..line });
         }
         let spare = 64 - kind.bits;
@@ -159,6 +159,7 @@ impl Line {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::program::Signedness;
 
     #[test]
     fn composition_and_meet_agree_with_their_definitions_on_every_byte() {

@@ -77,7 +77,7 @@ fn affine(exprs: &Exprs, expr: ExprId) -> Option<Affine> {
         Expr::Number(number) => Some(Constant(number)),
         Expr::Unary(op, operand) => {
             let op = if op == UnaryOp::Negate { BinaryOp::Subtract } else { BinaryOp::Equal };
-            binary(op, Arithmetic::TOY, Constant(0), affine(exprs, operand)?)
+            binary(op, exprs.unary_arithmetic(), Constant(0), affine(exprs, operand)?)
         }
         Expr::Binary(op, kind, left, right) => binary(op, kind, affine(exprs, left)?, affine(exprs, right)?),
         Expr::Convert { operand, from, bits } => match affine(exprs, operand)? {

@@ -1,9 +1,12 @@
 //! Problems that map each variable to an abstract value. A [`Domain`] says what the values are.
 
 pub mod constants;
+pub mod intervals;
+pub mod lattice;
 pub mod line;
 pub mod linear;
 pub mod signs;
+pub mod trail;
 pub mod value_sets;
 
 use std::{hash::Hash, sync::Arc};
@@ -12,8 +15,8 @@ use super::{Claim, Observation, Problem};
 use crate::{
     collections::{Grouped, TrieMap},
     program::{
-        Arithmetic, BinaryOp, Expr, ExprId, Exprs, FlowGraph, InitialValue, Integer, NodeId, ProcId, Program, Scope,
-        Signedness, UnaryOp, VarId,
+        Arithmetic, Assignment, BinaryOp, Expr, ExprId, Exprs, FlowGraph, InitialValue, Integer, NodeId, ProcId,
+        Program, Scope, UnaryOp, VarId,
     },
 };
 
@@ -24,12 +27,42 @@ pub trait Domain: Send + Sync + 'static {
     /// Whether there are finitely many values, so that call strings of any length can be told apart exactly.
     const FINITE: bool = false;
 
+    /// Whether a value can grow for ever, so that it needs `widen`.
+    const WIDENS: bool = false;
+
     fn number(&self, number: i64) -> Option<Self::Value>;
+
+    /// What to compute with in place of an unknown operand, if an operation on one can have a known result.
+    fn any(&self) -> Option<Self::Value> {
+        None
+    }
 
     fn binary(&self, op: BinaryOp, kind: Arithmetic, left: &Self::Value, right: &Self::Value) -> Option<Self::Value>;
 
     /// A value that covers both.
     fn join(&self, a: &Self::Value, b: &Self::Value) -> Option<Self::Value>;
+
+    /// A value that covers `new`, which covers `old`, and from which there are few steps left to unknown. It stops at
+    /// `limit` if that is enough.
+    fn widen(
+        &self,
+        _old: &Self::Value,
+        new: &Self::Value,
+        _limit: Option<&Self::Value>,
+        _kind: Option<Integer>,
+    ) -> Option<Self::Value> {
+        Some(new.clone())
+    }
+
+    /// The value as a variable of this type keeps it.
+    fn stored(&self, value: Self::Value, _kind: Option<Integer>) -> Option<Self::Value> {
+        Some(value)
+    }
+
+    /// Leaves in the state what fits the expression's being other than zero (`holds`), or zero. `None` if nothing does.
+    fn assume(&self, _program: &Program, _expr: ExprId, _holds: bool, _state: &mut State<Self::Value>) -> Option<()> {
+        Some(())
+    }
 
     /// What results say of a variable of type `kind` with this value.
     fn claim(&self, value: &Self::Value, kind: Integer) -> Claim;
@@ -49,13 +82,12 @@ pub trait Domain: Send + Sync + 'static {
 }
 
 fn evaluate_parts<D: Domain>(domain: &D, exprs: &Exprs, expr: ExprId, state: &State<D::Value>) -> Option<D::Value> {
-    let part = |expr| evaluate_parts(domain, exprs, expr, state);
+    let part = |expr| evaluate_parts(domain, exprs, expr, state).or_else(|| domain.any());
     match exprs[expr] {
         Expr::Number(number) => domain.number(number),
         Expr::Unary(op, operand) => {
             let op = if op == UnaryOp::Negate { BinaryOp::Subtract } else { BinaryOp::Equal };
-            let kind = Arithmetic { bits: 64, signedness: Signedness::Wrapping };
-            domain.binary(op, kind, &domain.number(0)?, &part(operand)?)
+            domain.binary(op, exprs.unary_arithmetic(), &domain.number(0)?, &part(operand)?)
         }
         Expr::Binary(op, kind, left, right) => domain.binary(op, kind, &part(left)?, &part(right)?),
         Expr::Convert { operand, from, bits } => domain.convert(&part(operand)?, from, bits),
@@ -118,10 +150,55 @@ impl<D: Domain> ValueProblem<D> {
         let variable = &self.graph.program.variables[variable];
         !variable.hidden && variable.integer.is_some() && variable.scope.owner().is_none_or(|owner| owner == procedure)
     }
+
+    /// The value that an assignment computes.
+    fn assigned(&self, assignment: &Assignment, before: &State<D::Value>) -> Option<D::Value> {
+        let program = &self.graph.program;
+        let value = self.domain.evaluate(&program.exprs, assignment.value, before)?;
+        self.domain.stored(value, program.variables[assignment.target].integer)
+    }
+
+    /// The state on the side of a condition; `None` if that side cannot be taken.
+    fn assumed(&self, node: NodeId, before: &State<D::Value>) -> Option<State<D::Value>> {
+        let (program, mut state) = (&self.graph.program, before.clone());
+        let mut assumes = program.arms.get(&node).into_iter().flat_map(|arm| &arm.assumes);
+        assumes.try_for_each(|&(expr, holds)| self.domain.assume(program, expr, holds, &mut state)).map(|()| state)
+    }
+
+    fn claim(&self, value: &D::Value, kind: Integer) -> Option<Claim> {
+        Some(self.domain.claim(&self.domain.stored(value.clone(), Some(kind))?, kind))
+    }
+
+    fn entered<T: Clone + PartialEq>(&self, callee: ProcId, at_call: &State<T>) -> State<T> {
+        let mut state = State { travelling: at_call.travelling.clone(), ..State::new(&self.graph.program) };
+        self.crossing(callee, Scope::Argument).for_each(|slot| state.frame.set(slot, at_call.frame.get(slot).cloned()));
+        state
+    }
+
+    fn left<T: Clone + PartialEq>(&self, callee: ProcId, at_call: &State<T>, at_exit: &State<T>) -> State<T> {
+        let mut state = State { travelling: at_exit.travelling.clone(), frame: at_call.frame.clone() };
+        self.graph.program.slots(callee, Scope::Argument).for_each(|slot| state.frame.set(slot, None));
+        self.crossing(callee, Scope::Result).for_each(|slot| state.frame.set(slot, at_exit.frame.get(slot).cloned()));
+        self.published[callee].iter().for_each(|&local| state.travelling.set(local, None));
+        state
+    }
+
+    /// What no callee can change.
+    fn own_part<T: Clone + PartialEq>(&self, at_call: &State<T>) -> State<T> {
+        let mut state = State { frame: at_call.frame.clone(), ..State::new(&self.graph.program) };
+        for (variable, _) in at_call.frame.entries() {
+            if !matches!(self.graph.program.variables[variable].scope, Scope::Private(_)) {
+                state.frame.set(variable, None);
+            }
+        }
+        state
+    }
 }
 
 impl<D: Domain> Problem for ValueProblem<D> {
     type Value = State<D::Value>;
+
+    const WIDENS: bool = D::WIDENS;
 
     fn graph(&self) -> &FlowGraph {
         &self.graph
@@ -131,7 +208,9 @@ impl<D: Domain> Problem for ValueProblem<D> {
         let mut state = self.seed();
         for (id, variable) in self.graph.program.variables.iter_enumerated() {
             if let InitialValue::Number(number) = variable.initial {
-                state.travelling.set(id, self.domain.number(number));
+                state
+                    .travelling
+                    .set(id, self.domain.number(number).and_then(|it| self.domain.stored(it, variable.integer)));
             }
         }
         state
@@ -141,11 +220,15 @@ impl<D: Domain> Problem for ValueProblem<D> {
         State::new(&self.graph.program)
     }
 
+    fn passes(&self, node: NodeId, before: &Self::Value) -> bool {
+        !self.graph.program.arms.contains_key(&node) || self.assumed(node, before).is_some()
+    }
+
     fn transfer(&self, node: NodeId, before: &Self::Value) -> Self::Value {
         let program = &*self.graph.program;
-        let mut after = before.clone();
+        let mut after = self.assumed(node, before).unwrap_or_else(|| before.clone());
         for assignment in &program.nodes[node].assignments {
-            let mut value = self.domain.evaluate(&program.exprs, assignment.value, before);
+            let mut value = self.assigned(assignment, before);
             if !assignment.certain {
                 value = value.zip(after.get(assignment.target)).and_then(|(new, old)| self.domain.join(old, &new));
             }
@@ -158,17 +241,11 @@ impl<D: Domain> Problem for ValueProblem<D> {
     }
 
     fn enter(&self, callee: ProcId, at_call: &Self::Value) -> Self::Value {
-        let mut state = State { travelling: at_call.travelling.clone(), ..self.seed() };
-        self.crossing(callee, Scope::Argument).for_each(|slot| state.frame.set(slot, at_call.frame.get(slot).cloned()));
-        state
+        self.entered(callee, at_call)
     }
 
     fn leave(&self, _: ProcId, callee: ProcId, at_call: &Self::Value, at_exit: &Self::Value) -> Self::Value {
-        let mut state = State { travelling: at_exit.travelling.clone(), frame: at_call.frame.clone() };
-        self.graph.program.slots(callee, Scope::Argument).for_each(|slot| state.frame.set(slot, None));
-        self.crossing(callee, Scope::Result).for_each(|slot| state.frame.set(slot, at_exit.frame.get(slot).cloned()));
-        self.published[callee].iter().for_each(|&local| state.travelling.set(local, None));
-        state
+        self.left(callee, at_call, at_exit)
     }
 
     fn worst_entry(&self, _: ProcId) -> Self::Value {
@@ -176,13 +253,15 @@ impl<D: Domain> Problem for ValueProblem<D> {
     }
 
     fn worst_return(&self, _: ProcId, at_call: &Self::Value) -> Self::Value {
-        let mut state = State { frame: at_call.frame.clone(), ..self.seed() };
-        for (variable, _) in at_call.frame.entries() {
-            if !matches!(self.graph.program.variables[variable].scope, Scope::Private(_)) {
-                state.frame.set(variable, None);
-            }
-        }
-        state
+        self.own_part(at_call)
+    }
+
+    fn widen(&self, _: NodeId, state: &mut Self::Value, other: &Self::Value, limit: Option<&Self::Value>) -> bool {
+        let widen = |x: VarId, old: Option<&D::Value>, new: Option<&D::Value>| {
+            let (joined, kind) = (self.domain.join(old?, new?)?, self.graph.program.variables[x].integer);
+            self.domain.widen(old?, &joined, limit.and_then(|limit| limit.get(x)), kind)
+        };
+        state.travelling.merge(&other.travelling, widen) | state.frame.merge(&other.frame, widen)
     }
 
     fn join(&self, state: &mut Self::Value, other: &Self::Value) -> bool {
@@ -193,7 +272,7 @@ impl<D: Domain> Problem for ValueProblem<D> {
     fn observe(&self, procedure: ProcId, state: &Self::Value) -> Observation {
         let claim = |(variable, value): (VarId, _)| {
             let kind = self.graph.program.variables[variable].integer?;
-            self.is_visible(procedure, variable).then(|| (variable, self.domain.claim(value, kind)))
+            self.is_visible(procedure, variable).then(|| Some((variable, self.claim(value, kind)?)))?
         };
         Observation::Bindings(state.entries().filter_map(claim).collect())
     }

@@ -59,7 +59,7 @@ impl Domain for Signs {
         if kind.signedness == Signedness::Unsigned && !op.gives_truth() {
             return None;
         }
-        let wraps = kind.signedness != Signedness::Checked;
+        let wraps = kind.signedness.wraps();
         let mut results = members(*left).flat_map(|a| members(*right).map(move |b| rule_of_signs(op, wraps, a, b)));
         results.try_fold(0, |signs, more| self.join(&signs, &more))
     }

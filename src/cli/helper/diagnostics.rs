@@ -5,94 +5,36 @@ use std::process::ExitStatus;
 use serde_json::Value as Json;
 
 use crate::{
-    datalog::{
-        SCHEMA,
-        generate::{self, FIRST_RULE_LINE},
+    datalog::language::{
+        Fault,
+        generate::{FIRST_RULE_LINE, Module},
+        schema,
+        source::Source,
+        syntax,
     },
-    error::{Error, Result, did_you_mean},
+    error::{Error, did_you_mean},
 };
 
-/// Finds the mistakes that the compiler would put in the wrong place, or would not see at all.
-pub fn precheck(origin: &str, rules: &str, max_nesting: usize) -> Result<()> {
-    let error = |token: &str, message: String| {
-        let at = token.as_ptr().addr() - rules.as_ptr().addr();
-        Error::input(message).at(origin, rules, at..at + token.len())
-    };
-    let tokens = generate::tokens(rules);
-    let mut open = Vec::new();
-    for (index, &token) in tokens.iter().enumerate() {
-        let is_character = index > 0 && tokens[index - 1] == "'" && tokens.get(index + 1) == Some(&"'");
-        match token {
-            _ if is_character => {}
-            "(" | "[" | "{" if open.len() == max_nesting => {
-                return Err(error(token, format!("this is nested more than {max_nesting} levels deep")));
-            }
-            "(" | "[" | "{" => open.push(token),
-            ")" | "]" | "}" => match open.pop() {
-                Some(opener) if ["()", "[]", "{}"].contains(&format!("{opener}{token}").as_str()) => {}
-                Some(opener) => return Err(error(opener, format!("this `{opener}` is not closed"))),
-                None => return Err(error(token, format!("this `{token}` closes nothing"))),
-            },
-            ":" if open.is_empty() && tokens.get(index + 1) == Some(&"-") => {
-                return Err(error(token, "rules are written with `<-`, not `:-`".into()).help("`Head(x) <- Body(x);`"));
-            }
-            // Crepe does not count a `for` variable as bound: a later atom would bind it afresh, and join on nothing.
-            "for" if open.is_empty() => {
-                let clause = || tokens[index + 1..].iter().copied().take_while(|token| *token != ";");
-                let names: Vec<_> =
-                    clause().take_while(|token| *token != "in").filter(|t| t.starts_with(char::is_lowercase)).collect();
-                if let Some(name) = rebound(&clause().collect::<Vec<_>>(), names) {
-                    let hint =
-                        format!("write `for {name} in ..., let {name} = {name}`, which makes it an ordinary variable");
-                    return Err(error(name, format!("an atom cannot join on `{name}`, which a `for` binds")).hint(hint));
-                }
-            }
-            _ => {}
-        }
-    }
-    open.pop().map_or(Ok(()), |opener| Err(error(opener, format!("this `{opener}` is not closed"))))
-}
-
-/// The first of `names` that is a whole argument of a positive atom in `body`, with no `let` for it before.
-fn rebound<'a>(body: &[&'a str], mut names: Vec<&str>) -> Option<&'a str> {
-    let (mut depth, mut in_atom) = (0, false);
-    for window in body.windows(3) {
-        match *window {
-            [_, "let", name] => names.retain(|known| *known != name),
-            [",", relation, "("] if depth == 0 => in_atom = relation.starts_with(char::is_uppercase),
-            [_, "(" | "[" | "{", _] => depth += 1,
-            [_, ")" | "]" | "}", _] => {
-                depth -= 1;
-                in_atom &= depth > 0;
-            }
-            ["(" | ",", name, ")" | ","] if in_atom && depth == 1 && names.contains(&name) => return Some(name),
-            _ => {}
-        }
-    }
-    None
-}
-
 /// The first error in cargo's messages that concerns the rules.
-pub fn explain(origin: &str, rules: &str, messages: impl Iterator<Item = Json>) -> Option<Error> {
+pub fn explain(source: &Source, module: &Module, messages: impl Iterator<Item = Json>) -> Option<Error> {
+    let rules = source.text.as_str();
     let is_ours = |message: &Json| message["target"]["kind"][0] == "bin" && message["message"]["level"] == "error";
     let errors: Vec<Json> = messages.filter(is_ours).map(|mut message| message["message"].take()).collect();
-    let located = errors.iter().filter_map(|error| Some((primary_span(error, rules)?, error)));
+    let located = errors.iter().filter_map(|error| Some((primary_span(error, &module.rules)?, error)));
     let Some(((range, label), error)) = located.min_by_key(|((range, _), _)| range.start) else {
         // An error that is nowhere in the code, such as the linker's, is not the rules' fault.
         let in_code = errors.iter().find(|error| error["spans"].as_array().is_some_and(|spans| !spans.is_empty()));
         let message = in_code?["message"].as_str()?;
-        let last_line = rules.trim_end().lines().count();
-        return Some(
-            Error::input(in_rule_terms(message)).at_line(origin, rules, last_line).help("each rule ends with `;`"),
-        );
+        let last = syntax::tokens(rules).pop()?;
+        return Some(source.error(Fault::new(rules, last, in_rule_terms(message)).help("each rule ends with `;`")));
     };
-    let (message, word) = (error["message"].as_str()?, rules.get(range.clone()).unwrap_or_default());
-    let schema = generate::relations(SCHEMA);
+    let (message, word) = (error["message"].as_str()?, module.rules.get(range.clone()).unwrap_or_default());
+    let (range, schema) = (module.origin(range), schema::relations());
     let declared = |name: &str| {
         schema.iter().find(|r| r.name == name).map(|r| format!("it is `{name}({})`", r.columns.join(", ")))
     };
     let (message, hint) = if message.starts_with("Relation name") {
-        let tokens = generate::tokens(rules);
+        let tokens = syntax::tokens(rules);
         let own = tokens.windows(2).filter(|pair| pair[0] == "struct").map(|pair| pair[1]);
         let near = did_you_mean(word, schema.iter().map(|relation| relation.name).chain(own));
         let general =
@@ -119,7 +61,7 @@ pub fn explain(origin: &str, rules: &str, messages: impl Iterator<Item = Json>) 
         let hint = "a variable is bound by standing alone, once, in an earlier atom that is not negated, or by `let`";
         (format!("unbound variable `{word}`"), Some(hint.to_owned()))
     } else if error["code"]["code"] == "E0308" {
-        let wants_fact = label.starts_with("expected `Fact`");
+        let wants_fact = in_rule_terms(&label).starts_with("expected `Fact`");
         let hint = if wants_fact {
             "make a fact of it, as in `Var(x)` or `Expr(e)`"
         } else {
@@ -131,20 +73,19 @@ pub fn explain(origin: &str, rules: &str, messages: impl Iterator<Item = Json>) 
         )
     } else if message == "expected `;`" {
         // The compiler points at the next rule, but it is the one before that lacks its end.
-        let last = generate::tokens(&rules[..range.start]).pop().unwrap_or(rules);
-        let at = last.as_ptr().addr() - rules.as_ptr().addr();
+        let last = syntax::tokens(&rules[..range.start]).pop().unwrap_or(rules);
         return Some(
-            Error::input("expected `,` or `;` after this")
-                .at(origin, rules, at..at + 1)
-                .help("each rule ends with `;`"),
+            source.error(Fault::new(rules, last, "expected `,` or `;` after this").help("each rule ends with `;`")),
         );
-    } else if message.starts_with("cannot find function") && word.starts_with(char::is_uppercase) {
+    } else if ["cannot find function", "cannot find tuple struct"].iter().any(|it| message.starts_with(it))
+        && word.starts_with(char::is_uppercase)
+    {
         let kinds = "there are Var, Expr, Def, Initial, Value, Target, Pair, Tag, At and Flag";
         (format!("`{word}` is not a kind of fact"), Some(kinds.to_owned()))
     } else if message.starts_with("cannot find type") {
         (
             format!("`{word}` is not a type of column"),
-            Some("there are Node, Var, Expr, Proc, i64, Text and Fact".to_owned()),
+            Some("there are Node, Var, Expr, Proc, i64, bool, Text and Fact".to_owned()),
         )
     } else if message.starts_with("expected") || message.starts_with("unexpected") {
         (
@@ -154,7 +95,7 @@ pub fn explain(origin: &str, rules: &str, messages: impl Iterator<Item = Json>) 
     } else {
         (in_rule_terms(message), None)
     };
-    Some(Error::input(message).at(origin, rules, range).hint(hint))
+    Some(source.error(Fault { at: range, message, hint }))
 }
 
 /// Where in the rules an error points, and what it says there.
@@ -180,15 +121,19 @@ fn primary_span(error: &Json, rules: &str) -> Option<(std::ops::Range<usize>, St
 }
 
 fn in_rule_terms(message: &str) -> String {
-    let names = [("NodeId", "Node"), ("VarId", "Var"), ("ExprId", "Expr"), ("ProcId", "Proc"), ("&str", "Text")];
-    names.into_iter().fold(message.to_owned(), |message, (rust, rule)| message.replace(rust, rule))
+    let paths = ["helper::runtime::lookup::", "helper::runtime::", "helper::program::", "runtime::", "program::"];
+    let names = [("NodeId", "Node"), ("VarId", "Var"), ("ExprId", "Expr"), ("ProcId", "Proc")];
+    let others = [("&'static str", "Text"), ("&str", "Text")];
+    let changes = paths.map(|path| (path, "")).into_iter().chain(names).chain(others);
+    changes.fold(message.to_owned(), |message, (rust, rule)| message.replace(rust, rule))
 }
 
 /// A helper ended badly: Rust code in a rule panicked, or the system stopped it.
-pub fn crash(origin: &str, said: &str, status: ExitStatus) -> Error {
+pub fn crash(source: &Source, said: &str, status: ExitStatus) -> Error {
     let panic = said.split_once("main.rs:").and_then(|(_, rest)| {
-        let line = rest.split(':').next()?.parse::<usize>().ok()?.checked_sub(FIRST_RULE_LINE - 1)?;
-        Some(format!("{origin}:{line}: a rule failed: {}", rest.split_once('\n')?.1))
+        let line = rest.split(':').next()?.parse::<usize>().ok()?.checked_sub(FIRST_RULE_LINE)?;
+        let message = format!("a rule failed: {}", rest.split_once('\n')?.1);
+        Some(source.error(Fault::new(&source.text, source.text.split('\n').nth(line)?, message)))
     });
-    Error::input(panic.unwrap_or_else(|| format!("the rules in {origin} failed ({status}) {said}")))
+    panic.unwrap_or_else(|| Error::input(format!("the rules in {} failed ({status}) {said}", source.files[0].name)))
 }

@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 use super::diagnostics;
 use crate::{
     cli::files,
-    datalog::{SCHEMA, generate},
+    datalog::language::{generate::Module, source::Source},
     error::{Error, Result},
 };
 
@@ -40,6 +40,8 @@ const LIBRARY: &str = concat!(
     include_str!("shell.rs.txt"),
     "pub mod program {\n",
     include_str!("../../program/ids.rs"),
+    "}\npub mod lookup {\n",
+    include_str!("../../datalog/lookup.rs"),
     "}\npub mod runtime {\n",
     include_str!("../../datalog/runtime.rs"),
     "}\n",
@@ -60,12 +62,12 @@ fn cache() -> Result<PathBuf> {
 }
 
 /// The helper for these rules, from the cache or newly built.
-pub fn build(origin: &str, rules: &str) -> Result<PathBuf> {
-    let project = cache()?;
+pub fn build(source: &Source, module: &Module) -> Result<PathBuf> {
+    let (project, origin) = (cache()?, &source.files[0].name);
     // Cargo rebuilds when a variable that the code reads has changed, which is surer than a file's time.
     let main = format!(
         "#![allow(warnings)] use helper::runtime::*; {}fn main() {{ let _ = env!(\"RULES_KEY\"); helper::serve(run) }}\n",
-        generate::module(SCHEMA, rules)
+        module.code
     );
     let key = fingerprint(&[&main]);
     let executable = project.join("built").join(format!("{key}{}", std::env::consts::EXE_SUFFIX));
@@ -92,7 +94,7 @@ pub fn build(origin: &str, rules: &str) -> Result<PathBuf> {
     }
     let built = messages(&output).find_map(|message| message["executable"].as_str().map(PathBuf::from));
     let built = built.filter(|_| output.status.success()).ok_or_else(|| {
-        diagnostics::explain(origin, rules, messages(&output)).unwrap_or_else(|| {
+        diagnostics::explain(source, module, messages(&output)).unwrap_or_else(|| {
             let errors = messages(&output).filter(|message| message["message"]["level"] == "error");
             let errors: String = errors.filter_map(|error| Some(error["message"]["rendered"].as_str()?.to_owned())).collect();
             let said = if errors.is_empty() { String::from_utf8_lossy(&output.stderr) } else { errors.into() };

@@ -28,6 +28,7 @@ pub const RELATIONS: &[(&str, &[&str])] = &[
     ("About", &["fact", "variable"]),
     ("Invalidate", &["node", "variable"]),
     ("KillWaiting", &["node", "fact"]),
+    ("Hide", &["node", "fact"]),
     ("Procedure", &["name", "entry", "exit"]),
     ("Belongs", &["node", "procedure"]),
     ("Stop", &["node"]),

@@ -19,6 +19,8 @@ pub struct Settings {
     direction: Direction,
     confluence: Confluence,
     shows_values: bool,
+    is_ordered: bool,
+    within_procedures: bool,
 }
 
 impl Settings {
@@ -28,6 +30,8 @@ impl Settings {
             direction: Direction::Forward,
             confluence: Confluence::May,
             shows_values: false,
+            is_ordered: false,
+            within_procedures: false,
         };
         directory.each("Problem", |row, origin| {
             match row {
@@ -42,9 +46,11 @@ impl Settings {
                 ["confluence", "may"] => settings.confluence = Confluence::May,
                 ["confluence", "must"] => settings.confluence = Confluence::Must,
                 ["shows", kind @ ("facts" | "values")] => settings.shows_values = kind == "values",
+                ["order", kind @ ("names" | "listed")] => settings.is_ordered = kind == "listed",
+                ["ends", kind @ ("program" | "procedure")] => settings.within_procedures = kind == "procedure",
                 _ => {
-                    let known = "there are format, name, direction (forward, backward), confluence (may, must) and \
-                                 shows (facts, values)";
+                    let known = "there are format, name, direction (forward, backward), confluence (may, must), \
+                                 shows (facts, values), order (names, listed) and ends (program, procedure)";
                     return Err(origin.error("this is not a setting").help(known));
                 }
             }
@@ -62,8 +68,8 @@ pub struct Rows<'a> {
     variables: Interner<&'a str>,
     at_start: Vec<FactId>,
     about: Vec<(FactId, VarId)>,
-    /// `Gen`, `Kill` and `KillWaiting`.
-    placed: [Vec<(usize, FactId)>; 3],
+    /// `Gen`, `Kill`, `KillWaiting` and `Hide`.
+    placed: [Vec<(usize, FactId)>; 4],
     invalidates: Vec<(usize, VarId)>,
     flows: Vec<(usize, (FactId, FactId))>,
 }
@@ -78,7 +84,7 @@ impl<'a> Rows<'a> {
         let Self { nodes, facts, variables, at_start, about, placed, invalidates, flows } = &mut rows;
         directory.all("Fact", |[fact, _, _, _, _]| facts.insert(fact))?;
         directory.all("Scope", |[variable, _, _]| variables.insert(variable))?;
-        for (relation, rows) in ["Gen", "Kill", "KillWaiting"].into_iter().zip(placed) {
+        for (relation, rows) in ["Gen", "Kill", "KillWaiting", "Hide"].into_iter().zip(placed) {
             directory.all(relation, |[node, fact]| rows.push((id(nodes, node), id(facts, fact))))?;
         }
         directory.all("AtStart", |[fact]| at_start.push(id(facts, fact)))?;
@@ -161,11 +167,15 @@ impl<'a> Rows<'a> {
         fn spread<T: Copy>(nodes: &Grouped<usize, NodeId>, rows: &[(usize, T)]) -> Vec<(NodeId, T)> {
             rows.iter().flat_map(|&(name, rest)| nodes[name].iter().map(move |&node| (node, rest))).collect()
         }
-        let [gens, kills, kills_waiting] = self.placed.map(|rows| spread(nodes, &rows));
+        let mut facts = FactTable::new(info, settings.shows_values);
+        facts.is_ordered = settings.is_ordered;
+        let [gens, kills, kills_waiting, hides] = self.placed.map(|rows| spread(nodes, &rows));
         let transfers = Transfers {
             direction: settings.direction,
             confluence: settings.confluence,
-            facts: Arc::new(FactTable::new(info, settings.shows_values)),
+            facts: Arc::new(facts),
+            hides,
+            within_procedures: settings.within_procedures,
             at_start: self.at_start,
             gens,
             kills,

@@ -113,7 +113,7 @@ pub fn read<'a>(
         )));
     }
     if names.iter().any(|name| !nodes.contains_key(name)) {
-        for relation in ["Gen", "Kill", "Invalidate", "KillWaiting"] {
+        for relation in ["Gen", "Kill", "Invalidate", "KillWaiting", "Hide"] {
             directory.each(relation, |[name, _], origin| node(name, origin).map(drop))?;
         }
         directory.each("Flow", |[name, _, _], origin| node(name, origin).map(drop))?;

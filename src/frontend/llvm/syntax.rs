@@ -133,6 +133,7 @@ pub enum Op<'a> {
     Store {
         value: Typed<'a>,
         address: Value<'a>,
+        volatile: bool,
     },
     /// `atomicrmw` and `cmpxchg`: they read one value, and may replace it.
     Atomic {
@@ -225,7 +226,7 @@ impl<'a> Op<'a> {
         match self {
             Self::Alloca(_, value) | Self::Branch(value, _) => value.iter().for_each(each),
             Self::Load { address, .. } => each(address),
-            Self::Store { value: first, address: second } | Self::Binary(_, _, first, second) => {
+            Self::Store { value: first, address: second, .. } | Self::Binary(_, _, first, second) => {
                 [&first.value, second].into_iter().for_each(each)
             }
             Self::Address { base, indices, .. } => [base].into_iter().chain(indices).for_each(each),

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     error::{Result, counted, did_you_mean},
-    program::{Assignment, Call, Expr, ExprId, NodeId, NodeKind, ProcId, Site, VarId},
+    program::{Assignment, Call, Event, Expr, ExprId, NodeId, NodeKind, ProcId, Site, VarId},
 };
 
 /// An edge whose end is not yet known: a node, and which of its successors this is.
@@ -114,6 +114,8 @@ impl<'l, 'a> Body<'l, 'a> {
             _ => NodeKind::Plain,
         };
         let node = self.node(pair, pair.as_str(), kind)?;
+        let jumps = matches!(pair.as_rule(), Rule::goto | Rule::leave);
+        self.lowering.program.events.extend(jumps.then_some((node, Event::Jumps)));
         match pair.as_rule() {
             Rule::read => each(pair, Rule::name).for_each(|name| {
                 let target = self.lowering.variable(self.procedure, name.as_str());

@@ -30,6 +30,11 @@ pub fn share(program: &mut Program, memory: &Memory, points_to: &PointsTo, kept:
     let exposed = exposed(program, memory, points_to, &started);
     let unknown = program.exprs.unknown();
     let weakly = |&target: &VarId| Assignment { target, value: unknown, certain: false };
+    let (beside, after) = (within(program, &started), after(program, &started));
+    let later = written(program, &after);
+    let racing = &written(program, &beside) | &(&read(program, &beside) & &later);
+    let mut shared: BTreeSet<VarId> = racing.intersection(&exposed).copied().chain(kept).collect();
+
     if memory.reading == Reading::Likely {
         // The checkers take a thread to run at once or never. What it writes must not seem unwritten in the second case.
         for it in started {
@@ -38,14 +43,9 @@ pub fn share(program: &mut Program, memory: &Memory, points_to: &PointsTo, kept:
             let assignments = written.map(weakly).collect_vec();
             program.nodes[it.origin].assignments.extend(assignments);
         }
-        return;
+        return shared.into_iter().for_each(|x| program.variables[x].shared = true);
     }
-
-    let beside = within(program, &started);
-    let after = after(program, &started);
-    let later = written(program, &after);
-    let racing = &written(program, &beside) | &(&read(program, &beside) & &later);
-    let mut shared: BTreeSet<VarId> = racing.intersection(&exposed).copied().chain(kept).collect();
+    program.interleaves = true;
 
     // Outside code may start a thread too, whose copy of a thread-local has the initial value.
     if !started.is_empty() || reachable[program.procedures[memory.outside].entry] {

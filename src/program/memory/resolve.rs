@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     error::counted,
-    program::{Assignment, Event, Expr, ExprId, InitialValue, NodeId, NodeKind, Program, VarId},
+    program::{Assignment, Event, Expr, ExprId, InitialValue, NodeId, NodeKind, Pointers, Program, VarId},
 };
 
 /// An access through an unknown pointer is one of each escaped cell. Where that would make more than this many pairs of
@@ -53,6 +53,7 @@ pub fn resolve(program: &mut Program, memory: &Memory, points_to: &PointsTo) {
     memory.stores.iter().for_each(|store| resolver.resolve_store(store, &single));
     resolver.mark_inputs();
     resolver.note_pointers(&single);
+    resolver.keep_pointers();
     let kept = memory.shared.iter().flat_map(|&(address, extent)| resolver.cells(address, extent).0).collect();
     concurrency::share(program, memory, points_to, kept);
 
@@ -62,6 +63,7 @@ pub fn resolve(program: &mut Program, memory: &Memory, points_to: &PointsTo) {
     let used = accesses.into_iter().map(|(node, address, _)| (node, address)).chain(handed).collect_vec();
     program.events.extend(used.into_iter().map(|(node, address)| (node, Event::Dereferences(address))));
     program.rename_variables(&memory.webs);
+    program.keep_globals_live();
 }
 
 fn resolve_calls(program: &mut Program, memory: &Memory, points_to: &PointsTo) {
@@ -97,16 +99,20 @@ pub fn cover_all(program: &mut Program, memory: &Memory, points_to: &PointsTo) -
 
 fn enter_unreached(program: &mut Program, memory: &Memory) -> bool {
     let Some(from) = memory.covers_all_from else { return false };
-    let (anywhere, before) = (program.exprs.add(Expr::Address(memory.objects[UNKNOWN].cells[0])), program.nodes.len());
+    let anywhere = program.exprs.add(Expr::Address(memory.objects[UNKNOWN].cells[0]));
+    let mut stop = None;
     // A function that is called only where no path arrives takes another round.
     while let roots @ [_, ..] = &program.unreached_roots()[..] {
         for &root in roots {
-            let (back, stop) =
-                (program.add_entry(from, root, anywhere), program.add_node(program.main, NodeKind::Stop));
-            program.nodes[back].successors.push(stop);
+            let (back, end) = (
+                program.add_entry(from, root, anywhere),
+                *stop.get_or_insert_with(|| program.add_node(program.main, NodeKind::Stop)),
+            );
+            program.nodes[back].successors.push(end);
         }
     }
-    program.nodes.len() > before
+    program.open_ends.extend(stop);
+    stop.is_some()
 }
 
 impl Resolver<'_> {
@@ -302,12 +308,17 @@ impl Resolver<'_> {
             let value = self.blurred(store);
             assignments.extend(self.unknown.iter().map(|&target| Assignment { target, value, certain: false }));
         }
+        let operand = self.stored(store);
         // A copy reads all of its source, even what lands in padding.
-        let is_copy = matches!(store.value, Stored::Copy(_));
-        let operand = if is_copy { self.stored(store) } else { store.value.operand() };
+        let exprs = &self.program.exprs;
+        let is_lost = matches!(store.value, Stored::Copy(_)) && {
+            let arriving: FxHashSet<VarId> =
+                assignments.iter().map(|it| it.value).dedup().flat_map(|it| exprs.mentions(it)).collect();
+            !exprs.mentions(operand).iter().all(|x| arriving.contains(x))
+        };
         let node = &mut self.program.nodes[store.node];
         node.operands.push(store.address);
-        node.operands.extend((assignments.is_empty() || is_copy).then_some(operand));
+        node.operands.extend((assignments.is_empty() || is_lost).then_some(operand));
         node.assignments.extend(assignments.into_iter().unique_by(|assignment| (assignment.target, assignment.value)));
     }
 
@@ -367,6 +378,32 @@ impl Resolver<'_> {
             load
         };
         (0..access.cells.len()).map(value).collect()
+    }
+
+    /// Records where pointers point, for rules to read.
+    fn keep_pointers(&mut self) {
+        let mut pointers = Pointers::default();
+        for (web, targets) in &self.points_to.of_variable {
+            let pointer = self.memory.webs.get(web).copied().unwrap_or(*web);
+            for &target in targets {
+                match (target, self.memory.covered(target, Extent::Bytes(1))) {
+                    (Target::Procedure(procedure), _) => pointers.to_procedures.push((pointer, procedure)),
+                    (_, Some((object, cells))) if !self.is_merged(object) => {
+                        pointers
+                            .to_variables
+                            .extend(cells.iter().map(|it| (pointer, self.memory.objects[object].cells[it.cell])));
+                    }
+                    _ => pointers.to_variables.extend(self.unknown.iter().map(|&cell| (pointer, cell))),
+                }
+            }
+        }
+        pointers.to_variables = pointers.to_variables.into_iter().sorted_unstable().dedup().collect();
+        pointers.to_procedures = pointers.to_procedures.into_iter().sorted_unstable().dedup().collect();
+        let own = self.program.nodes.iter().filter_map(|node| node.call()).flat_map(|call| &call.arguments);
+        for &argument in own.chain(self.program.library_calls.iter().flat_map(|call| &call.arguments)) {
+            pointers.to_cells.entry(argument).or_insert_with(|| self.cells(argument, Extent::String).0);
+        }
+        self.program.pointers = pointers;
     }
 
     /// Records what the checkers need to know of pointers.

@@ -21,7 +21,7 @@ use crate::{
         syntax::{BlockId, Function, Instruction, Local, Node, Op, Type, Typed, Value},
     },
     program::{
-        Assignment, Event, Expr, ExprId, NodeId, NodeKind, ProcId, Scope, VarId,
+        Assignment, Branch, Case, Event, Expr, ExprId, Integer, NodeId, NodeKind, ProcId, Scope, VarId,
         memory::{Extent, ObjectId, Store, Stored},
     },
 };
@@ -54,6 +54,10 @@ pub struct Body<'l, 'm, 'a> {
     /// Each block's first node or, for one that has none, the block it goes on to.
     heads: Vec<Option<Result<NodeId, BlockId>>>,
     jumps: Vec<(NodeId, BlockId)>,
+    /// For the latest condition: each side's block, the condition, and what that side means.
+    sides: Vec<(BlockId, NodeId, Case)>,
+    /// The branches whose edge ends at the head of a block, which is not known yet.
+    open_branches: Vec<(Branch, BlockId)>,
 }
 
 impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
@@ -87,9 +91,12 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
             catches_jumps,
             heads: vec![None; function.blocks.len()],
             jumps: Vec::new(),
+            sides: Vec::new(),
+            open_branches: Vec::new(),
         };
         let first = body.prologue();
         for (block, instructions) in function.blocks.iter().map(|block| &block.instructions).enumerate() {
+            body.sides.clear();
             for (index, instruction) in instructions.iter().enumerate().skip(if block == 0 { first } else { 0 }) {
                 body.instruction((block, index), instruction);
             }
@@ -175,7 +182,10 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
             (Op::Alloca(_, count), _) => return count.iter().for_each(|count| self.evaluate(count, NodeKind::Plain)),
             (Op::Phi(..), _) => return,
             (Op::Declare(local, _), _) => return self.declaration(*local),
-            (Op::Store { value, address }, _) => return self.write(value, address, variable),
+            (Op::Store { value, address, volatile }, _) => {
+                let node = self.write(value, address, variable);
+                return self.lowerer.program.events.extend(volatile.then_some((node, Event::Volatile)));
+            }
             (Op::Call(call), _) => return self.call(instruction.result, call),
             (Op::Unmodelled { name, operands, targets }, _) => {
                 self.unmodelled(name, instruction.result, &operands.iter().collect_vec());
@@ -194,11 +204,21 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
                 return self.branch(&[targets[usize::from(*truth == 0)]]);
             }
             (Op::Branch(condition, targets), _) => {
-                condition.iter().for_each(|condition| self.evaluate(condition, NodeKind::Condition));
+                if let Some(condition) = condition {
+                    let sides =
+                        targets.iter().copied().zip([true, false].map(Case::Is)).filter(|_| instruction.text == "br");
+                    self.test(condition, sides.collect());
+                }
                 return self.branch(targets);
             }
-            (Op::Switch(tested, _, targets), _) => {
-                self.evaluate(&tested.value, NodeKind::Condition);
+            (Op::Switch(tested, cases, targets), _) => {
+                let sides = self.evaluator().bits(&tested.ty).into_iter().flat_map(|bits| {
+                    let held = cases.iter().map(move |&case| Integer::hold(case, bits));
+                    [Case::NoneOf(held.clone().sorted().collect(), bits)]
+                        .into_iter()
+                        .chain(held.map(move |it| Case::Equals(it, bits)))
+                });
+                self.test(&tested.value, targets.iter().copied().zip(sides).collect());
                 return self.branch(targets);
             }
             (Op::Atomic { address, operands }, _) => return self.atomic(instruction.result, address, operands),
@@ -224,13 +244,18 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         }
     }
 
+    fn test(&mut self, value: &Value<'a>, sides: Vec<(BlockId, Case)>) {
+        self.evaluate(value, NodeKind::Condition);
+        self.sides = sides.into_iter().map(|(target, case)| (target, self.chain.open[0], case)).collect();
+    }
+
     fn evaluate(&mut self, value: &Value<'a>, kind: NodeKind) {
         let value = self.evaluator().scalar(value, &Type::Int(64));
         let node = self.node(kind, Changes::Nothing);
         self.lowerer.program.nodes[node].operands.push(value);
     }
 
-    fn write(&mut self, value: &Typed<'a>, address: &Value<'a>, variable: Option<VarId>) {
+    fn write(&mut self, value: &Typed<'a>, address: &Value<'a>, variable: Option<VarId>) -> NodeId {
         let mut evaluator = self.evaluator();
         let mut lanes = evaluator.value(&value.value, &value.ty);
         if let ([(_, only)], true) = (&mut lanes[..], is_odd_width(&value.ty)) {
@@ -239,7 +264,8 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         if let Some(variable) = variable {
             let value = evaluator.whole(&lanes);
             let node = self.node(NodeKind::Plain, Changes::Variable(variable));
-            return self.assign(node, variable, value);
+            self.assign(node, variable, value);
+            return node;
         }
         let shape = evaluator.shape(&value.ty);
         let end = shape.last().map_or(0, |lane| lane.offset + lane.size);
@@ -256,6 +282,7 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         parts
             .into_iter()
             .for_each(|(address, size, value)| self.store(node, address, Extent::Bytes(size), Stored::Value(value)));
+        node
     }
 
     /// Each time a declaration is passed, its variable has no value again.
@@ -349,8 +376,20 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         for &target in targets.iter().unique() {
             self.chain.open.clone_from(&from);
             on_success.filter(|(success, _)| *success == target).into_iter().for_each(|(_, old)| self.release(old));
+            let (last, sides) = (
+                self.chain.open.first().copied(),
+                self.sides.iter().filter(|side| side.0 == target).cloned().collect_vec(),
+            );
             let target = threading::destination(self.function, &self.locals, block, target)
                 .unwrap_or_else(|| self.take_edge(target));
+            for ((_, condition, case), from) in sides.into_iter().cartesian_product(last) {
+                // The edge leads to the node for the phis, if there is one.
+                let branch = Branch { condition, from, to: self.chain.open[0], case };
+                match branch.to == from {
+                    true => self.open_branches.push((branch, target)),
+                    false => self.lowerer.program.branches.push(branch),
+                }
+            }
             self.jumps.extend(self.chain.open.drain(..).map(|node| (node, target)));
         }
     }
@@ -406,6 +445,8 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         for (node, target) in self.jumps {
             program.nodes[node].successors.extend(heads[target].and_then(Result::ok));
         }
+        let closed = |(branch, target): (Branch, BlockId)| Some(Branch { to: heads[target]?.ok()?, ..branch });
+        program.branches.extend(self.open_branches.into_iter().filter_map(closed));
         if self.is_shown {
             let procedure = &program.procedures[self.chain.procedure];
             let (exit, name) = (procedure.exit, format!("{}.exit", procedure.name));

@@ -11,11 +11,14 @@ use super::{
 use crate::{
     frontend::llvm::{
         link::Place,
-        model::format::{self, Conversion},
+        model::{
+            self,
+            format::{self, Conversion},
+        },
         syntax::{CallOp, Callee, Cast, Local, Op, Type, Typed, Value},
     },
     program::{
-        Call, Expr, ExprId, NodeId, NodeKind, ProcId, Scope, VarId,
+        Call, Expr, ExprId, Invocation, NodeId, NodeKind, ProcId, Scope, VarId,
         memory::{Extent, Reading, Stored, UNKNOWN},
     },
 };
@@ -69,8 +72,8 @@ impl<'a> Body<'_, '_, 'a> {
                 self.call_library(result, &name, call, &[super::library::computes_from_all()])
             }
             _ => {
+                self.call_unknown(result, &name, call);
                 self.lowerer.unknown_functions.insert(name);
-                self.call_unknown(result, call);
             }
         }
         let never_throws = linked.modules[self.module].has_attribute(call.attributes, "nounwind")
@@ -232,7 +235,7 @@ impl<'a> Body<'_, '_, 'a> {
         result.filter(|&result| self.locals.uses(result) > 0).map_or(Destination::Nowhere, Destination::Temporaries)
     }
 
-    fn call_unknown(&mut self, result: Option<Local>, call: &CallOp<'a>) {
+    fn call_unknown(&mut self, result: Option<Local>, name: &str, call: &CallOp<'a>) {
         let mut evaluator = self.evaluator();
         let arguments =
             call.arguments.iter().map(|argument| evaluator.scalar(&argument.value, &argument.ty)).collect_vec();
@@ -247,10 +250,21 @@ impl<'a> Body<'_, '_, 'a> {
             (lane, self.lowerer.add(Expr::Opaque(arguments.iter().copied().chain(pointer).collect())))
         };
         let lanes = shape.into_iter().map(&mut value).collect();
-        self.deliver(node, self.in_temporaries(result), &lanes);
+        let holders = self.deliver(node, self.in_temporaries(result), &lanes);
+        self.note_call(node, name, &arguments, &holders);
         let handed = self.handed_over(call, &arguments);
         self.lowerer.memory.handed.extend(handed.into_iter().map(|pointer| (node, pointer)));
         self.call_outside(node, arguments);
+    }
+
+    /// Records a call of a function that has no procedure, under the name that the source has for it.
+    pub fn note_call(&mut self, node: NodeId, name: &str, arguments: &[ExprId], holders: &[VarId]) {
+        let intrinsic = name.strip_prefix("llvm.").map(|name| name.split('.').next().unwrap_or(name));
+        let is_renamed = self.lowerer.model.entry(name).is_some_and(|entry| !entry.is_users);
+        let name = intrinsic.unwrap_or(if is_renamed { model::plain_name(name) } else { name }).to_owned();
+        let results = holders.iter().map(|&holder| (node, holder)).collect();
+        let call = Invocation { node, name, arguments: arguments.to_vec(), results };
+        self.lowerer.program.library_calls.extend(self.is_shown.then_some(call));
     }
 
     /// Makes `node` a call of code that is not in the program.

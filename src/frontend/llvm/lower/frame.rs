@@ -66,7 +66,7 @@ fn plain_accesses<'f, 'a>(function: &'f Function<'a>) -> FxHashMap<Local, Vec<(S
         for (index, instruction) in block.instructions.iter().enumerate() {
             let (address, ty, stored) = match &instruction.op {
                 Op::Load { ty, address, volatile: false } => (address.local(), Some(ty), None),
-                Op::Store { value, address } => (address.local(), Some(&value.ty), Some(&value.value)),
+                Op::Store { value, address, .. } => (address.local(), Some(&value.ty), Some(&value.value)),
                 _ => (None, None, None),
             };
             let is_direct = address.is_some_and(|local| types.get(&local).copied() == ty);

@@ -120,14 +120,15 @@ impl<'a> Lowerer<'_, 'a> {
         });
         let mut parameters = Vec::new();
         for parameter in &function.parameters {
-            let stored_at = function.blocks.iter().take(1).flat_map(|block| &block.instructions).find_map(|i| match &i
-                .op
-            {
-                Op::Store { value, address } if parameter.local.is_some() && value.value.local() == parameter.local => {
-                    Some(address)
-                }
-                _ => None,
-            });
+            let stored_at =
+                function.blocks.iter().take(1).flat_map(|block| &block.instructions).find_map(|i| match &i.op {
+                    Op::Store { value, address, .. }
+                        if parameter.local.is_some() && value.value.local() == parameter.local =>
+                    {
+                        Some(address)
+                    }
+                    _ => None,
+                });
             parameters.push(self.lanes(place, function, &parameter.ty, stored_at));
         }
         let result = self.lanes(place, function, &function.result, loaded_from);

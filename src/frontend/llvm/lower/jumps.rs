@@ -100,7 +100,7 @@ fn side_taken(instructions: &[Instruction<'_>], result: i64) -> Option<BlockId> 
         let known = |value: &Value<'_>| number(value).or_else(|| find(&values, value));
         let computed = match &instruction.op {
             Op::Declare(..) => continue,
-            Op::Store { value, address } => {
+            Op::Store { value, address, .. } => {
                 stored.push((address.local()?, known(&value.value)?));
                 continue;
             }

@@ -101,7 +101,7 @@ impl<'a> Body<'_, '_, 'a> {
             Op::Alloca(_, count) => count.is_none(),
             Op::Declare(local, _) => self.frame.variables.get(local).is_none_or(|slot| slot.parameter.is_some()),
             _ if instruction.location.is_some() => false,
-            Op::Store { value, address } => {
+            Op::Store { value, address, .. } => {
                 let is_parameter = value.value.local().is_some_and(|local| arriving.contains(&local));
                 // Without debug information, a constant stored here may be the source's own first statement.
                 let is_main_result = value.value.local().is_none() && self.function.debug.is_some();

@@ -46,7 +46,7 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
     }
 
     /// The width of an integer or pointer that fits the analyses' numbers.
-    fn bits(&self, ty: &Type<'a>) -> Option<u8> {
+    pub fn bits(&self, ty: &Type<'a>) -> Option<u8> {
         match ty {
             Type::Int(bits) => u8::try_from(*bits).ok().filter(|bits| *bits <= 64),
             Type::Pointer => Some(self.lowerer.debug[self.module].sizes.pointer as u8 * 8),

@@ -2,9 +2,10 @@
 
 use crate::error::{Error, Result, did_you_mean};
 
-const VERBS: [&str; 24] = [
+const VERBS: [&str; 25] = [
     "nothing",
     "reads",
+    "prints",
     "uses",
     "writes",
     "replaces",
@@ -71,6 +72,7 @@ pub enum Size {
 
 pub enum Effect {
     Reads(Vec<Operand>),
+    Prints(Vec<Operand>),
     /// These must be valid pointers, to something that only the library looks into.
     Uses(Vec<Operand>),
     /// `replaces` says that a string written at a buffer's start ends the one that was there.
@@ -180,9 +182,11 @@ impl Clause {
     /// The parameters that it reads, writes or takes a size from, and whether each must be a pointer.
     pub fn parameters(&self) -> Vec<(usize, bool)> {
         let operands: Vec<&Operand> = match &self.effect {
-            Effect::Reads(all) | Effect::Returns(all) | Effect::Command(all) | Effect::Format(all) => {
-                all.iter().collect()
-            }
+            Effect::Reads(all)
+            | Effect::Prints(all)
+            | Effect::Returns(all)
+            | Effect::Command(all)
+            | Effect::Format(all) => all.iter().collect(),
             Effect::Writes { target, sources, .. } => sources.iter().chain([target]).collect(),
             Effect::Stores { target, .. } | Effect::ReallocatesAt(target) | Effect::Shares(target) => vec![target],
             _ => Vec::new(),
@@ -211,7 +215,11 @@ impl Clause {
         let (&verb, rest) = words.split_first().unwrap_or((&"", &[]));
         let fits = |effect: &Effect| match effect {
             Effect::Fills { .. } => size.is_some(),
-            Effect::Reads(_) | Effect::Writes { .. } | Effect::Copies { .. } | Effect::Shares(_) => true,
+            Effect::Reads(_)
+            | Effect::Prints(_)
+            | Effect::Writes { .. }
+            | Effect::Copies { .. }
+            | Effect::Shares(_) => true,
             Effect::Returns(_) | Effect::Allocates { .. } => true,
             _ => size.is_none(),
         };
@@ -237,6 +245,7 @@ fn effect(verb: &str, rest: &[&str]) -> Result<Option<Effect>> {
     let place = |word: &str| Some(Operand::parse(word)?).filter(Operand::is_place).ok_or_else(|| misfit("*0", word));
     Ok(Some(match (verb, rest) {
         ("reads", [_, ..]) => Effect::Reads(from(0)?),
+        ("prints", [_, ..]) => Effect::Prints(from(0)?),
         ("uses", [_, ..]) => Effect::Uses(from(0)?),
         ("writes" | "replaces", [target] | [target, "from", _, ..]) => {
             Effect::Writes { target: place(target)?, sources: from(2)?, replaces: verb == "replaces" }

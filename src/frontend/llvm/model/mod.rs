@@ -98,7 +98,7 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 
 /// The name that the source uses for a function that the C library's headers rename: by the standard that is asked
 /// for, by the width of offsets and times, or on macOS by a suffix such as `$INODE64`.
-fn plain_name(name: &str) -> &str {
+pub fn plain_name(name: &str) -> &str {
     let name = name.split('$').next().unwrap_or(name);
     let prefixes = ["__isoc99_", "__isoc23_", "__xpg_", "__sysv_", "__posix_"];
     let wide = || name.strip_suffix("_time64").or(name.strip_suffix("64")).map(|name| name.trim_start_matches("__"));

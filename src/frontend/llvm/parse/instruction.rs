@@ -129,7 +129,10 @@ impl<'a> Cursor<'_, 'a> {
                     volatile: flags.has("volatile") || flags.has("atomic"),
                 }
             }
-            "store" => Op::Store { value: self.typed(locals)?, address: self.then_typed(locals)?.value },
+            "store" => {
+                let volatile = self.flags().has("volatile");
+                Op::Store { value: self.typed(locals)?, address: self.then_typed(locals)?.value, volatile }
+            }
             "atomicrmw" | "cmpxchg" => {
                 let (address, mut operands) = (self.typed(locals)?.value, vec![self.then_typed(locals)?]);
                 operands.extend((word == "cmpxchg").then(|| self.then_typed(locals)).transpose()?);

@@ -39,6 +39,8 @@ struct LibraryCall<'b, 'l, 'm, 'a> {
     /// The size that the effect being applied states, and whether that effect surely happens.
     size: Option<Size>,
     is_sure: bool,
+    /// Whether what a format turns into digits counts among its values.
+    shows_digits: bool,
     /// The values that the result may be, and whether it is surely one of them.
     results: (Vec<ExprId>, bool),
     /// The memory that `library` stands for in this call.
@@ -65,8 +67,9 @@ impl<'a> Body<'_, '_, 'a> {
         if is_bookkeeping && result.is_none() {
             return;
         }
-        let only_reads =
-            |clause: &Clause| matches!(clause.effect, Effect::Reads(_) | Effect::Uses(_) | Effect::Returns(_));
+        let only_reads = |clause: &Clause| {
+            matches!(clause.effect, Effect::Reads(_) | Effect::Prints(_) | Effect::Uses(_) | Effect::Returns(_))
+        };
         let changes = if clauses.iter().all(only_reads) { Changes::Nothing } else { Changes::Memory };
         let (node, format) = (self.node(NodeKind::Plain, changes), self.format_of(call, clauses));
         self.lowerer.program.nodes[node].operands.extend(&arguments);
@@ -80,12 +83,13 @@ impl<'a> Body<'_, '_, 'a> {
             format,
             size,
             is_sure: true,
+            shows_digits: false,
             results,
             own,
             reallocated,
         };
         clauses.iter().for_each(|clause| lowered.apply(clause));
-        let LibraryCall { results: (mut values, is_sure), reallocated, .. } = lowered;
+        let LibraryCall { results: (mut values, is_sure), reallocated, arguments, .. } = lowered;
 
         let exprs = &mut self.lowerer.program.exprs;
         values.extend((!is_sure).then(|| exprs.unknown()));
@@ -96,6 +100,7 @@ impl<'a> Body<'_, '_, 'a> {
         let holders = self.deliver(node, destination, &shape.into_iter().map(|lane| (lane, value)).collect());
         // What a result that is ignored would have been computed from is read all the same.
         self.lowerer.program.nodes[node].operands.extend(holders.is_empty().then_some(value));
+        self.note_call(node, name, &arguments, &holders);
         self.reallocation = reallocated.map(|old| (old, holders));
     }
 
@@ -109,9 +114,10 @@ impl<'a> Body<'_, '_, 'a> {
         let written =
             effects().find_map(|it| if let Effect::Writes { target, .. } = it { first_of(target) } else { None });
         let read = effects().find_map(|effect| match effect {
-            Effect::Reads(sources) | Effect::Writes { sources, .. } | Effect::Allocates { sources, .. } => {
-                sources.iter().find_map(first_of)
-            }
+            Effect::Reads(sources)
+            | Effect::Prints(sources)
+            | Effect::Writes { sources, .. }
+            | Effect::Allocates { sources, .. } => sources.iter().find_map(first_of),
             _ => None,
         });
         let first = written.or(read)?;
@@ -174,9 +180,16 @@ impl LibraryCall<'_, '_, '_, '_> {
             return;
         }
         (self.size, self.is_sure) = (clause.size, holds.is_some());
+        self.shows_digits = self.body.lowerer.memory.reading == Reading::Sound;
         match &clause.effect {
             Effect::Reads(operands) => {
                 let values = self.values(operands);
+                self.read(values);
+            }
+            Effect::Prints(operands) => {
+                self.shows_digits = true;
+                let values = self.values(operands);
+                values.iter().for_each(|&value| self.event(Event::Prints(value)));
                 self.read(values);
             }
             Effect::Uses(operands) => {

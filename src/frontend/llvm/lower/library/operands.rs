@@ -18,7 +18,7 @@ use crate::{
     },
     program::{
         BinaryOp, Event, Expr, ExprId, Indexed, NodeId,
-        memory::{Extent, Layout, ObjectId, Reading, Storage, UNKNOWN},
+        memory::{Extent, Layout, ObjectId, Storage, UNKNOWN},
     },
 };
 
@@ -155,7 +155,7 @@ impl LibraryCall<'_, '_, '_, '_> {
             }
             _ => (first..self.arguments.len()).map(|at| (at, None)).collect(),
         };
-        let (is_sure, is_sound) = (self.is_sure, self.body.lowerer.memory.reading == Reading::Sound);
+        let is_sure = self.is_sure;
         let mut values = Vec::new();
         for (index, conversion) in conversions {
             let Some(&argument) = self.arguments.get(index) else { continue };
@@ -163,10 +163,12 @@ impl LibraryCall<'_, '_, '_, '_> {
             match conversion {
                 Some(Conversion::Count(_)) => {}
                 // Digits are computed from the number, but cannot spell a command.
-                Some(Conversion::Number(_) | Conversion::Address) => values.extend(is_sound.then_some(argument)),
+                Some(Conversion::Number(_) | Conversion::Address) => {
+                    values.extend(self.shows_digits.then_some(argument))
+                }
                 Some(Conversion::String) | None if self.is_pointer(index) => {
                     values.push(self.load(argument, Extent::String));
-                    values.extend((is_sound && !self.is_sure).then_some(argument));
+                    values.extend((self.shows_digits && !self.is_sure).then_some(argument));
                 }
                 _ => values.push(argument),
             }

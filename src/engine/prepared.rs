@@ -1,0 +1,149 @@
+//! An analysis tied to a program.
+
+use std::sync::Arc;
+
+use super::{
+    Analysis, Definition, Input, Options, Results,
+    dependencies::{Evaluation, Solved},
+    relations,
+    results::ByNode,
+    run::Run,
+    shown,
+};
+use crate::{
+    analysis::{
+        sets::{SetProblem, Transfers},
+        solution::Work,
+        values::lattice::{Lattice, Listing},
+    },
+    collections::FactSet,
+    datalog::{self, Derived, RuleFile, runtime::Database},
+    error::Result,
+    program::Direction,
+};
+
+/// Its transfer functions are derived once, however many solvers then run.
+pub struct Prepared<'a> {
+    /// The input as it was given, and the form of it that the analysis takes.
+    given: &'a Input,
+    pub input: &'a Input,
+    pub analysis: &'a Analysis,
+    /// `None` for an analysis that states no set problem.
+    pub sets: Option<SetInstance>,
+}
+
+pub struct SetInstance {
+    pub problem: Arc<SetProblem>,
+    /// What the rule file said; `None` for a facts directory.
+    pub derived: Option<Derived>,
+}
+
+/// The members of a set problem's value before or after a node.
+pub type SetValues = ByNode<FactSet>;
+
+impl SetInstance {
+    fn new(input: &Input, transfers: &Transfers) -> Self {
+        Self { problem: Arc::new(datalog::problem(input.graph(transfers.direction), transfers)), derived: None }
+    }
+
+    /// The exact solution with nothing hidden, for following paths.
+    pub fn members(&self) -> SetValues {
+        let (problem, work) = (self.problem.clone(), &mut Work::new(u64::MAX));
+        if problem.is_gen_kill() {
+            let summaries = datalog::summaries::solve(&problem, work).expect("there is no limit to pass");
+            return Box::new(move |node, after| summaries.value(&problem, node, after));
+        }
+        let table = datalog::flows::solve(&problem, &mut Default::default(), work).expect("there is no limit to pass");
+        Box::new(move |node, after| table.values[node].as_ref().map(|pair| pair[usize::from(after)].clone()))
+    }
+}
+
+impl<'a> Prepared<'a> {
+    pub fn new(input: &'a Input, analysis: &'a Analysis, options: &Options) -> Result<Self> {
+        Self::after(input, analysis, options, &mut Solved::default())
+    }
+
+    /// `solved` has the results of other analyses that are known already.
+    pub(super) fn after(
+        given: &'a Input,
+        analysis: &'a Analysis,
+        options: &Options,
+        solved: &mut Solved,
+    ) -> Result<Self> {
+        let input = if options.unbounded_integers { given.unbounded()? } else { given };
+        let input = if analysis.uses_branches { input.with_arms() } else { input };
+        let mut prepared = Self { given, input, analysis, sets: None };
+        prepared.sets = match &analysis.definition {
+            Definition::Rules(file) => {
+                // Every solver must be given the same problem, so what it reads is solved in the default way.
+                let output = prepared.evaluation(&options.for_any_solver()).run(file, Database::default(), solved)?.0;
+                let derived = file.problem(&input.program, output)?;
+                Some(SetInstance {
+                    problem: SetInstance::new(input, &derived.transfers).problem,
+                    derived: Some(derived),
+                })
+            }
+            Definition::Extension(_, base) => Self::after(given, base, options, solved)?.sets,
+            Definition::Stated(transfers) => Some(SetInstance::new(input, transfers)),
+            Definition::Plain(_) | Definition::Lattice(_) | Definition::Values(_) => None,
+        };
+        Ok(prepared)
+    }
+
+    fn evaluation<'e>(&'e self, options: &'e Options) -> Evaluation<'e> {
+        Evaluation { given: self.given, program: &self.input.program, analysis: self.analysis, options }
+    }
+
+    pub fn solve(&self, options: &Options) -> Result<Results> {
+        self.solve_after(options, &mut Solved::default())
+    }
+
+    pub(super) fn solve_after(&self, options: &Options, solved: &mut Solved) -> Result<Results> {
+        let (analysis, solver) = (self.analysis, self.analysis.solver_for(options)?);
+        let graph = self.sets.as_ref().map_or_else(|| self.input.graph(Direction::Forward), |sets| &sets.problem.graph);
+        let run = Run::new(analysis, graph, solver, options);
+        let defaults = options.for_any_solver();
+        let sets = || self.sets.as_ref().expect("it states a set problem");
+        let facts = || sets().derived.as_ref().map(|derived| derived.facts.clone()).unwrap_or_default();
+        let with_relations = |file: &RuleFile, output: &Database, results| {
+            Ok(Results { relations: relations::read(file, &self.input.program, output)?, ..results })
+        };
+        match &analysis.definition {
+            Definition::Values(values) => (values.solve)(run),
+            Definition::Stated(_) => run.sets(&sets().problem),
+            Definition::Rules(file) => {
+                let output = &sets().derived.as_ref().expect("rules derived it").output;
+                with_relations(file, output, Results { facts: facts(), ..run.sets(&sets().problem)? })
+            }
+            Definition::Lattice(file) => {
+                let (output, _) = self.evaluation(&defaults).run(file, Database::default(), solved)?;
+                let lattice = Arc::new(lattice(file, &output)?);
+                with_relations(file, &output, Results { lattice: Some(lattice.clone()), ..run.domain(lattice)? })
+            }
+            Definition::Extension(file, _) => {
+                let base = Results { facts: facts(), ..run.sets(&sets().problem)? };
+                let input = shown::holding_at_reads(file, &sets().problem, &base)?;
+                let (output, _) = self.evaluation(&defaults).run(file, input, solved)?;
+                let results = shown::results(file, self.input, &output, Some(sets().problem.confluence), base)?;
+                with_relations(file, &output, results)
+            }
+            Definition::Plain(file) => {
+                let chosen = if solver == super::Solver::Datalog { &defaults } else { options };
+                let (output, guarantee) = self.evaluation(chosen).run(file, Database::default(), solved)?;
+                let base = Results { guarantee, ..run.nothing() };
+                with_relations(file, &output, shown::results(file, self.input, &output, None, base)?)
+            }
+        }
+    }
+}
+
+fn lattice(file: &RuleFile, output: &Database) -> Result<Lattice> {
+    let listing = Listing {
+        elements: output.rows("Element").collect(),
+        joins: output.rows("Join").collect(),
+        numbers: output.rows("Abstracts").collect(),
+        operations: output.rows("Computes").collect(),
+        conversions: output.rows("Converts").collect(),
+    };
+    Lattice::new(listing).map_err(|(relation, message)| file.error_at(relation, message))
+}

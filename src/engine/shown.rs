@@ -1,0 +1,84 @@
+//! The results of files that state no problem, but show what their rules derive: the chains between definitions and
+//! uses, for one.
+
+use std::sync::Arc;
+
+use super::{Input, Meaning, Results};
+use crate::{
+    analysis::{
+        Observation,
+        sets::{Confluence, SetProblem},
+    },
+    collections::{FactSet, Grouped},
+    datalog::{Kind, RuleFile, base_facts, runtime::Database},
+    error::{Error, Result},
+    program::{Direction, FactId, Side, VarId},
+};
+
+/// How many pairs of a read and a fact may be handed to the rules.
+const MAX_ROWS: usize = 30_000_000;
+
+/// The rows of `HoldsAtRead`.
+pub fn holding_at_reads(file: &RuleFile, problem: &SetProblem, base: &Results) -> Result<Database> {
+    let (program, facts) = (base.program(), &base.facts);
+    let about = problem.facts.info.iter_enumerated().flat_map(|(id, fact)| fact.about.iter().map(move |&x| (x, id)));
+    let about: Grouped<VarId, FactId> = Grouped::new(about);
+    let about: Vec<FactSet> = program.variables.keys().map(|x| about[x].iter().copied().collect()).collect();
+
+    let mut reads = Vec::new();
+    for (id, site) in program.sites.iter_enumerated() {
+        let Some(Observation::Facts(holding)) = (base.values)(id, Side::In) else { continue };
+        // A site reads in its first node. A later one, such as a call's return site, only stores.
+        for (node, variable) in
+            site.spans.iter().flat_map(|span| base_facts::reads(program, span.0).map(|x| (span.0, x)))
+        {
+            reads.push((node, variable, holding.intersection(&about[usize::from(variable)])));
+        }
+    }
+    let rows: usize = reads.iter().map(|(.., found)| found.len()).sum();
+    if rows > MAX_ROWS {
+        let message = format!("`{}` needs {rows} pairs of a read and a fact; the limit is {MAX_ROWS}", file.name);
+        return Err(Error::limit(message).help("analyse a part of the program with --entry"));
+    }
+    let mut input = Database::default();
+    for (node, variable, found) in reads {
+        input.extend("HoldsAtRead", found.to_vec().into_iter().map(|fact| (node, variable, facts[usize::from(fact)])));
+    }
+    Ok(input)
+}
+
+/// `base` gives the solver and its guarantee, and which points are reached.
+pub fn results(
+    file: &RuleFile,
+    input: &Input,
+    output: &Database,
+    confluence: Option<Confluence>,
+    base: Results,
+) -> Result<Results> {
+    let (program, graph) = (&*input.program, input.graph(Direction::Forward).clone());
+    let (numbering, shown) = file.shown(program, output)?;
+    let on_side = |side| shown.iter().filter(move |row| row.1 == side).map(|&(node, _, fact)| (node, fact));
+    let by_site = [Side::In, Side::Out]
+        .map(|side| Grouped::new(on_side(side).filter_map(|(n, fact)| Some((program.site_of(n)?, fact)))));
+    let by_node = [Side::In, Side::Out].map(|side| Grouped::new(on_side(side)));
+    let (reached, for_nodes) = (base.values, graph.clone());
+    Ok(Results {
+        values: Box::new(move |site, side| {
+            reached(site, side).map(|_| Observation::Facts(by_site[side as usize][site].iter().copied().collect()))
+        }),
+        by_node: Box::new(move |node, after| {
+            for_nodes
+                .is_reachable(node)
+                .then(|| Observation::Facts(by_node[usize::from(after)][node].iter().copied().collect()))
+        }),
+        graph,
+        meaning: Meaning::Sets(Arc::new(numbering.table), confluence.unwrap_or(Confluence::May)),
+        facts: numbering.facts,
+        has_nodes: file.kind != Kind::Query,
+        is_explainable: false,
+        effects: None,
+        contexts: Vec::new(),
+        trace: Vec::new(),
+        ..base
+    })
+}

@@ -1,0 +1,88 @@
+//! A rule file's own relations, as text, JSON and CSV.
+
+use std::io::{self, Write};
+
+use itertools::Itertools;
+use serde_json::{Value as Json, json};
+
+use super::{Palette, grid::Grid, paint};
+use crate::{
+    datalog::tables::Field,
+    engine::{Relation, Results},
+    error::counted,
+    program::SiteId,
+};
+
+fn heading(kind: &str) -> &'static str {
+    match kind {
+        "Node" => "node",
+        "Var" => "variable",
+        "Expr" => "expression",
+        "Proc" => "procedure",
+        "Fact" => "fact",
+        "i64" => "number",
+        "bool" => "truth",
+        _ => "text",
+    }
+}
+
+fn headings(relation: &Relation) -> Vec<&'static str> {
+    relation.columns.iter().copied().map(heading).collect()
+}
+
+/// Each relation is a table. A node is followed by its statement.
+pub fn text(out: &mut dyn Write, results: &Results, sites: &[SiteId], palette: Palette) -> io::Result<()> {
+    let program = results.program();
+    for relation in &results.relations {
+        let rows = relation.rows_at(program, sites);
+        writeln!(out, "\n{}", paint(palette.heading, &format!("{}: {}", relation.name, counted(rows.len(), "row"))))?;
+        let headers =
+            headings(relation).into_iter().flat_map(|it| [it].into_iter().chain((it == "node").then_some("statement")));
+        let cells = |field: &Field| {
+            let node = if let Field::Node(node) = field { Some(program.site_of(*node)) } else { None };
+            let statement = node.map(|site| site.map(|site| program.sites[site].text.clone()).unwrap_or_default());
+            [field.text(program)].into_iter().chain(statement)
+        };
+        if !rows.is_empty() && !relation.columns.is_empty() {
+            let rows = rows.iter().map(|row| row.iter().flat_map(cells).collect()).collect_vec();
+            Grid::table(out, &headers.collect_vec(), &rows, palette)?;
+        }
+    }
+    Ok(())
+}
+
+pub fn json(results: &Results, sites: &[SiteId]) -> impl Iterator<Item = Json> {
+    let field = |field: &Field| match *field {
+        Field::Number(number) => json!(number),
+        Field::Truth(truth) => json!(truth),
+        other => json!(other.text(results.program())),
+    };
+    results.relations.iter().map(move |relation| {
+        let rows = relation.rows_at(results.program(), sites).into_iter().map(|row| row.iter().map(field).collect::<Json>());
+        json!({"analysis": results.analysis, "name": relation.name, "columns": headings(relation), "rows": rows.collect::<Json>()})
+    })
+}
+
+/// One table for all: a header, and then rows that begin with their analysis and relation.
+pub fn csv(all: &[Results], sites: &[SiteId]) -> Vec<Vec<String>> {
+    let relations = || all.iter().flat_map(|results| results.relations.iter().map(move |relation| (results, relation)));
+    let Some(width) = relations().map(|(_, relation)| relation.columns.len() + 2).max() else { return Vec::new() };
+    let names = match relations().map(|(_, relation)| headings(relation)).all_equal_value() {
+        Ok(headings) if headings.iter().all_unique() => headings.into_iter().map(str::to_owned).collect_vec(),
+        _ => (1..width - 1).map(|column| format!("column {column}")).collect(),
+    };
+    let rows = relations().flat_map(|(results, relation)| {
+        relation.rows_at(results.program(), sites).into_iter().map(move |row| {
+            let fields = row.iter().map(|field| field.text(results.program()));
+            [results.analysis.clone(), relation.name.clone()]
+                .into_iter()
+                .chain(fields)
+                .pad_using(width, |_| String::new())
+                .collect()
+        })
+    });
+    [["analysis".to_owned(), "relation".to_owned()].into_iter().chain(names).collect()]
+        .into_iter()
+        .chain(rows)
+        .collect()
+}
