@@ -46,6 +46,8 @@ pub struct Node {
     pub procedure: usize,
     pub op: Op,
     pub next: Vec<usize>,
+    /// Which of them a condition goes to when it holds.
+    pub if_true: usize,
 }
 
 #[derive(Default)]
@@ -159,7 +161,7 @@ impl Generator {
         let index = self.program.nodes.len();
         self.open.drain(..).for_each(|from| self.program.nodes[from].next.push(index));
         self.open.extend((!matches!(op, Op::Stop | Op::Return(_))).then_some(index));
-        self.program.nodes.push(Node { id, procedure: self.procedure, op, next: Vec::new() });
+        self.program.nodes.push(Node { id, procedure: self.procedure, op, next: Vec::new(), if_true: 0 });
         index
     }
 
@@ -236,6 +238,7 @@ impl Generator {
             0..=3 if depth > 0 => {
                 let test = self.labelled(&format!("if ({})", value.text()), Op::Evaluate(Some(value)));
                 self.block(depth - 1);
+                self.program.nodes[test].if_true = usize::from(self.program.nodes[test].next.is_empty());
                 let after_then = std::mem::replace(&mut self.open, vec![test]);
                 self.write("else ");
                 self.block(depth - 1);

@@ -4,8 +4,10 @@ mod c;
 mod executions;
 mod explanations;
 mod generate;
+mod interpreter;
 mod machine;
 mod theorems;
+mod transformations;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -56,6 +58,17 @@ fn items(value: Value<'_>) -> BTreeSet<String> {
     match value {
         Value::Set(facts) => facts.into_iter().map(str::to_owned).collect(),
         Value::Map(bindings) => bindings.into_iter().map(binding).collect(),
+        other => panic!("unexpected {other:?}"),
+    }
+}
+
+fn admits(claim: &Claim, value: i128) -> bool {
+    match claim {
+        Claim::Exactly(number) => *number == value,
+        Claim::OneOf(numbers) => numbers.contains(&value),
+        Claim::Among(signs) => signs.contains(&["-", "0", "+"][(value.signum() + 1) as usize]),
+        Claim::Between { low, high } => low.is_none_or(|low| low <= value) && high.is_none_or(|high| value <= high),
+        Claim::Named(parity) => *parity == if value % 2 == 0 { "even" } else { "odd" },
         other => panic!("unexpected {other:?}"),
     }
 }

@@ -4,9 +4,19 @@ use ipdfa_datalog::Solver;
 
 use crate::{EVERYTHING, MAY, MUST, Table, assert_same, named, programs, solve, table};
 
+const BUILT_ON_OTHERS: [&str; 3] = ["use-def", "def-use", "control-dependence"];
+
 #[test]
 fn every_exact_solver_agrees_on_distributive_problems() {
-    let analyses = named(&[&MAY[..], &MUST, &["use-def", "def-use"]].concat());
+    let analyses = named(
+        &[
+            &MAY[..],
+            &MUST,
+            &BUILT_ON_OTHERS,
+            &["strongly-live-variables", "copy-propagation", "dominators", "post-dominators"],
+        ]
+        .concat(),
+    );
     let (mut finished, mut tried) = (0, 0);
     for (program, input) in programs(150, EVERYTHING) {
         for (name, analysis) in &analyses {

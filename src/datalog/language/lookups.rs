@@ -48,7 +48,7 @@ impl Lookups {
     }
 
     fn add<'a>(&mut self, text: &'a str, atom: &Atom<'_, 'a>, bound: Vec<&'a str>) -> Result<(), Fault> {
-        let example = format!("write `{}(\"live-variables\", n, Var(x))`", atom.name);
+        let example = format!("write `{}(\"name\", n, Var(x))`", atom.name);
         let [name, node, fact] = atom.arguments[..] else {
             let message =
                 format!("wrong arity: `{}` has 3 columns, but is given {} here", atom.name, atom.arguments.len());

@@ -6,16 +6,26 @@ mod types;
 
 use std::{collections::BTreeMap, fs, process::Command};
 
-use ipdfa_datalog::{Analysis, Claim, Input, Options, Results, Value};
+use ipdfa_datalog::{Analysis, Input, Options, Results, Value};
 use rayon::prelude::*;
 
 use self::{
     generate::{Generator, Home},
     types::Leaf,
 };
+use crate::admits;
 
 const CLANGS: [&str; 3] = ["clang-14", "clang-19", "clang-22"];
-const VALUES: [&str; 5] = ["constants", "linear-constants", "copy-constants", "value-sets", "signs"];
+const VALUES: [&str; 8] = [
+    "constants",
+    "linear-constants",
+    "copy-constants",
+    "value-sets",
+    "signs",
+    "conditional-constants",
+    "intervals",
+    "parity",
+];
 
 const NOBODY: usize = usize::MAX;
 
@@ -70,15 +80,6 @@ fn moments(log: &str, mut writers: Vec<usize>, block: std::ops::Range<usize>) ->
         }
     }
     moments
-}
-
-fn admits(claim: &Claim, value: i128) -> bool {
-    match claim {
-        Claim::Exactly(number) => *number == value,
-        Claim::OneOf(numbers) => numbers.contains(&value),
-        Claim::Among(signs) => signs.contains(&["-", "0", "+"][(value.signum() + 1) as usize]),
-        other => panic!("unexpected {other:?}"),
-    }
 }
 
 /// Whether a variable of the results stands for the leaf. A block's variables go by the type that it seems to have.
