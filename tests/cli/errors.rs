@@ -41,7 +41,7 @@ fn mistakes_in_arguments() {
         ("programs/gcd.toy --solver symbolic --depth 1", "has no depth"),
         ("programs/gcd.toy --solver paths --show summaries", "these have: datalog"),
         ("programs/gcd.toy programs/login.toy", "read alone"),
-        ("why programs/gcd.toy -a constants --at done --fact g", "do not flow along paths"),
+        ("why programs/gcd.toy -a use-def --at done --fact g", "do not flow along paths"),
         ("why programs/gcd.toy -a available-expressions --at again --fact 'x+y'", "no fact `x+y`"),
     ] {
         run(arguments).fails(2, &[fragment]);

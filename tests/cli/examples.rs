@@ -8,7 +8,7 @@ use crate::{files_in, run, run_on};
 fn each_program_has_its_snapshot_and_the_engines_agree_on_it() {
     for path in files_in("programs", "toy") {
         insta::assert_snapshot!(path.file_stem().unwrap().to_str().unwrap(), run(path.to_str().unwrap()).ok());
-        assert!(run(&format!("diff {}", path.display())).ok().ends_with("No difference in 10 comparisons.\n"));
+        assert!(run(&format!("diff {}", path.display())).ok().ends_with("No difference in 14 comparisons.\n"));
     }
 }
 

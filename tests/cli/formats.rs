@@ -117,6 +117,7 @@ fn list_and_completions_name_every_rule_file_and_the_source_names_none() {
     for path in crate::files_in("rules/analyses", "dl") {
         let name = path.file_stem().unwrap().to_str().unwrap();
         assert!(list.contains(name) && completions.contains(name));
-        assert!(!code.contains(name), "src/ names {name}");
+        // Rust has slices of its own.
+        assert!(!code.contains(if name == "slice" { "\"slice\"" } else { name }), "src/ names {name}");
     }
 }

@@ -7,12 +7,15 @@ mod examples;
 mod facts;
 mod formats;
 mod input;
+mod language;
 #[cfg(unix)]
 mod manual;
 #[cfg(target_os = "linux")]
 mod model;
 mod rules;
 mod scale;
+mod shipped;
+mod values;
 
 use std::path::{Path, PathBuf};
 
@@ -75,6 +78,20 @@ impl Outcome {
     #[track_caller]
     fn value(self, id: &str, side: &str) -> Value {
         nodes(&self.json()).iter().find(|node| node["id"] == id).unwrap_or_else(|| panic!("no node {id}"))[side].clone()
+    }
+
+    /// Each row of each printed relation, as `Name column column`.
+    #[track_caller]
+    fn rows(self) -> Vec<String> {
+        let (report, mut rows) = (self.json(), Vec::new());
+        for relation in report["relations"].as_array().unwrap() {
+            for row in relation["rows"].as_array().unwrap() {
+                let fields = [&relation["name"]].into_iter().chain(row.as_array().unwrap());
+                let texts: Vec<_> = fields.map(|it| it.as_str().map_or(it.to_string(), str::to_owned)).collect();
+                rows.push(texts.join(" "));
+            }
+        }
+        rows
     }
 
     /// The line and rule of each finding.

@@ -60,6 +60,12 @@ pub fn explain(source: &Source, module: &Module, messages: impl Iterator<Item = 
     {
         let hint = "a variable is bound by standing alone, once, in an earlier atom that is not negated, or by `let`";
         (format!("unbound variable `{word}`"), Some(hint.to_owned()))
+    } else if message.starts_with("cannot find value") {
+        let near = did_you_mean(word, ["Forward", "Backward", "May", "Must"]);
+        (
+            format!("unknown name `{word}`"),
+            near.or(Some("a variable starts with a small letter, and text is in quotes".to_owned())),
+        )
     } else if error["code"]["code"] == "E0308" {
         let wants_fact = in_rule_terms(&label).starts_with("expected `Fact`");
         let hint = if wants_fact {

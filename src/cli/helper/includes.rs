@@ -56,7 +56,9 @@ pub fn read(path: &Path, encoding: Option<&'static Encoding>) -> Result<Source> 
 
 fn not_found(including: &str, wanted: &str) -> (String, Option<String>) {
     let siblings = fs::read_dir(files::parent_of(Path::new(including))).into_iter().flatten().flatten();
-    let siblings = siblings.map(|entry| entry.file_name().display().to_string()).filter(|name| name.ends_with(".dl"));
+    let siblings = siblings
+        .map(|entry| entry.file_name().display().to_string())
+        .filter(|name| name.ends_with(".dl") && !Path::new(including).ends_with(name));
     let near = did_you_mean(wanted, siblings.chain(shipped::library().map(|(name, _)| name.to_owned())));
     let listed = format!("the library has {}", shipped::library().map(|(name, _)| name).join(", "));
     (format!("there is no file `{wanted}` beside {including}, or in the shipped library"), near.or(Some(listed)))
