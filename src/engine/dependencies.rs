@@ -26,8 +26,14 @@ struct Dependency {
     results: Results,
     ids: FxHashMap<Fact, FactId>,
     about: Grouped<VarId, FactId>,
-    /// The latest point that was asked about, and its value.
-    latest: RefCell<(Option<(NodeId, bool)>, Option<Observation>)>,
+    latest: RefCell<Asked>,
+}
+
+/// The latest point that was asked about, and its value.
+#[derive(Default)]
+struct Asked {
+    point: Option<(NodeId, bool)>,
+    value: Option<Observation>,
 }
 
 pub struct Evaluation<'a> {
@@ -98,7 +104,7 @@ impl Dependency {
     }
 
     fn answer(&self, program: &Program, Question { node, after, wanted, .. }: Question, part: Part) -> Vec<Fact> {
-        let (point, value) = &mut *self.latest.borrow_mut();
+        let Asked { point, value } = &mut *self.latest.borrow_mut();
         if point.replace((node, after)) != Some((node, after)) {
             *value = self.value(program, node, after);
         }

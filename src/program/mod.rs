@@ -15,6 +15,7 @@ pub mod memory;
 mod print;
 
 use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -53,6 +54,8 @@ pub struct Program {
     pub left_out: usize,
     /// Where the path of a thread or a signal handler begins. Each may write what the program writes meanwhile.
     pub forks: Vec<NodeId>,
+    /// What such a path reads, which it may do until the program ends.
+    pub read_beside: BTreeSet<VarId>,
     /// Whether shared variables are taken to change between any two steps.
     pub interleaves: bool,
     /// In C, where each side of each condition leads.

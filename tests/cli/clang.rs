@@ -134,8 +134,8 @@ fn a_model_can_clean_a_string_from_outside() {
 fn what_is_read_by_the_byte_or_by_another_thread_is_live() {
     let program = "#include <pthread.h>\n#include <stdio.h>\n#include <string.h>
         struct record { char name[8]; int age; } written, compared, printed;
-        int flag;
-        static void *watch(void *p) { return flag ? p : 0; }
+        int flag, limit;
+        static void *watch(void *p) { return flag > limit ? p : 0; }
         int main(int argc, char **argv) {
           pthread_t thread; pthread_create(&thread, 0, watch, 0);
           flag = 1;
@@ -144,8 +144,9 @@ fn what_is_read_by_the_byte_or_by_another_thread_is_live() {
         }";
     let report = run_in(&scratch(&[("a.c", program)]), "a.c -a live-variables --format json").json();
     let live = before_line(&report, 10).as_array().unwrap();
-    let is_live = ["written.age", "compared.age", "flag", "printed.age"].map(|name| live.contains(&json!(name)));
-    assert_eq!(is_live, [true, true, true, false]);
+    let is_live =
+        ["written.age", "compared.age", "flag", "limit", "printed.age"].map(|name| live.contains(&json!(name)));
+    assert_eq!(is_live, [true, true, true, true, false]);
 }
 
 #[test]

@@ -65,6 +65,12 @@ impl Transfers {
             // A loop that never ends has no start to get them from.
             Direction::Backward => program.nodes.keys().for_each(|id| generate(id, &|x| program.variables[x].shared)),
         }
+        if self.direction == Direction::Backward {
+            let awaited = program.read_beside.iter().flat_map(|&x| &about[x]).filter(|fact| !shared.contains(**fact));
+            let ends = program.dead_ends();
+            self.gens.extend(awaited.clone().flat_map(|&fact| ends.iter().map(move |&end| (end, fact))));
+            self.at_start.extend(awaited);
+        }
         self.at_start.extend(possible.into_iter().filter(|fact| shared.contains(*fact)));
     }
 }

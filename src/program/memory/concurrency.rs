@@ -32,7 +32,8 @@ pub fn share(program: &mut Program, memory: &Memory, points_to: &PointsTo, kept:
     let weakly = |&target: &VarId| Assignment { target, value: unknown, certain: false };
     let (beside, after) = (within(program, &started), after(program, &started));
     let later = written(program, &after);
-    let racing = &written(program, &beside) | &(&read(program, &beside) & &later);
+    let read_beside = &read(program, &beside) & &exposed;
+    let racing = &written(program, &beside) | &(&read_beside & &later);
     let mut shared: BTreeSet<VarId> = racing.intersection(&exposed).copied().chain(kept).collect();
 
     if memory.reading == Reading::Likely {
@@ -45,7 +46,7 @@ pub fn share(program: &mut Program, memory: &Memory, points_to: &PointsTo, kept:
         }
         return shared.into_iter().for_each(|x| program.variables[x].shared = true);
     }
-    program.interleaves = true;
+    (program.interleaves, program.read_beside) = (true, read_beside);
 
     // Outside code may start a thread too, whose copy of a thread-local has the initial value.
     if !started.is_empty() || reachable[program.procedures[memory.outside].entry] {

@@ -91,8 +91,7 @@ fn number(value: &Value<'_>) -> Option<i64> {
 /// Where a block goes if its first instruction gives `result`, and the rest only store and test that.
 fn side_taken(instructions: &[Instruction<'_>], result: i64) -> Option<BlockId> {
     // The values of locals, and what was stored where they point.
-    let (mut values, mut stored): (Vec<(Local, i64)>, Vec<(Local, i64)>) =
-        (vec![(instructions[0].result?, result)], Vec::new());
+    let (mut values, mut stored) = (vec![(instructions[0].result?, result)], Vec::new());
     for instruction in &instructions[1..] {
         let find = |known: &[(Local, i64)], value: &Value<'_>| {
             known.iter().rfind(|(local, _)| value.local() == Some(*local)).map(|(_, number)| *number)
