@@ -158,6 +158,7 @@ fn variables(program: &Program, relation: Text, into: &mut Database) {
         "VarName" => into.extend(relation, shown().map(|(id, v)| (id, intern(&v.name)))),
         "SourceName" => into.extend(relation, shown().map(|(id, _)| (id, intern(program.short_name(id))))),
         "Several" => into.extend(relation, those(|v| v.summary)),
+        "Constant" => into.extend(relation, those(|v| v.is_const)),
         "Shared" => into.extend(relation, those(|v| v.shared)),
         "Internal" => {
             let is_own = |(x, owner): &(VarId, ProcId)| program.procedures[*owner].borrows.binary_search(x).is_err();

@@ -210,6 +210,8 @@ pub struct Variable {
     pub in_array: bool,
     /// A thread, a signal handler or the library may read or write it at any time.
     pub shared: bool,
+    /// A local number or pointer that is declared `const`.
+    pub is_const: bool,
     /// `None` where the value is not an integer.
     pub integer: Option<Integer>,
     pub initial: InitialValue,

@@ -84,7 +84,7 @@ int main(int argc, char **argv) {
     twice(a, &r);
   else r = 0;
   b = argc;
-  port = 1;
+  const int on = 1; port = on;
   printf(\"%d\", r);
   return b + calls;
 }";

@@ -102,6 +102,12 @@ impl<'m, 'a> Debug<'m, 'a> {
             .collect()
     }
 
+    pub fn is_const(&self, variable: &Record<'a>) -> bool {
+        let types = std::iter::successors(variable.node("type"), |&ty| self.record(ty).node("baseType"));
+        let mut tags = types.take(MAX_TYPE_DEPTH).map(|ty| self.record(ty).word("tag"));
+        tags.find(|tag| *tag != "DW_TAG_typedef") == Some("DW_TAG_const_type")
+    }
+
     /// The layout of a variable: by its source type if that fits the memory it has, else by its LLVM type.
     pub fn variable_layout(&mut self, variable: &Record<'a>, ty: &Type<'a>) -> Arc<Layout> {
         let source = variable.node("type").map(|node| self.source_layout(node, 0));

@@ -159,6 +159,7 @@ impl Frame {
                 });
                 shareable[index].scopes.push(scopes);
                 let variable = shareable[index].variable;
+                lowerer.program.variables[variable].is_const |= debug.is_const(&record);
                 let webs = if *ty == Type::Pointer && has_webs {
                     webs::split(&predecessors, accesses)
                 } else {
