@@ -107,7 +107,8 @@ pub fn run(bench: &Bench) -> Result<()> {
             }
         }
         let classical = CLASSICAL.into_iter().flat_map(|analysis| ["-a", analysis]);
-        let diff = once(bench.product().arg("diff").args(&files).args(classical).args(["--against", "symbolic"]), true)?;
+        let diff =
+            once(bench.product().arg("diff").args(&files).args(classical).args(["--against", "symbolic"]), true)?;
         ensure!(diff.output.contains("No difference in 4 comparisons"), "the solvers differ on {}", project.name);
         row("`diff --against symbolic`, no difference", &diff);
         let check = fastest(bench.product().arg("check").args(&files).args(["--format", "json"]), true)?;
