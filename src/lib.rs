@@ -31,6 +31,7 @@ mod interpreter;
 mod program;
 mod query;
 mod report;
+mod search;
 mod solver;
 
 pub use self::{

@@ -9,6 +9,7 @@ use std::{
 
 use encoding_rs::Encoding;
 use itertools::Itertools;
+use crate::frontend::llvm::Purpose;
 use rayon::prelude::*;
 
 use super::{args::Sources, files, load, monitor::Monitor};
@@ -94,7 +95,7 @@ pub fn is_c(path: &Path) -> bool {
 
 pub fn load(
     sources: &Sources,
-    for_checkers: bool,
+    purpose: Purpose,
     encoding: Option<&'static Encoding>,
     monitor: &Monitor,
 ) -> Result<Input> {
@@ -118,7 +119,7 @@ pub fn load(
     let read_all = || {
         units
             .par_iter()
-            .map(|unit| ir_of(unit, &sources.clang_flags, for_checkers, encoding))
+            .map(|unit| ir_of(unit, &sources.clang_flags, purpose != Purpose::Analyses, encoding))
             .collect::<Vec<_>>()
             .into_iter()
             .try_collect()
@@ -134,7 +135,7 @@ pub fn load(
             Some(Path::new(path)).filter(|path| path.is_file()).and_then(|path| files::read_bytes(path).ok())?;
         text::decode(path, bytes, encoding).ok().map(|decoded| decoded.text)
     };
-    let request = Request { entries: &sources.entry, models: &models, for_checkers, read_source: &read_source };
+    let request = Request { entries: &sources.entry, models: &models, purpose, read_source: &read_source };
     monitor.phase("load".into(), || Input::link(&modules, &request), load::describe)
 }
 

@@ -10,6 +10,7 @@ use std::{
 
 use encoding_rs::Encoding;
 use itertools::Itertools;
+use crate::frontend::llvm::Purpose;
 
 use super::{
     args::{Integers, Solving, Sources},
@@ -53,7 +54,13 @@ impl<'a> Job<'a> {
             monitor.phase(format!("compile {}", path.display()), build, |_| String::new())
         };
         catalog.add_rules(sources.rules.iter().unique().map(compile).try_collect()?)?;
-        let input = read_input(sources, for_checkers, encoding, &monitor)?;
+        let follows_variables = catalog.own.iter().filter_map(Analysis::rule_file).any(|file| file.uses("Reports"));
+        let purpose = match (for_checkers, follows_variables) {
+            (false, _) => Purpose::Analyses,
+            (true, false) => Purpose::Checkers,
+            (true, true) => Purpose::FlowCheckers,
+        };
+        let input = read_input(sources, purpose, encoding, &monitor)?;
         input.warnings().iter().for_each(files::warn);
         for file in catalog.own.iter().filter_map(Analysis::rule_file).filter(|_| input.stated.is_none()) {
             function_names::notes(file, &input.program)
@@ -189,7 +196,7 @@ fn refuse_to_overwrite(sources: &Sources) -> Result<()> {
 
 fn read_input(
     sources: &Sources,
-    for_checkers: bool,
+    purpose: Purpose,
     encoding: Option<&'static Encoding>,
     monitor: &Monitor,
 ) -> Result<Input> {
@@ -205,7 +212,7 @@ fn read_input(
         return Err(Error::input(format!("cannot read {name}: there is no such file")).hint(hint));
     }
     if sources.files.iter().all(|path| super::clang::is_c(path)) {
-        return super::clang::load(sources, for_checkers, encoding, monitor);
+        return super::clang::load(sources, purpose, encoding, monitor);
     }
     let [path] = sources.files.as_slice() else {
         return Err(Error::input("a toy program or a facts directory is read alone")
@@ -221,7 +228,7 @@ fn read_input(
     }
     let read = || match path.is_dir() {
         true => Input::from_facts(&read_directory(path, encoding)?),
-        false if for_checkers => Input::from_all_of_toy(&files::name_of(path), &files::read_text(path, encoding)?),
+        false if purpose != Purpose::Analyses => Input::from_all_of_toy(&files::name_of(path), &files::read_text(path, encoding)?),
         false => Input::from_toy(&files::name_of(path), &files::read_text(path, encoding)?),
     };
     monitor.phase("load".into(), read, describe)

@@ -56,9 +56,15 @@ pub fn check(args: &Check) -> Result<Outcome> {
     job.check_criterion(&checkers);
     let sites = job.sites(&[], &args.procedure)?;
     let find = || query::check::check(&job.input, &checkers, &args.sources.options());
-    let mut findings = job.monitor.phase("check".into(), find, |findings| counted(findings.len(), "finding"))?;
-    findings.retain(|finding| sites.binary_search(&finding.site).is_ok());
-    let coverage = query::check::Coverage::new(program, &sites);
+    let mut checked = job.monitor.phase("check".into(), find, |it| counted(it.findings.len(), "finding"))?;
+    let is_wanted = |it: &query::check::Finding| {
+        [it.site].into_iter().chain(it.caller.as_ref().map(|call| call.site)).any(|site| sites.binary_search(&site).is_ok())
+    };
+    checked.findings.retain(is_wanted);
+    checked.unconfirmed.retain(is_wanted);
+    let coverage = query::check::Coverage::new(program, &sites, &checked);
+    let is_found = !checked.findings.is_empty();
+    let findings = checked.findings.into_iter().chain(checked.unconfirmed.into_iter().filter(|_| args.unconfirmed)).collect_vec();
     match args.format {
         CheckFormat::Text => job.write(|out, palette| report::findings::text(out, &findings, &coverage, palette)),
         CheckFormat::Json => job.write(|out, _| report::findings::json(out, &findings, &coverage, &program.warnings)),
@@ -71,7 +77,7 @@ pub fn check(args: &Check) -> Result<Outcome> {
         }
     }?;
     job.finish(());
-    Ok(Outcome::found_if(!findings.is_empty()))
+    Ok(Outcome::found_if(is_found))
 }
 
 pub fn facts(args: &Facts) -> Result<Outcome> {

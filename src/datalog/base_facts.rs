@@ -16,6 +16,7 @@ pub fn load(program: &Program, relation: Text, into: &mut Database) {
     super::branch_facts::load(program, relation, into);
     super::call_facts::load(program, relation, into);
     super::memory_facts::load(program, relation, into);
+    super::value_facts::load(program, relation, into);
 }
 
 pub fn assignments(program: &Program) -> impl Iterator<Item = (NodeId, Assignment)> {

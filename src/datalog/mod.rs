@@ -22,6 +22,7 @@ mod schedule;
 pub mod shipped;
 pub mod summaries;
 pub mod tables;
+mod value_facts;
 
 use std::sync::Arc;
 

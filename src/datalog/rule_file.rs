@@ -95,7 +95,7 @@ impl RuleFile {
     }
 
     pub fn has_findings(&self) -> bool {
-        self.uses("Reports") || self.uses("Warns")
+        self.uses("Reports") || self.uses("Warns") || self.uses("Forbids")
     }
 
     pub fn default_rank(&self) -> Option<i64> {
@@ -139,7 +139,7 @@ impl RuleFile {
                 Err(self.error_at(word, message).help("write a line such as `Element(\"even\");` for each"))
             }
             _ if first_used(&OF_RESULTS).is_some() => Ok(Kind::Shows),
-            _ if self.uses("Warns") || !self.outputs.is_empty() => Ok(Kind::Query),
+            _ if self.uses("Warns") || self.uses("Forbids") || !self.outputs.is_empty() => Ok(Kind::Query),
             _ => Err(self
                 .error_at("", "this rule file derives nothing that can be shown".into())
                 .hint(format!("{one_line}, or put `@output` before a relation of your own"))),

@@ -10,7 +10,7 @@ use crate::{
     datalog,
     error::{Error, Result, did_you_mean},
     frontend,
-    program::{Direction, FlowGraph, Language, ProcId, Program, SiteId},
+    program::{Direction, Expr, FlowGraph, Language, ProcId, Program, SiteId},
 };
 
 /// A program, with its calls resolved.
@@ -44,7 +44,9 @@ impl Input {
 
     /// As `from_toy`, but the procedures that `main` does not lead to are called too.
     pub(crate) fn from_all_of_toy(file: &str, text: &str) -> Result<Self> {
-        let (read, mut others) = (frontend::toy::read(file, text)?, Vec::new());
+        let (mut read, mut others) = (frontend::toy::read(file, text)?, Vec::new());
+        // It is what the globals start with, which no statement says.
+        read.exprs.add(Expr::Undefined);
         // Only a call that is reached is resolved, so each new start may reach more.
         loop {
             let mut program = read.clone();
@@ -60,7 +62,7 @@ impl Input {
     /// Reads one file of textual LLVM IR. It starts at `main`, or else at every exported function.
     pub fn from_llvm(file: &str, text: &str) -> Result<Self> {
         let request =
-            frontend::llvm::Request { entries: &[], models: &[], for_checkers: false, read_source: &|_| None };
+            frontend::llvm::Request { entries: &[], models: &[], purpose: frontend::llvm::Purpose::Analyses, read_source: &|_| None };
         Self::link(&[(file.to_owned(), text.to_owned())], &request)
     }
 

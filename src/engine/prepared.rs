@@ -94,6 +94,11 @@ impl<'a> Prepared<'a> {
         Evaluation { given: self.given, program: &self.input.program, analysis: self.analysis, options }
     }
 
+    /// All that the rules of a file derive, which need not state a problem.
+    pub fn derived(&self, file: &RuleFile, options: &Options) -> Result<Database> {
+        Ok(self.evaluation(&options.for_any_solver()).run(file, Database::default(), &mut Solved::default())?.0)
+    }
+
     pub fn solve(&self, options: &Options) -> Result<Results> {
         self.solve_after(options, &mut Solved::default())
     }

@@ -99,6 +99,10 @@ impl Exprs {
         (self.all.len() - 1).into()
     }
 
+    pub fn find(&self, expr: &Expr) -> Option<ExprId> {
+        self.all.iter().position(|other| other == expr).map(ExprId::from)
+    }
+
     pub fn unknown(&mut self) -> ExprId {
         self.add(Expr::Opaque(SmallVec::new()))
     }

@@ -14,8 +14,7 @@ mod ids;
 pub mod memory;
 mod print;
 
-use std::collections::BTreeMap;
-use std::collections::BTreeSet;
+use std::{collections::{BTreeMap, BTreeSet}, fmt, sync::Arc};
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -67,10 +66,26 @@ pub struct Program {
     pub pointers: Pointers,
     /// Where a call that `check` has added ends. The program would go on from there.
     pub open_ends: Vec<NodeId>,
+    /// In C, what the checkers' path search reads.
+    pub unresolved: Option<Arc<Unresolved>>,
     pub language: Language,
     /// Whether results name each node's file.
     pub shows_files: bool,
     pub warnings: Vec<String>,
+}
+
+/// The nodes as the front end made them, with accesses of memory still by address.
+pub struct Unresolved {
+    pub nodes: TiVec<NodeId, Node>,
+    pub memory: memory::Memory,
+    /// The pointers that the library needs to be valid, without reading through them.
+    pub used: Vec<(NodeId, ExprId)>,
+}
+
+impl fmt::Debug for Unresolved {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Unresolved").finish_non_exhaustive()
+    }
 }
 
 /// What the points-to analysis found, for rules to read.
@@ -158,6 +173,8 @@ pub enum Event {
     /// Memory is read or written through this pointer.
     Dereferences(ExprId),
     Frees(ExprId),
+    /// The block is moved, and says whether the call's result is null if that fails.
+    Reallocates(ExprId, bool),
     /// The block is freed by a call that did not name this node, as when `realloc` turns out to have succeeded.
     Releases(ExprId),
     /// What is freed is this block, named by its first cell, of which there is only one.

@@ -4,11 +4,13 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::why::{Explainer, PathStep, StepKind};
+use super::{marks::{self, Marker}, why::{Explainer, PathStep, StepKind}};
 use crate::{
     analysis::sets::Confluence,
     datalog::{Report, tables::Field},
-    engine::{Analysis, Input, Options, Prepared, Relation, Results},
+    engine::{Analysis, Input, Options, Prepared, Relation, Results, SetInstance},
+    collections::{FactSet, Grouped},
+    search::{Flow, protocol::Protocol, search},
     error::{Error, Result},
     program::{Direction, Language, Program, SiteId},
 };
@@ -25,11 +27,17 @@ pub struct Finding {
     pub message: String,
     /// From where the bad value arises to where it is used. Steps that do nothing to it are left out.
     pub path: Vec<PathStep>,
+    /// If the use is in a callee of the procedure with the mistake, the call that leads to it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub caller: Option<PathStep>,
     /// Where else the value from the same origin is used.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub also: Vec<PathStep>,
     #[serde(skip)]
     pub site: SiteId,
+    /// Whether its path is known to be possible, as far as its conditions were followed.
+    #[serde(skip)]
+    pub is_confirmed: bool,
 }
 
 /// How much of the program `check` has looked at.
@@ -38,30 +46,59 @@ pub struct Coverage {
     pub checked: usize,
     /// Those with a body, checked or not.
     pub total: usize,
+    /// Those whose search ran out of steps before their end.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unfinished: Vec<String>,
+    /// How many candidates could be neither confirmed nor refuted.
+    #[serde(skip)]
+    pub unconfirmed: usize,
     #[serde(skip)]
     pub noun: &'static str,
 }
 
 impl Coverage {
     /// `sites` are those whose findings are reported.
-    pub fn new(program: &Program, sites: &[SiteId]) -> Self {
+    pub fn new(program: &Program, sites: &[SiteId], checked: &Checked) -> Self {
         let shown = sites.iter().filter_map(|&site| program.function_of(program.sites[site].procedure));
         let reached = program.reached_functions();
         Self {
             checked: shown.unique().filter(|function| reached.contains(function)).count(),
             total: program.procedures.keys().filter_map(|id| program.function_of(id)).unique().count()
                 + program.left_out,
+            unfinished: checked.unfinished.clone(),
+            unconfirmed: checked.unconfirmed.len(),
             noun: if program.language == Language::C { "function" } else { "procedure" },
         }
     }
 }
 
-/// The findings of all checkers, in the order of the source.
-pub fn check(input: &Input, checkers: &[Analysis], options: &Options) -> Result<Vec<Finding>> {
+/// What the checkers have found, in the order of the source.
+pub struct Checked {
+    pub findings: Vec<Finding>,
+    /// The candidates that could be neither confirmed nor refuted.
+    pub unconfirmed: Vec<Finding>,
+    /// The functions whose search ran out of steps before their end.
+    pub unfinished: Vec<String>,
+}
+
+pub fn check(input: &Input, checkers: &[Analysis], options: &Options) -> Result<Checked> {
     let found: Vec<Result<_>> = checkers.par_iter().map(|checker| findings(input, checker, options)).collect();
-    let mut findings: Vec<Finding> = found.into_iter().flatten_ok().try_collect()?;
-    findings.sort_by_cached_key(|it| (it.file.clone(), it.line, it.column, it.rule.clone(), it.message.clone()));
-    Ok(findings)
+    let mut all: Vec<Finding> = found.into_iter().flatten_ok().try_collect()?;
+    let marking = checkers.iter().filter_map(|it| Some((it, it.rule_file().filter(|file| file.uses("Forbids"))?)));
+    let markers: Vec<Result<_>> = marking.collect_vec().into_par_iter().map(|(checker, file)| {
+        Ok(Marker { name: &checker.name, file, output: Prepared::new(input, checker, options)?.derived(file, options)? })
+    }).collect();
+    let (markers, mut unfinished): (Vec<_>, _) = (markers.into_iter().try_collect()?, Vec::new());
+    if !markers.is_empty() {
+        let (found, cut) = marks::findings(input, &markers)?;
+        all.extend(found);
+        let name = |procedure| input.program.function_of(procedure).map_or("main", |it| &input.program.procedures[it].name);
+        unfinished = cut.into_iter().map(|procedure| name(procedure).to_owned()).sorted().collect();
+    }
+    let place = |step: &PathStep| (step.file.clone(), step.line, step.column);
+    all.sort_by_cached_key(|it| (it.file.clone(), it.line, it.column, it.rule.clone(), it.message.clone(), it.caller.as_ref().map(place)));
+    let (findings, unconfirmed) = all.into_iter().partition(|finding| finding.is_confirmed);
+    Ok(Checked { findings, unconfirmed, unfinished })
 }
 
 fn findings(input: &Input, checker: &Analysis, options: &Options) -> Result<Vec<Finding>> {
@@ -70,7 +107,7 @@ fn findings(input: &Input, checker: &Analysis, options: &Options) -> Result<Vec<
         return Err(Error::input(format!("`{}` reports no findings", checker.name)).help(example));
     };
     let prepared = Prepared::new(input, checker, options)?;
-    let mut found = if file.uses("Reports") { reports(&prepared)? } else { Vec::new() };
+    let mut found = if file.uses("Reports") { reports(input, &prepared)? } else { Vec::new() };
     if file.states("GroupsByOrigin") {
         found = group_by_origin(found);
     }
@@ -82,7 +119,7 @@ fn findings(input: &Input, checker: &Analysis, options: &Options) -> Result<Vec<
 
 impl Finding {
     /// `path` gets a last step, at the finding's own site.
-    fn new(
+    pub(super) fn new(
         program: &Program,
         rule: &str,
         site: SiteId,
@@ -92,7 +129,7 @@ impl Finding {
     ) -> Self {
         path.push(PathStep { note: message.clone(), depth, ..PathStep::at(program, site) });
         let PathStep { file, line, column, procedure, .. } = PathStep::at(program, site);
-        Self { rule: rule.to_owned(), file, line, column, procedure, message, path, also: Vec::new(), site }
+        Self { rule: rule.to_owned(), file, line, column, procedure, message, path, caller: None, also: Vec::new(), site, is_confirmed: true }
     }
 }
 
@@ -108,7 +145,7 @@ fn warnings(results: &Results) -> Vec<Finding> {
     rows.filter_map(finding).unique_by(|it| (it.file.clone(), it.line, it.column, it.message.clone())).collect()
 }
 
-fn reports(prepared: &Prepared<'_>) -> Result<Vec<Finding>> {
+fn reports(input: &Input, prepared: &Prepared<'_>) -> Result<Vec<Finding>> {
     let sets = prepared.explainable("check")?;
     let (program, problem, explainer) = (&*prepared.input.program, &sets.problem, Explainer::new(sets));
     let after = problem.graph.direction == Direction::Backward;
@@ -147,13 +184,33 @@ fn reports(prepared: &Prepared<'_>) -> Result<Vec<Finding>> {
         None => Err(report.node),
     };
     let reports = sets.derived.iter().flat_map(|derived| &derived.reports);
-    reports.filter(holds).unique_by(same_place).map(finding).flatten_ok().collect()
+    let judged = confirm(input, sets, reports.filter(holds).collect());
+    let with_verdict = |(report, is_confirmed)| finding(report).map(|it| it.map(|it| Finding { is_confirmed, ..it }));
+    judged.into_iter().unique_by(|(report, _)| same_place(report)).map(with_verdict).flatten_ok().collect()
+}
+
+/// Drops the reports that no path with agreeing conditions has, and says of the others whether such a path was found.
+/// Those come first. A fact that needs every path, or that flows backwards, has no one path to confirm.
+fn confirm<'a>(input: &Input, sets: &SetInstance, reports: Vec<&'a Report>) -> Vec<(&'a Report, bool)> {
+    let problem = &*sets.problem;
+    if reports.is_empty() || problem.confluence == Confluence::Must || problem.graph.direction == Direction::Backward {
+        return reports.into_iter().map(|report| (report, true)).collect();
+    }
+    let members = sets.members();
+    let flow = Flow {
+        problem,
+        solution: &|node| members(node, false).unwrap_or(FactSet::EMPTY),
+        reports: Grouped::new(reports.iter().map(|report| (report.node, report.fact))),
+    };
+    let outcome = search(&input.with_arms().program, &input.program.nodes, &Protocol::empty(), Some(&flow));
+    let judged = reports.into_iter().map(|report| (report, outcome.holding.contains(&(report.node, report.fact))));
+    judged.filter(|(_, is_confirmed)| *is_confirmed || outcome.is_cut).sorted_by_key(|(_, it)| !it).collect()
 }
 
 /// Keeps the findings nearest to each origin, and lists the others with the last of those.
 fn group_by_origin(findings: Vec<Finding>) -> Vec<Finding> {
     let by_origin =
-        findings.into_iter().into_group_map_by(|finding| (finding.path[0].file.clone(), finding.path[0].line));
+        findings.into_iter().into_group_map_by(|finding| (finding.path[0].file.clone(), finding.path[0].line, finding.is_confirmed));
     let condense = |mut group: Vec<Finding>| {
         group.sort_by_key(|finding| (finding.path.len(), finding.site));
         let rest = group.split_off(group.len().min(FINDINGS_PER_ORIGIN));

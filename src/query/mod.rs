@@ -2,6 +2,7 @@
 
 pub mod check;
 pub mod diff;
+mod marks;
 mod search;
 pub mod why;
 mod why_value;

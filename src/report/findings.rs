@@ -18,9 +18,13 @@ pub(super) fn other_places(finding: &Finding) -> String {
 
 pub fn text(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, palette: Palette) -> io::Result<()> {
     for finding in findings {
-        let place = paint(palette.heading, &format!("{}:{}:{}:", finding.file, finding.line, finding.column));
-        let message = printable(&format!("{} [{}]", finding.message, finding.rule));
-        writeln!(out, "{place} {} {message}", paint(palette.alarm, "warning:"))?;
+        // The line to mend is the one in the caller.
+        let (file, line, column) = finding.caller.as_ref().map_or((&finding.file, finding.line, finding.column), |it| (&it.file, it.line, it.column));
+        let place = paint(palette.heading, &printable(&format!("{file}:{line}:{column}:")));
+        let inside = finding.caller.as_ref().map(|_| format!("in `{}`, ", finding.procedure)).unwrap_or_default();
+        let message = printable(&format!("{inside}{} [{}]", finding.message, finding.rule));
+        let level = if finding.is_confirmed { "warning:" } else { "unconfirmed:" };
+        writeln!(out, "{place} {} {message}", paint(palette.alarm, level))?;
         for step in &finding.path {
             let place = printable(&format!("{}:{}:{}:", step.file, step.line, step.column));
             writeln!(out, "  {place} {} {}", paint(palette.name, "note:"), printable(&step.note))?;
@@ -32,14 +36,24 @@ pub fn text(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, pale
         }
         writeln!(out)?;
     }
-    match findings.len() {
+    match findings.iter().filter(|finding| finding.is_confirmed).count() {
         0 => writeln!(out, "No findings."),
         count => writeln!(out, "{}.", counted(count, "finding")),
     }?;
+    if coverage.unconfirmed > 0 {
+        let hint = if findings.iter().all(|finding| finding.is_confirmed) { "; --unconfirmed lists them" } else { "" };
+        writeln!(out, "{} could be neither confirmed nor refuted{hint}.", counted(coverage.unconfirmed, "candidate"))?;
+    }
+    if !coverage.unfinished.is_empty() {
+        let names = coverage.unfinished.iter().map(|name| format!("`{name}`")).join(", ");
+        writeln!(out, "The search ran out of steps in {}.", printable(&names))?;
+    }
     let part = if coverage.checked < coverage.total { format!("{} of ", coverage.checked) } else { String::new() };
     writeln!(out, "Checked {part}{}.", counted(coverage.total, coverage.noun))
 }
 
 pub fn json(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, warnings: &[String]) -> io::Result<()> {
-    document(out, &json!({"warnings": warnings, "findings": findings, "functions": coverage}))
+    let (findings, listed): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| finding.is_confirmed);
+    let unconfirmed = json!({"count": coverage.unconfirmed, "listed": listed});
+    document(out, &json!({"warnings": warnings, "findings": findings, "functions": coverage, "unconfirmed": unconfirmed}))
 }

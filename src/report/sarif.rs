@@ -56,7 +56,7 @@ pub fn write(
     let result = |finding: &Finding| {
         json!({
             "ruleId": finding.rule,
-            "level": "warning",
+            "level": if finding.is_confirmed { "warning" } else { "note" },
             "message": message(&finding.message),
             "locations": [location(&finding.file, finding.line, finding.column, &finding.procedure)],
             "relatedLocations": finding.also.iter().enumerate().map(related).collect::<Json>(),
@@ -74,7 +74,7 @@ pub fn write(
                 "rules": checkers.iter().map(rule).collect::<Json>(),
             }},
             "invocations": [{"executionSuccessful": true, "toolExecutionNotifications": notes}],
-            "properties": {"functions": coverage},
+            "properties": {"functions": coverage, "unconfirmed": coverage.unconfirmed},
             "results": findings.iter().map(result).collect::<Json>(),
         }],
     });

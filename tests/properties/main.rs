@@ -3,6 +3,7 @@
 mod c;
 mod executions;
 mod explanations;
+mod faults;
 mod generate;
 mod interpreter;
 mod machine;

@@ -6,6 +6,7 @@ mod sets;
 use std::{cell::RefCell, sync::Arc};
 
 use itertools::Itertools;
+use crate::program::Event;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
@@ -48,6 +49,9 @@ mod rules {
 ///
 /// A block of the heap has no type of its own. A first run, with each block as one cell, finds what it is used as.
 pub fn resolve(program: &mut Program, mut memory: Memory) {
+    let mut nodes = program.nodes.clone();
+    let needed = |&(node, event): &(_, Event)| if let Event::Dereferences(it) = event { Some((node, it)) } else { None };
+    let used = program.events.iter().filter_map(needed).collect();
     let mut points_to = solve(program, &memory);
     if memory::cover_all(program, &memory, &points_to) || !points_to.views.is_empty() {
         for (object, layout) in points_to.views.into_iter().sorted_by_key(|(object, _)| *object) {
@@ -56,6 +60,10 @@ pub fn resolve(program: &mut Program, mut memory: Memory) {
         points_to = solve(program, &memory);
     }
     memory::resolve(program, &memory, &points_to);
+    for assignment in nodes.iter_mut().flat_map(|node| &mut node.assignments) {
+        assignment.target = memory.webs.get(&assignment.target).copied().unwrap_or(assignment.target);
+    }
+    program.unresolved = Some(Arc::new(crate::program::Unresolved { nodes, memory, used }));
 }
 
 struct Tables<'a> {

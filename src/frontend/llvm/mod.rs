@@ -20,15 +20,23 @@ use crate::{
 /// Room for types, constants and expressions at their limits of nesting.
 const STACK_BYTES: usize = 64 << 20;
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Analyses,
+    /// Every function is reached, and a string write replaces the string before it.
+    Checkers,
+    /// The same, and each call of a helper gets its own copy: a checker that states a flow problem sees memory by
+    /// points-to alone.
+    FlowCheckers,
+}
+
 /// What to read besides the IR itself.
 pub struct Request<'a> {
     /// The functions to start at. With none it is `main`, or else every exported function.
     pub entries: &'a [String],
     /// The names and texts of files that extend the model of the C library.
     pub models: &'a [(String, String)],
-    /// Give each call of a helper its own copy, and let a string write replace the string before it. The checkers
-    /// need both. Other results are by procedure and by cell, and must not have them.
-    pub for_checkers: bool,
+    pub purpose: Purpose,
     /// Gives the text of a source file, if it can be found.
     pub read_source: &'a (dyn Fn(&str) -> Option<String> + Sync),
 }

@@ -24,6 +24,8 @@ pub struct Jumps {
 
 pub struct Landing {
     pub buffer: ExprId,
+    /// The call of `setjmp`.
+    pub call: NodeId,
     /// Jumps can come from what follows this node. If it is not `node`, it leads there until a jump is found that does.
     pub set: NodeId,
     /// Where they arrive.

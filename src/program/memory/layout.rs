@@ -151,6 +151,27 @@ impl Layout {
         self.arrays_at(offset).filter(|array| array.folded)
     }
 
+    /// The offset that stands for this one, in the first element of each folded array.
+    pub fn fold(&self, offset: u64) -> u64 {
+        let fold = |offset, array: &Array| match array.folded && array.contains(offset) {
+            true => array.start + (offset - array.start) % array.stride.max(1),
+            false => offset,
+        };
+        self.arrays.iter().fold(offset, fold)
+    }
+
+    /// Where the innermost array around an offset ends.
+    pub fn end_of_array(&self, offset: u64) -> Option<u64> {
+        let (mut folded, mut end) = (offset, None);
+        for array in &self.arrays {
+            if array.contains(folded) {
+                end = Some(array.end + (offset - folded));
+                folded = if array.folded { array.start + (folded - array.start) % array.stride.max(1) } else { folded };
+            }
+        }
+        end
+    }
+
     /// How many folded arrays a cell is in.
     pub fn folds(&self, cell: usize) -> usize {
         self.folded_at(self.cells[cell].offset).count()

@@ -143,6 +143,17 @@ pub struct Memory {
     pub thread_locals: Vec<ObjectId>,
     pub started: Vec<Started>,
     pub jumps: Jumps,
+    /// The rest is for the checkers. The parts of each global's initial value that are not zero: offset, size and value.
+    pub contents: FxHashMap<ObjectId, Vec<(u64, u64, ExprId)>>,
+    /// The text at each address of a string literal.
+    pub literals: FxHashMap<ExprId, Vec<u8>>,
+    /// For each `Either` that is a `select`, the node that evaluates its condition and the variable that holds that.
+    pub selects: FxHashMap<ExprId, (NodeId, VarId)>,
+    /// In a library, the functions that its clients call.
+    pub entries: Vec<ProcId>,
+    pub pointer_size: u64,
+    /// Only the path search is asked, which does not rest on points-to.
+    pub is_for_search: bool,
     /// If every function is to be reached, the node from which those that would not be are called.
     pub covers_all_from: Option<NodeId>,
 }

@@ -165,9 +165,12 @@ impl Resolver<'_> {
         for &cell in &cells {
             (self.program.variables[cell].hidden, self.program.variables[cell].initial) = (true, InitialValue::Unknown);
         }
+        if self.memory.is_for_search {
+            return;
+        }
         self.program.warnings.push(format!(
             "{vague} of {} memory accesses use pointers that could not be followed, so the {} they may reach are shown \
-             as one, `{}`; the checkers do not look into it",
+             as one, `{}`",
             accesses.len(),
             counted(cells.len(), "variable"),
             self.program.variables[self.unknown[0]].name

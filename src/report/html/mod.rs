@@ -97,7 +97,8 @@ pub fn findings<'a>(program: &'a Program, findings: &[Finding]) -> Result<Page<'
     let describe = |finding: &Finding| {
         let also = super::findings::other_places(finding);
         let place = format!("{}:{}", finding.file, finding.line);
-        json!({"rule": finding.rule, "message": finding.message, "place": place, "also": also, "path": page.path(&finding.path)})
+        let message = format!("{}{}", if finding.is_confirmed { "" } else { "Unconfirmed: " }, finding.message);
+        json!({"rule": finding.rule, "message": message, "place": place, "also": also, "path": page.path(&finding.path)})
     };
     let findings = Some(findings.iter().map(describe).collect());
     Ok(Page { findings, ..page })

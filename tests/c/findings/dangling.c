@@ -25,11 +25,13 @@ int main(int argc, char **argv) {
   a[0] = 1;
   drop_and_clear(&b);
   free(b);
-  drop_or_die(c, argc);
-  char *inside = c + 2, *returned = same(c);
-  kept = c;
-  free(c);
+  drop_or_die(c, argc > 9);
+  char *f = allocate(8), *inside = c + 2, *returned = same(f);
+  kept = allocate(8);
+  free(c), free(f), free(kept);
   *inside = 0; // finding: use-after-free
+  // That is the same mistake.
+  c[1] = 0;
   *returned = 0; // finding: use-after-free
   show(kept);
   struct box box = {d, 8};

@@ -24,7 +24,7 @@ int main(int argc, char **argv) {
   printf("%d\n", f); // finding: uninitialized
   switch (argc) { case 1: g = 1; break; case 2: g = 2; break; default: fail("usage"); }
   while (argc > 1 && (h = argc--) > 2) printf("%d %d\n", g, h);
-  for (int i = 0; i < argc; i++) {
+  for (int i = 0; i < 2; i++) {
     int each;
     if (i == 0) each = 1;
     printf("%d\n", each); // finding: uninitialized

@@ -22,7 +22,7 @@ use crate::{
     },
     program::{
         Assignment, Branch, Case, Event, Expr, ExprId, Integer, NodeId, NodeKind, ProcId, Scope, VarId,
-        memory::{Extent, ObjectId, Store, Stored},
+        memory::{Extent, ObjectId, Reading, Store, Stored},
     },
 };
 
@@ -226,11 +226,7 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
                 let size = self.lowerer.debug[self.module].sizes.stored(ty);
                 smallvec![(Lane { offset: 0, size }, self.lowerer.add(Expr::Variable(variable)))]
             }
-            (Op::Select(operands), _) => {
-                // The condition only chooses, as a branch's does, so nothing is computed from it.
-                self.evaluate(&operands[0].value, NodeKind::Plain);
-                self.evaluator().either(&operands[1], &operands[2])
-            }
+            (Op::Select(operands), _) => self.select(operands),
             (op, _) => self.evaluator().operation(op).unwrap_or_default(),
         };
         let Some(result) = instruction.result else { return };
@@ -247,6 +243,22 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
     fn test(&mut self, value: &Value<'a>, sides: Vec<(BlockId, Case)>) {
         self.evaluate(value, NodeKind::Condition);
         self.sides = sides.into_iter().map(|(target, case)| (target, self.chain.open[0], case)).collect();
+    }
+
+    fn select(&mut self, [condition, a, b]: &[Typed<'a>; 3]) -> Lanes {
+        // The condition only chooses, as a branch's does, so nothing is computed from it.
+        self.evaluate(&condition.value, NodeKind::Plain);
+        let mut lanes = self.evaluator().either(a, b);
+        if let (&[node], Reading::Likely) = (&self.chain.open[..], self.lowerer.memory.reading) {
+            let (held, tested) = (self.lowerer.temporary(self.chain.procedure), self.lowerer.program.nodes[node].operands[0]);
+            self.assign(node, held, tested);
+            for (_, either) in &mut lanes {
+                let exprs = &mut self.lowerer.program.exprs;
+                *either = exprs.add_distinct(exprs[*either].clone());
+                self.lowerer.memory.selects.insert(*either, (node, held));
+            }
+        }
+        lanes
     }
 
     fn evaluate(&mut self, value: &Value<'a>, kind: NodeKind) {

@@ -62,6 +62,7 @@ impl<'a> Lowerer<'_, 'a> {
                         let cell = &mut self.program.variables.raw[index];
                         cell.initial = cell.integer.map_or(InitialValue::Unknown, |_| InitialValue::Number(0));
                     }
+                    self.memory.contents.insert(object, Vec::new());
                     self.initialize(place, object, 0, &global.ty, value);
                 }
                 None => self.let_escape(object),
@@ -91,6 +92,7 @@ impl<'a> Lowerer<'_, 'a> {
             }
             _ => Evaluator::constant(self, place.0, value, ty),
         };
+        self.memory.contents.entry(object).or_default().push((offset, size, expr));
         let layout = self.memory.objects[object].layout.clone();
         for covered in layout.covered(layout.position(offset), Extent::Bytes(size), Reading::Sound) {
             let id = self.memory.objects[object].cells[covered.cell];

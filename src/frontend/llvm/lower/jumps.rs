@@ -49,6 +49,7 @@ impl Jumping {
 
 /// A `setjmp` whose result is tested at the end of its block.
 pub struct Tested {
+    call: NodeId,
     buffer: ExprId,
     first: BlockId,
     again: Vec<BlockId>,
@@ -68,19 +69,19 @@ impl Body<'_, '_, '_> {
         }
         let others = results.iter().flat_map(|result| [*result, result.wrapping_add(1)]).filter(|result| *result != 0);
         match side(0).zip(others.map(side).collect()).filter(|_| self.lowerer.memory.reading == Reading::Likely) {
-            Some((first, again)) => self.tested_jump = Some(Tested { buffer, first, again }),
-            None => self.lowerer.memory.jumps.landings.push(Landing { buffer, set: node, node }),
+            Some((first, again)) => self.tested_jump = Some(Tested { call: node, buffer, first, again }),
+            None => self.lowerer.memory.jumps.landings.push(Landing { buffer, call: node, set: node, node }),
         }
     }
 
     /// Ends the block of a `setjmp`, whose test has just been lowered.
-    pub fn branch_apart(&mut self, Tested { buffer, first, again }: Tested) {
+    pub fn branch_apart(&mut self, Tested { call, buffer, first, again }: Tested) {
         let set = self.hidden_node(NodeKind::Plain);
         self.branch(&[first]);
         self.chain.open.push(set);
         let node = self.hidden_node(NodeKind::Plain);
         self.branch(&again);
-        self.lowerer.memory.jumps.landings.push(Landing { buffer, set, node });
+        self.lowerer.memory.jumps.landings.push(Landing { buffer, call, set, node });
     }
 }
 

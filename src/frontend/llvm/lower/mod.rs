@@ -31,7 +31,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::{body::Body, interface::Interface, jumps::Jumping, sources::Sources};
 use super::{
-    Request,
+    Purpose, Request,
     debug::Debug,
     link::{Linked, Place},
     model::{Effect, Model},
@@ -84,8 +84,9 @@ pub fn program<'m, 'a>(
     request: &'m Request<'m>,
 ) -> Result<(Program, Memory)> {
     let mut program = Program { language: Language::C, shows_files: true, ..Program::default() };
-    let reading = if request.for_checkers { Reading::Likely } else { Reading::Sound };
-    let mut memory = Memory { reading, ..Memory::default() };
+    let for_checkers = request.purpose != Purpose::Analyses;
+    let reading = if for_checkers { Reading::Likely } else { Reading::Sound };
+    let mut memory = Memory { reading, is_for_search: request.purpose == Purpose::Checkers, ..Memory::default() };
     for (name, storage) in
         [("<memory>", Storage::Static), ("<library>", Storage::Static), ("<literal>", Storage::ReadOnly)]
     {
@@ -105,7 +106,7 @@ pub fn program<'m, 'a>(
         debug: linked.modules.iter().map(Debug::new).collect(),
         sources: Sources::new(request.read_source),
         shared_slots: interface::Slots::new("<callee>".to_owned()),
-        cloned: if request.for_checkers { clones::choose(linked) } else { FxHashSet::default() },
+        cloned: if request.purpose == Purpose::FlowCheckers { clones::choose(linked) } else { FxHashSet::default() },
         unwinds: linked.defined().any(|place| linked.function(place).instructions().any(|i| is_invoke(&i.op))),
         program,
         memory,
@@ -122,13 +123,14 @@ pub fn program<'m, 'a>(
         unmodelled: BTreeMap::new(),
         unknown_functions: BTreeSet::new(),
     };
+    lowerer.memory.pointer_size = lowerer.debug.first().map_or(8, |debug| debug.sizes.pointer);
     let entries = lowerer.entries(request.entries)?;
     // Results cover every function, called or not. The checkers make a copy of most for each call.
-    linked.defined().filter(|_| !request.for_checkers).for_each(|place| _ = lowerer.procedure(place));
+    linked.defined().filter(|_| !for_checkers).for_each(|place| _ = lowerer.procedure(place));
     lowerer.add_globals(&unseen);
     let ready = lowerer.lower_start(&entries, !request.entries.is_empty(), &unseen);
     lowerer.lower_pending();
-    if request.for_checkers && request.entries.is_empty() {
+    if for_checkers && request.entries.is_empty() {
         lowerer.lower_unused();
         lowerer.memory.covers_all_from = Some(ready);
     }

@@ -47,6 +47,7 @@ impl Lowerer<'_, '_> {
         self.set_up(setup, unseen);
         let is_library = entries.len() > 1 || entries.iter().any(|&place| self.linked.name(place) != "main");
         self.runs_outside |= is_library;
+        self.memory.entries = entries.iter().filter(|_| is_library).map(|&entry| self.procedure(entry)).collect();
         unseen.ifuncs.iter().for_each(|&(ifunc, resolver)| self.resolve_ifunc(&mut chain, ifunc, resolver, is_library));
         if unseen.may_run_first && self.memory.reading == Reading::Sound {
             let node = chain.node(&mut self.program, NodeKind::Plain);

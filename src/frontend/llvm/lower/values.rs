@@ -14,7 +14,7 @@ use crate::{
     },
     program::{
         Arithmetic, BinaryOp, Expr, ExprId, Indexed, Integer, Program, Signedness,
-        memory::{Extent, UNKNOWN},
+        memory::{Extent, LITERALS, Reading, UNKNOWN},
     },
 };
 
@@ -107,6 +107,14 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
                 Some(Symbol::Function(place)) => Expr::Procedure(self.lowerer.procedure(place)),
                 Some(Symbol::Global(place)) if self.lowerer.globals.contains_key(&place) => {
                     let first = self.lowerer.memory.objects[self.lowerer.globals[&place]].cells[0];
+                    if let Some(Value::Bytes(text)) = &self.lowerer.linked.global(place).initial
+                        && self.lowerer.globals[&place] == LITERALS
+                        && self.lowerer.memory.reading == Reading::Likely
+                    {
+                        let address = self.lowerer.program.exprs.add_distinct(Expr::Address(first));
+                        self.lowerer.memory.literals.insert(address, text.clone());
+                        return self.uniform(ty, address);
+                    }
                     // An ifunc's name stands for the function that its resolver picked.
                     if self.lowerer.linked.global(place).is_ifunc {
                         Expr::Variable(first)

@@ -233,6 +233,7 @@ impl LibraryCall<'_, '_, '_, '_> {
                 let old = self.argument(*index);
                 let new = self.moved_block(old);
                 self.gives(new);
+                self.event(Event::Reallocates(old, true));
                 self.reallocated = Some(self.kept(old));
             }
             Effect::ReallocatesAt(target) => {
@@ -241,6 +242,7 @@ impl LibraryCall<'_, '_, '_, '_> {
                 let new = self.moved_block(old);
                 self.store_pointer(target, new);
                 self.event(Event::Releases(old));
+                self.event(Event::Reallocates(old, false));
             }
             Effect::Frees(index) => {
                 let pointer = self.argument(*index);

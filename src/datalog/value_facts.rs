@@ -1,0 +1,86 @@
+//! The input relations on what nodes do with values. They come from the program as it was before points-to, so they
+//! hold where that has given up.
+
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
+
+use super::runtime::{Database, Text};
+use crate::program::{BinaryOp, Event, Expr, ExprId, NodeId, Program, memory::Stored};
+
+pub fn load(program: &Program, relation: Text, into: &mut Database) {
+    let those = |wanted: Expr| program.exprs.iter().filter(move |(_, expr)| **expr == wanted).map(|(id, _)| (id,));
+    match relation {
+        "IsInput" => into.extend(relation, those(Expr::Input)),
+        "IsUndefined" => into.extend(relation, those(Expr::Undefined)),
+        "Accesses" => into.extend(relation, accesses(program)),
+        "Consumes" => into.extend(relation, consumed(program)),
+        "Deallocates" | "Reallocates" | "Interprets" => program.events.iter().for_each(|&(node, event)| {
+            match (relation, event) {
+                ("Deallocates", Event::Frees(pointer)) | ("Reallocates", Event::Reallocates(pointer, _)) => {
+                    into.extend(relation, [(node, pointer)]);
+                }
+                ("Interprets", Event::Sink(value, kind)) => into.extend(relation, [(node, value, kind)]),
+                _ => {}
+            }
+        }),
+        _ => {}
+    }
+}
+
+/// Each node with each expression that it evaluates.
+fn evaluated(program: &Program) -> impl Iterator<Item = (NodeId, ExprId)> {
+    let nodes = program.unresolved.as_ref().map_or(&program.nodes, |it| &it.nodes);
+    let stores = program.unresolved.iter().flat_map(|it| &it.memory.stores);
+    let own = nodes.iter_enumerated().flat_map(|(id, node)| node.evaluated().map(move |expr| (id, expr)));
+    own.chain(stores.flat_map(|store| [(store.node, store.address), (store.node, store.value.operand())]))
+}
+
+fn accesses(program: &Program) -> Vec<(NodeId, ExprId)> {
+    let Some(unresolved) = &program.unresolved else { return Vec::new() };
+    let (memory, exprs, mut accesses) = (&unresolved.memory, &program.exprs, Vec::new());
+    for (node, expr) in evaluated(program) {
+        exprs.walk(expr, &mut |_, part| accesses.extend(if let Expr::Load(address, _) = *part { Some((node, address)) } else { None }));
+    }
+    for store in &memory.stores {
+        let source = if let Stored::Copy(source) = store.value { Some(source) } else { None };
+        accesses.extend(source.into_iter().chain([store.address]).map(|address| (store.node, address)));
+    }
+    accesses.retain(|access| !memory.unproven.contains(access));
+    accesses.extend(memory.handed.iter().filter(|(node, _)| unresolved.nodes[*node].callees() == [memory.outside]));
+    accesses.extend(&unresolved.used);
+    let pointers = accesses.into_iter().map(|(node, address)| (node, exprs.base(address)));
+    pointers.filter(|&(_, pointer)| !matches!(exprs[pointer], Expr::Address(_) | Expr::Number(_))).unique().collect()
+}
+
+fn consumed(program: &Program) -> Vec<(NodeId, ExprId)> {
+    fn visit(program: &Program, expr: ExprId, is_moved: &dyn Fn(ExprId) -> bool, found: &mut dyn FnMut(ExprId)) {
+        match program.exprs[expr] {
+            Expr::Opaque(_) if is_moved(expr) => return,
+            Expr::Variable(x) if !is_moved(expr) && !program.variables[x].hidden => found(expr),
+            Expr::Load(address, _) if !is_moved(expr) && !is_hidden(program, address) => found(expr),
+            _ => {}
+        }
+        program.exprs[expr].children().into_iter().for_each(|part| visit(program, part, is_moved, found));
+    }
+    fn is_hidden(program: &Program, address: ExprId) -> bool {
+        let Expr::Address(cell) = program.exprs[program.exprs.base(address)] else { return false };
+        program.object_names[&cell].starts_with('…')
+    }
+    let moves = |&(node, event): &(NodeId, Event)| if let Event::Moves(value) = event { Some((node, value)) } else { None };
+    let mut moved: FxHashSet<(NodeId, ExprId)> = program.events.iter().filter_map(moves).collect();
+    // To set a bit-field, clang reads the word that it is in.
+    for store in program.unresolved.iter().flat_map(|it| &it.memory.stores) {
+        program.exprs.walk(store.value.operand(), &mut |_, part| {
+            if let Expr::Binary(BinaryOp::BitAnd, _, word, _) = *part
+                && matches!(program.exprs[word], Expr::Load(address, _) if address == store.address)
+            {
+                moved.insert((store.node, word));
+            }
+        });
+    }
+    let mut uses = Vec::new();
+    for (node, expr) in evaluated(program) {
+        visit(program, expr, &|expr| moved.contains(&(node, expr)), &mut |expr| uses.push((node, expr)));
+    }
+    uses
+}

@@ -1,0 +1,234 @@
+//! The program as the search reads it: as the front end gave it, before anything was resolved by points-to.
+
+use itertools::Itertools;
+use rustc_hash::{FxHashMap, FxHashSet};
+use typed_index_collections::{TiSlice, TiVec, ti_vec};
+
+use super::fields::{Fields, constant_address};
+use crate::{
+    collections::Grouped,
+    program::{
+        Event, Expr, ExprId, Language, Node, NodeId, NodeKind, ProcId, Program, VarId,
+        memory::{LITERALS, Memory, ObjectId, Storage, Store, Stored},
+    },
+};
+
+/// A call through a pointer that may go to more functions than this is taken as one of unknown code.
+const MAX_TARGETS: usize = 4;
+
+pub struct Code<'a> {
+    /// It has the arms, and the names and places of all things.
+    pub program: &'a Program,
+    pub nodes: &'a TiSlice<NodeId, Node>,
+    pub memory: &'a Memory,
+    pub fields: Fields<'a>,
+    pub members: Grouped<ProcId, NodeId>,
+    /// The arms that follow each node.
+    pub arms: Grouped<NodeId, NodeId>,
+    /// The globals that nothing can write.
+    pub constants: FxHashSet<ObjectId>,
+    /// The globals that unknown code can name.
+    pub exported: FxHashSet<ObjectId>,
+    /// The first and last node of each loop.
+    pub loops: Grouped<ProcId, (NodeId, NodeId)>,
+    /// Each local with the first and last node at which it can matter.
+    pub lifetimes: Grouped<ProcId, (VarId, NodeId, NodeId)>,
+    pub roles: FxHashMap<NodeId, Role>,
+    stores: Grouped<NodeId, usize>,
+    callees: FxHashMap<NodeId, Vec<ProcId>>,
+    is_library: TiVec<NodeId, bool>,
+    /// The library's objects that are new at each call, and for a string from outside the expression for input.
+    fresh: FxHashMap<ObjectId, Option<ExprId>>,
+}
+
+/// What a node does beyond its assignments and stores.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// It puts the condition of a `select` into this variable.
+    Selects(VarId),
+    Reallocates,
+    Frees(ExprId),
+    SetsJump(ExprId),
+    Jumps(ExprId),
+    /// It calls a thread's function or a signal handler.
+    Starts,
+    /// It leads to such a call, and the path that does not is not needed.
+    Forks(NodeId),
+    Atomic,
+}
+
+pub enum Address {
+    Global(ObjectId),
+    Stack(ObjectId),
+    Heap(ObjectId),
+    Literal,
+    Input(ExprId),
+    Unknown,
+}
+
+impl<'a> Code<'a> {
+    /// `no_memory` stands in for that of a toy program.
+    pub fn new(program: &'a Program, no_memory: &'a Memory, toy_nodes: &'a TiSlice<NodeId, Node>) -> Self {
+        let (nodes, memory) =
+            program.unresolved.as_ref().map_or((toy_nodes, no_memory), |it| (it.nodes.as_slice(), &it.memory));
+        let mut is_library: TiVec<NodeId, bool> = nodes.iter().map(|node| node.site.is_none()).collect();
+        program.library_calls.iter().for_each(|call| is_library[call.node] = true);
+        let fresh = memory.initial.iter().filter_map(|&(cell, value)| {
+            let object = *memory.by_first_cell.get(&cell).filter(|&&it| memory.objects[it].storage == Storage::Library)?;
+            Some((object, Some(value).filter(|&it| program.exprs[it] == Expr::Input)))
+        });
+        let mut code = Self {
+            program,
+            nodes,
+            memory,
+            fields: Fields::new(&program.exprs, memory),
+            members: Grouped::new(nodes.iter_enumerated().map(|(id, node)| (node.procedure, id))),
+            arms: Grouped::new(program.arms.iter().map(|(&id, arm)| (arm.from, id))),
+            constants: FxHashSet::default(),
+            exported: memory.escaping.iter().filter_map(|&it| Some(constant_address(&program.exprs, memory, it)?.0)).collect(),
+            loops: Grouped::new([]),
+            lifetimes: Grouped::new([]),
+            roles: FxHashMap::default(),
+            stores: Grouped::new(memory.stores.iter().enumerate().map(|(index, store)| (store.node, index))),
+            callees: FxHashMap::default(),
+            is_library,
+            fresh: fresh.collect(),
+        };
+        (code.constants, code.loops) = (code.find_constants(), code.find_loops());
+        (code.lifetimes, code.roles, code.callees) = (code.find_lifetimes(), code.find_roles(), code.find_callees());
+        code
+    }
+
+    pub fn stores(&self, node: NodeId) -> impl Iterator<Item = &'a Store> + use<'a, '_> {
+        self.stores[node].iter().map(|&index| &self.memory.stores[index])
+    }
+
+    /// Every expression that a node evaluates.
+    pub fn evaluated(&self, node: NodeId) -> impl Iterator<Item = ExprId> {
+        self.nodes[node].evaluated().chain(self.stores(node).flat_map(|it| [it.address, it.value.operand()]))
+    }
+
+    /// The functions that a call goes to where its path does not say. With none, it goes to unknown code.
+    pub fn callees(&self, node: NodeId) -> &[ProcId] {
+        self.callees.get(&node).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn is_outside(&self, procedure: ProcId) -> bool {
+        self.program.language == Language::C && procedure == self.memory.outside
+    }
+
+    pub fn is_library(&self, node: NodeId) -> bool {
+        self.is_library.get(node).is_none_or(|it| *it)
+    }
+
+    pub fn is_atomic(&self, node: NodeId) -> bool {
+        self.roles.get(&node) == Some(&Role::Atomic)
+    }
+
+    pub fn is_local(&self, x: VarId) -> bool {
+        self.program.variables[x].scope.owner().is_some()
+    }
+
+    pub fn goes_back(&self, from: NodeId, to: NodeId) -> bool {
+        to <= from && to != self.program.procedures[self.nodes[from].procedure].exit
+    }
+
+    pub fn address(&self, expr: ExprId, cell: VarId) -> Address {
+        let object = self.memory.by_first_cell[&cell];
+        match (self.memory.objects[object].storage, self.fresh.get(&object)) {
+            _ if object == LITERALS && self.memory.literals.contains_key(&expr) => Address::Literal,
+            _ if object <= LITERALS => Address::Unknown,
+            (_, Some(input)) => input.map_or(Address::Unknown, Address::Input),
+            (Storage::Stack(_), _) => Address::Stack(object),
+            (Storage::Heap(_), _) => Address::Heap(object),
+            _ => Address::Global(object),
+        }
+    }
+
+    fn find_constants(&self) -> FxHashSet<ObjectId> {
+        fn taken(code: &Code<'_>, expr: ExprId, is_read: bool, found: &mut FxHashSet<ObjectId>) {
+            match code.program.exprs[expr] {
+                Expr::Address(cell) => found.extend((!is_read).then(|| code.memory.by_first_cell[&cell])),
+                Expr::Load(address, _) => taken(code, address, true, found),
+                Expr::Field { base, .. } => taken(code, base, is_read, found),
+                Expr::Element { base, index, .. } => [(base, is_read), (index, false)].into_iter().for_each(|(it, is_read)| taken(code, it, is_read, found)),
+                ref other => other.children().into_iter().for_each(|part| taken(code, part, false, found)),
+            }
+        }
+        let (memory, mut changing) = (self.memory, FxHashSet::default());
+        let initial = memory.initial.iter().map(|(_, value)| *value).chain(memory.escaping.iter().copied());
+        let all = self.nodes.keys().flat_map(|node| self.evaluated(node)).chain(initial);
+        all.for_each(|expr| taken(self, expr, false, &mut changing));
+        let is_constant = |it: &ObjectId| memory.objects[*it].storage == Storage::ReadOnly || !changing.contains(it);
+        memory.contents.keys().copied().filter(is_constant).collect()
+    }
+
+    /// Nodes are numbered in the order of the source, so a loop is the stretch that a backward edge spans.
+    fn find_loops(&self) -> Grouped<ProcId, (NodeId, NodeId)> {
+        let edges = self.nodes.iter_enumerated().flat_map(|(id, node)| node.successors.iter().map(move |&to| (to, id)));
+        let loops = edges.filter(|&(to, from)| self.goes_back(from, to)).into_grouping_map().max();
+        Grouped::new(loops.into_iter().sorted().map(|(head, last)| (self.nodes[head].procedure, (head, last))))
+    }
+
+    fn find_lifetimes(&self) -> Grouped<ProcId, (VarId, NodeId, NodeId)> {
+        let mut spans: TiVec<VarId, Option<(NodeId, NodeId)>> = ti_vec![None; self.program.variables.len()];
+        for (id, node) in self.nodes.iter_enumerated() {
+            let given = node.assignments.iter().filter(|it| self.program.exprs[it.value] != Expr::Undefined);
+            given.for_each(|it| _ = spans[it.target].get_or_insert((id, id)));
+            let mut read = |_, part: &Expr| {
+                if let Expr::Variable(x) = *part {
+                    spans[x].get_or_insert((id, id)).1 = id;
+                }
+            };
+            self.evaluated(id).for_each(|expr| self.program.exprs.walk(expr, &mut read));
+        }
+        let lifetime = |(x, span): (VarId, &Option<(NodeId, NodeId)>)| {
+            let ((first, last), owner) = ((*span)?, self.program.variables[x].scope.owner()?);
+            let carried = self.loops[owner].iter().filter(|(head, _)| first < *head && *head <= last);
+            Some((owner, (x, first, carried.map(|(_, end)| *end).fold(last, NodeId::max))))
+        };
+        Grouped::new(spans.iter_enumerated().filter_map(lifetime))
+    }
+
+    fn find_roles(&self) -> FxHashMap<NodeId, Role> {
+        let (memory, exprs, mut roles) = (self.memory, &self.program.exprs, FxHashMap::default());
+        for &(node, event) in &self.program.events {
+            match event {
+                Event::Reallocates(_, true) => _ = roles.insert(node, Role::Reallocates),
+                Event::Frees(pointer) => _ = roles.insert(node, Role::Frees(pointer)),
+                _ => {}
+            }
+        }
+        roles.extend(memory.selects.values().map(|&(node, condition)| (node, Role::Selects(condition))));
+        roles.extend(memory.jumps.landings.iter().map(|it| (it.call, Role::SetsJump(it.buffer))));
+        roles.extend(memory.jumps.sources.iter().map(|&(node, buffer)| (node, Role::Jumps(buffer))));
+        roles.extend(memory.started.iter().map(|it| (it.call, Role::Starts)));
+        for started in &memory.started {
+            roles.entry(started.origin).or_insert(Role::Forks(started.fork));
+        }
+        let is_atomic = |store: &&Store| {
+            let Stored::Perhaps(value) = store.value else { return false };
+            let own = Expr::Load(store.address, store.extent);
+            !self.is_library(store.node) && exprs[value].children().iter().any(|&part| exprs[part] == own)
+        };
+        roles.extend(memory.stores.iter().filter(is_atomic).map(|store| (store.node, Role::Atomic)));
+        roles
+    }
+
+    fn find_callees(&self) -> FxHashMap<NodeId, Vec<ProcId>> {
+        let held = self.fields.call_targets(&self.program.exprs, self.nodes.iter());
+        let callees = |(id, node): (NodeId, &Node)| {
+            let NodeKind::Call(call) = &node.kind else { return None };
+            let all = match (call.target, self.memory.calls.get(&id)) {
+                (Some(pointer), Some(signature)) => {
+                    let count = |it: &ProcId| self.memory.procedures[it].arguments.len();
+                    let fits = |it: &&ProcId| signature.as_ref().is_none_or(|own| own.arguments.len() == count(it));
+                    Some(held[&pointer].iter().filter(fits).copied().collect_vec()).filter(|it| it.len() <= MAX_TARGETS)?
+                }
+                _ => call.callees.iter().copied().filter(|&it| !self.is_outside(it)).collect(),
+            };
+            Some((id, all))
+        };
+        self.nodes.iter_enumerated().filter_map(callees).collect()
+    }
+}

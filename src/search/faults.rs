@@ -1,0 +1,204 @@
+//! Marks and bans along a path, and the search that confirms a mark which a summary has only proposed.
+
+use std::rc::Rc;
+
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+use super::{
+    Limits, Search,
+    fields::FieldId,
+    heap::Kind,
+    protocol::{Ban, Change, Label},
+    state::{Mark, Origin, Resume, State},
+    story::{self, Fault},
+    value::{Symbol, Term, Value},
+};
+use crate::{
+    collections::closure,
+    program::{NodeId, Scope, memory::Extent},
+};
+
+/// How many searches there may be for one call and one use, and for one call in all.
+const MAX_TRIES: (usize, usize) = (3, 10);
+
+/// What a confirming search is after.
+pub(super) struct Focus {
+    pub root: Symbol,
+    pub label: Label,
+    from: Rc<Resume>,
+    /// The nodes of the procedure from which the use can be reached.
+    course: FxHashSet<NodeId>,
+    /// Whether the call has returned with the value marked.
+    is_marked: bool,
+    pub is_found: bool,
+}
+
+/// The confirming searches from one call.
+#[derive(Default)]
+pub(super) struct Tries {
+    pub goals: Vec<NodeId>,
+    may_mark: bool,
+    /// One has run out of steps.
+    is_long: bool,
+}
+
+type Changes = SmallVec<[(Change, Label, Value); 1]>;
+
+impl Search<'_> {
+    /// What the rules do at a node, with the values as they are before it.
+    pub(super) fn changes(&mut self, state: &mut State, node: NodeId) -> Changes {
+        let changes = &self.protocol.changes[node];
+        let evaluated = |&(change, label): &(Change, Label)| match change {
+            Change::Marks(expr) | Change::Unmarks(expr) => (change, label, self.evaluate(state, expr)),
+            Change::MarksResult => (change, label, Value::default()),
+        };
+        changes.iter().map(evaluated).collect()
+    }
+
+    pub(super) fn change(&mut self, state: &mut State, changes: &Changes) {
+        for &(change, label, value) in changes {
+            let values = if change == Change::MarksResult { self.results(state) } else { vec![value] };
+            for value in values {
+                if self.resolved(state, value).as_number().is_some() {
+                    continue;
+                }
+                let (root, is_born) = (self.terms.root(value.symbol), change == Change::MarksResult);
+                let origin = (!matches!(change, Change::Unmarks(_))).then(|| state.origin(self.node, is_born, None));
+                state.set_mark(root, label, origin.clone());
+                let is_focus = self.focus.as_ref().is_some_and(|focus| focus.root == root);
+                let calls: SmallVec<[_; 4]> = state.stack.iter().map(|(call, _)| *call).collect();
+                // A path that marks the value in focus must not be crowded out by those that differ in other things.
+                for copy in 0..if is_focus { 8 } else { 1 } {
+                    state.marked.push_front_mut(super::hash((self.node, &calls, origin.is_some(), copy)));
+                }
+                let buffer = self.place(state, value, Extent::Rest).filter(|_| !is_born && self.protocol.spreads(label));
+                if let Some(place) = buffer {
+                    let contents = self.terms.add(Term::Unknown(state.tick, super::hash((value, label))));
+                    state.set_mark(contents.symbol, label, origin);
+                    self.write(state, place, contents, Kind::Each, FieldId::NONE);
+                }
+            }
+        }
+    }
+
+    /// The results of the call that has just been made.
+    fn results(&mut self, state: &mut State) -> Vec<Value> {
+        let (program, node) = (self.code.program, self.node);
+        let of_library = program.library_calls.iter().filter(|call| call.node == node).flat_map(|call| &call.results);
+        let slots = self.code.callees(node).iter().flat_map(|&callee| program.slots(callee, Scope::Result));
+        let holders: Vec<_> = of_library.map(|(_, holder)| *holder).chain(slots).collect();
+        holders.into_iter().map(|holder| self.variable(state, holder)).collect()
+    }
+
+    /// Whether a mark does not rest on a guess at a reference count.
+    pub(super) fn stands(&self, state: &State, origin: &Origin) -> bool {
+        origin.is_born || !state.forgiven.iter().any(|&(from, to)| (from + 1..=to).contains(&origin.tick))
+    }
+
+    pub(super) fn check_bans(&mut self, state: &mut State) {
+        let node = self.node;
+        for &ban in &self.protocol.bans[node] {
+            let value = self.evaluate(state, ban.value);
+            let root = self.terms.root(value.symbol);
+            let Some(mark) = state.mark(root, ban.label).cloned().filter(|_| !state.is_dead) else { continue };
+            let is_null = !mark.origin.is_born && self.resolved(state, value).as_number().is_some();
+            if is_null || !self.stands(state, &mark.origin) {
+                continue;
+            }
+            if mark.origin.proposed.is_some() {
+                self.confirm(state, root, &mark);
+                continue;
+            }
+            self.report(state, ban, root, &mark.origin);
+            // The value's path ends at its first fault. What spreads is a new value at each use.
+            if !self.protocol.spreads(ban.label) {
+                state.set_mark(root, ban.label, None);
+            }
+        }
+    }
+
+    fn report(&mut self, state: &State, ban: Ban, root: Symbol, origin: &Origin) {
+        let mut is_confirmed = state.guesses.changes == origin.guesses.changes;
+        if let Some(focus) = &mut self.focus {
+            if ban.label != focus.label || root != focus.root && !self.protocol.spreads(ban.label) {
+                return;
+            }
+            // A call that marks its argument only as another call turns out may tell its caller in ways that were not seen.
+            let before = focus.from.state.guesses;
+            is_confirmed &= origin.is_born || origin.guesses.results == before.results && origin.guesses.changes == before.changes;
+            focus.is_found |= is_confirmed;
+        }
+        let (cause, caller) = story::blame(origin, self.node, &state.stack);
+        if self.reported.insert((ban.checker, self.node, cause, caller, is_confirmed)) {
+            let steps = story::tell(self.code, origin, self.node, state);
+            self.faults.push(Fault { ban, node: self.node, cause, caller, steps, is_confirmed });
+        }
+    }
+
+    /// Searches again from before the call that may have marked a value, and this time enters it.
+    pub(super) fn confirm(&mut self, state: &mut State, root: Symbol, mark: &Mark) {
+        let (code, node) = (self.code, self.node);
+        let Some(from) = mark.origin.proposed.clone().filter(|_| self.focus.is_none()) else { return };
+        let calls: SmallVec<[NodeId; 4]> = [node].into_iter().chain(state.stack.iter().map(|(call, _)| *call)).collect();
+        let Some(&goal) = calls.iter().rev().nth(self.base_depth) else { return };
+        let procedure = code.nodes[from.node].procedure;
+        let (tries, is_spent) = (self.tries.entry(from.node).or_default(), self.confirming_steps > 8 * self.limits.steps);
+        let tried = tries.goals.iter().filter(|it| **it == goal).count();
+        // Each call gets its first try, however much the others have taken.
+        if tried >= MAX_TRIES.0 || tries.goals.len() >= MAX_TRIES.1 || tries.is_long || is_spent && !tries.goals.is_empty() {
+            if tried == 0 && tries.may_mark {
+                self.leave_open(state, mark);
+            }
+            return state.set_mark(root, mark.label, None);
+        }
+        tries.goals.push(goal);
+        let predecessors = self.predecessors.entry(procedure).or_insert_with(|| {
+            let edges = |&from: &NodeId| code.nodes[from].successors.iter().map(move |&to| (to, from));
+            code.members[procedure].iter().flat_map(edges).into_group_map()
+        });
+        let course = closure([goal], |it| predecessors.get(&it).into_iter().flatten().copied()).into_iter().collect();
+        let focus = Focus { root, label: mark.label, from: from.clone(), course, is_marked: false, is_found: false };
+
+        let limits = Limits { weight: self.limits.weight, ..Limits::CONFIRMING };
+        let outer = (self.limits, self.steps, self.is_cut, self.faults.len());
+        (self.limits, self.steps, self.is_cut, self.focus) = (limits, 0, false, Some(focus));
+        self.explore(procedure, from.node, from.state.clone());
+        let (focus, is_open) = (self.focus.take().expect("it was just set"), self.steps > limits.steps && self.faults.len() == outer.3);
+        self.confirming_steps += self.steps;
+        (self.limits, self.steps, self.is_cut, self.node) = (outer.0, outer.1, outer.2, node);
+
+        let tries = self.tries.entry(from.node).or_default();
+        tries.may_mark |= focus.is_marked || is_open;
+        tries.is_long |= is_open;
+        if is_open {
+            self.leave_open(state, mark);
+        }
+        if focus.is_found || !focus.is_marked {
+            state.set_mark(root, mark.label, None);
+        }
+    }
+
+    /// Records a candidate that was neither confirmed nor refuted.
+    fn leave_open(&mut self, state: &State, mark: &Mark) {
+        let (node, (cause, caller)) = (self.node, story::blame(&mark.origin, self.node, &state.stack));
+        let bans = self.protocol.bans[node].iter().find(|ban| ban.label == mark.label);
+        if let Some(&ban) = bans.filter(|ban| self.reported.insert((ban.checker, node, cause, caller, false))) {
+            let steps = story::tell(self.code, &mark.origin, node, state);
+            self.faults.push(Fault { ban, node, cause, caller, steps, is_confirmed: false });
+        }
+    }
+
+    /// Whether an edge can still lead a confirming search to its goal.
+    pub(super) fn is_on_course(&mut self, from: NodeId, to: NodeId, state: &State) -> bool {
+        let Some(focus) = self.focus.as_ref().filter(|_| state.stack.len() == self.base_depth) else { return true };
+        let is_marked = self.protocol.spreads(focus.label)
+            || state.mark(focus.root, focus.label).is_some_and(|mark| self.stands(state, &mark.origin));
+        let goes_on = is_marked && focus.course.contains(&to);
+        if let Some(focus) = self.focus.as_mut().filter(|focus| focus.from.node == from) {
+            focus.is_marked |= is_marked;
+        }
+        goes_on
+    }
+}

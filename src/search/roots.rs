@@ -1,0 +1,161 @@
+//! Which procedures are searched, and with what limits.
+//!
+//! A procedure that the searches from its callers have seen whole is not searched again with unknown arguments: that
+//! could only add faults which no caller brings about.
+
+use fixedbitset::FixedBitSet;
+use itertools::Itertools;
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+use typed_index_collections::TiSlice;
+
+use super::{
+    Flow, Limits, Search,
+    code::Code,
+    protocol::Protocol,
+    state::State,
+    story::Fault,
+    summaries::{Summary, summarize},
+    value::{Term, Terms},
+};
+use crate::program::{Expr, FactId, InitialValue, Language, Node, NodeId, ProcId, Program, Scope, memory::Memory};
+
+/// A program with no more nodes than this is first searched thoroughly.
+const SMALL: usize = 6_000;
+/// Room for calls and expressions at their limits of nesting.
+const STACK_BYTES: usize = 64 << 20;
+
+#[derive(Default)]
+pub struct Outcome {
+    pub faults: Vec<Fault>,
+    /// The procedures whose search ran out of steps before their end.
+    pub unfinished: Vec<ProcId>,
+    /// The flow problem's reports that a path was found for.
+    pub holding: FxHashSet<(NodeId, FactId)>,
+    /// Whether paths were left out, so that the others are not refuted.
+    pub is_cut: bool,
+}
+
+struct Searched {
+    faults: Vec<Fault>,
+    holding: FxHashSet<(NodeId, FactId)>,
+    entered: FxHashSet<ProcId>,
+    skipped: FxHashSet<ProcId>,
+    covered: FixedBitSet,
+    is_cut: bool,
+    is_unfinished: bool,
+}
+
+/// `program` has arms, and `plain` are its nodes without them.
+pub fn search(program: &Program, plain: &TiSlice<NodeId, Node>, protocol: &Protocol, flow: Option<&Flow<'_>>) -> Outcome {
+    let no_memory = Memory::default();
+    let code = Code::new(program, &no_memory, plain);
+    let summaries = summarize(&code, protocol);
+    let is_small = code.nodes.len() <= SMALL;
+    let run = |&root: &ProcId| {
+        let run = |limits| stacker::grow(STACK_BYTES, || search_from(&code, (protocol, flow), &summaries, root, limits));
+        let thrifty = Limits { steps: Limits::THRIFTY.steps + 60 * code.members[root].len(), ..Limits::THRIFTY };
+        let mut first = run(if is_small { Limits::THOROUGH } else { thrifty });
+        if is_small && first.is_unfinished {
+            let second = run(thrifty);
+            first.faults.extend(second.faults);
+            first.holding.extend(second.holding);
+            (first.skipped, first.is_unfinished) = (&first.skipped | &second.skipped, second.is_unfinished);
+        }
+        (root, first)
+    };
+    let is_function = |it: &ProcId| program.function_of(*it) == Some(*it);
+    let mut left: Vec<ProcId> = program.procedures.keys().filter(is_function).collect();
+    let mut roots = match &code.memory.entries[..] {
+        entries @ [_, ..] => entries.to_vec(),
+        [] => vec![program.main],
+    };
+    // In a large program, callers see too little of their callees.
+    roots.extend(left.iter().filter(|it| !is_small && !program.first_nodes().contains(&program.procedures[**it].entry)));
+    let (mut outcome, mut covered) = (Outcome::default(), FixedBitSet::with_capacity(code.nodes.len()));
+    let (mut seen, mut in_part, mut skipped) = (FxHashSet::default(), FxHashSet::default(), FxHashSet::default());
+    let original = |it: &ProcId| program.function_of(*it).unwrap_or(*it);
+    while !roots.is_empty() {
+        roots = roots.into_iter().unique().sorted_by_key(|&it| std::cmp::Reverse(code.members[it].len())).collect();
+        left.retain(|it| !roots.contains(it));
+        for (root, searched) in roots.par_iter().with_max_len(1).map(run).collect::<Vec<_>>() {
+            outcome.faults.extend(searched.faults);
+            outcome.holding.extend(searched.holding);
+            outcome.is_cut |= searched.is_cut || !searched.skipped.is_empty();
+            outcome.unfinished.extend(searched.is_unfinished.then_some(root));
+            covered.union_with(&searched.covered);
+            seen.extend(searched.entered.iter().map(original));
+            skipped.extend(searched.skipped.iter().map(original).filter(|_| searched.is_cut));
+            in_part.extend(searched.entered.iter().filter(|_| searched.is_cut).map(original));
+        }
+        let has_gaps = |it: &ProcId| code.members[*it].iter().any(|&node| !covered.contains(node.into()));
+        let is_main = |it: &ProcId| program.procedures[*it].name == "main";
+        let is_wanted = |it: &&ProcId| {
+            !seen.contains(*it) || !is_main(it) && (skipped.contains(*it) || in_part.contains(*it)) && has_gaps(it)
+        };
+        let wanted = left.iter().filter(is_wanted).copied().collect_vec();
+        let called: FxHashSet<ProcId> = wanted
+            .iter()
+            .flat_map(|&it| code.members[it].iter().flat_map(|&node| code.callees(node)).map(original).filter(move |to| *to != it))
+            .collect();
+        // Callers go first. In a cycle, any member will do.
+        roots = wanted.iter().copied().filter(|it| !called.contains(it)).collect();
+        if roots.is_empty() {
+            roots.extend(wanted.first());
+        }
+    }
+    // The graph that the flow problem is solved on has edges for these which the search takes in other ways.
+    outcome.is_cut |= !code.memory.started.is_empty() || !code.memory.jumps.sources.is_empty();
+    outcome
+}
+
+fn search_from(code: &Code<'_>, (protocol, flow): (&Protocol, Option<&Flow<'_>>), summaries: &TiSlice<ProcId, Summary>, root: ProcId, limits: Limits) -> Searched {
+    let (program, entry) = (code.program, code.program.procedures[root].entry);
+    let is_start = root == program.main;
+    let mut search = Search {
+        code,
+        protocol,
+        flow,
+        summaries,
+        limits,
+        base_depth: usize::from(program.function_of(root).is_none()),
+        terms: Terms::new(),
+        packed: Vec::new(),
+        node: program.first_nodes().first().copied().unwrap_or(entry),
+        is_failing: false,
+        steps: 0,
+        confirming_steps: 0,
+        is_cut: false,
+        focus: None,
+        tries: Default::default(),
+        predecessors: Default::default(),
+        reported: Default::default(),
+        faults: Vec::new(),
+        holding: Default::default(),
+        covered: FixedBitSet::with_capacity(code.nodes.len()),
+        entered: Default::default(),
+        skipped: Default::default(),
+    };
+    let mut state = State::new(is_start);
+    state.facts = flow.map_or(state.facts, |flow| (flow.solution)(entry));
+    for slot in program.slots(root, Scope::Argument) {
+        let argument = search.terms.add(Term::Unknown(0, super::hash(slot)));
+        search.assign(&mut state, slot, argument);
+    }
+    if let (Language::Toy, true) = (program.language, is_start) {
+        let nothing = program.exprs.find(&Expr::Undefined);
+        for (x, _) in program.variables.iter_enumerated().filter(|(_, it)| it.initial == InitialValue::Unset) {
+            if let Some(value) = nothing.map(|nothing| search.evaluate_apart(&mut state, nothing, x.0.into())) {
+                search.assign(&mut state, x, value);
+            }
+        }
+    }
+    search.explore(root, entry, state);
+    if std::env::var_os("TRACE").is_some() {
+        let missed = code.members[root].iter().filter(|&&n| !search.covered.contains(n.into()) && code.nodes[n].site.is_some()).map(|&n| { let s = &program.sites[code.nodes[n].site.unwrap()]; format!("{}:{}", program.files[s.file].name.rsplit('/').next().unwrap(), s.line) }).dedup().collect_vec();
+        eprintln!("ROOT {} nodes {} steps {} confirming {} tries {} missed {:?}", program.procedures[root].name, code.members[root].len(), search.steps, search.confirming_steps, search.tries.values().map(|it| it.goals.len()).sum::<usize>(), missed);
+    }
+    let is_unfinished = search.is_over();
+    let Search { faults, holding, entered, skipped, covered, is_cut, .. } = search;
+    Searched { faults, holding, entered, skipped, covered, is_cut, is_unfinished }
+}

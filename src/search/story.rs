@@ -1,0 +1,98 @@
+//! A fault, and the steps of its path that a reader needs.
+
+use itertools::Itertools;
+
+use super::{
+    code::Code,
+    protocol::Ban,
+    state::{Event, Origin, Stack, State},
+    value::Tick,
+};
+use crate::program::NodeId;
+
+/// How many conditions are shown before the origin, and how many steps after it.
+const MAX_BEFORE: usize = 6;
+const MAX_AFTER: usize = 24;
+
+pub struct Fault {
+    pub ban: Ban,
+    pub node: NodeId,
+    /// In the innermost call that has both the origin and the use, the nodes that lead to each.
+    pub cause: NodeId,
+    pub caller: NodeId,
+    pub steps: Vec<Step>,
+    pub is_confirmed: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub node: NodeId,
+    pub depth: usize,
+    pub kind: Kind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Origin,
+    /// The node is an arm.
+    Takes,
+    Carries,
+    Calls,
+    Returns,
+    Uses,
+}
+
+/// Outermost first.
+fn calls(stack: &Stack) -> Vec<(NodeId, Tick)> {
+    let mut calls = stack.iter().copied().collect_vec();
+    calls.reverse();
+    calls
+}
+
+fn common(a: &[(NodeId, Tick)], b: &[(NodeId, Tick)]) -> usize {
+    a.iter().zip(b).take_while(|(a, b)| a == b).count()
+}
+
+pub fn blame(origin: &Origin, node: NodeId, stack: &Stack) -> (NodeId, NodeId) {
+    let (first, second) = (calls(&origin.stack), calls(stack));
+    let depth = common(&first, &second);
+    (first.get(depth).map_or(origin.node, |call| call.0), second.get(depth).map_or(node, |call| call.0))
+}
+
+pub fn tell(code: &Code<'_>, origin: &Origin, node: NodeId, state: &State) -> Vec<Step> {
+    let (first, last) = (calls(&origin.stack), calls(&state.stack));
+    let outermost = common(&first, &last);
+    let (mut before, mut after) = (Vec::new(), Vec::new());
+    for step in &state.trace {
+        let stack = calls(&step.stack);
+        let is_on_way = first.starts_with(&stack) || last.starts_with(&stack);
+        match step.event {
+            Event::Takes(true) if step.tick < origin.tick => {
+                let leads_there = !origin.is_born && first.starts_with(&stack) && stack.len() >= outermost;
+                before.extend((leads_there && before.len() < MAX_BEFORE).then_some((step.node, stack, Kind::Takes)));
+            }
+            Event::Takes(is_fork) if step.tick >= origin.tick && (is_fork || is_on_way) => {
+                after.push((usize::from(!is_fork) + 2 * usize::from(!is_on_way), (step.node, stack, Kind::Takes)));
+            }
+            Event::Carries(tick) if tick == origin.tick && code.nodes[step.node].site.is_some() => {
+                after.push((1, (step.node, stack, Kind::Carries)));
+            }
+            _ => {}
+        }
+    }
+    // The latest steps are kept, and those that explain least go first.
+    let after = after.into_iter().unique_by(|(_, step)| step.0).enumerate().sorted_by_key(|(_, (rank, _))| *rank);
+    let after = after.take(MAX_AFTER).sorted_by_key(|(index, _)| *index).map(|(_, (_, step))| step);
+    let all = [(node, last.clone(), Kind::Uses)].into_iter().chain(after).chain([(origin.node, first.clone(), Kind::Origin)]);
+
+    let (mut steps, mut open) = (Vec::new(), first[..if origin.is_born { first.len() } else { outermost }].to_vec());
+    for (node, stack, kind) in all.chain(before).collect_vec().into_iter().rev() {
+        let kept = common(&open, &stack);
+        let returns = open.iter().enumerate().skip(kept).rev().map(|(depth, call)| (depth, call.0, Kind::Returns));
+        let entries = stack.iter().enumerate().skip(kept).map(|(depth, call)| (depth, call.0, Kind::Calls));
+        let moves = returns.chain(entries).chain([(stack.len(), node, kind)]);
+        steps.extend(moves.map(|(depth, node, kind)| Step { node, depth, kind }));
+        open = stack;
+    }
+    steps
+}

@@ -1,0 +1,284 @@
+//! What a call of each procedure may do, over access paths. It ignores conditions, so it only proposes.
+
+use fixedbitset::FixedBitSet;
+use itertools::Itertools;
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use smallvec::{SmallVec, smallvec};
+use typed_index_collections::{TiVec, ti_vec};
+
+use super::{
+    code::{Address, Code},
+    fields::FieldId,
+    protocol::{Change, Label, Protocol},
+};
+use crate::{
+    collections::{Grouped, Interner, Worklist, closure},
+    program::{
+        BinaryOp, Expr, ExprId, NodeId, ProcId, Scope, VarId, components,
+        memory::{Extent, ObjectId, Stored},
+    },
+};
+
+const MAX_HOPS: usize = 2;
+/// How many paths one variable may stand for, and how many effects on paths with so many hops a procedure keeps.
+const MAX_PATHS: usize = 6;
+const MAX_EFFECTS: [usize; MAX_HOPS + 1] = [usize::MAX, 200, 40];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Root {
+    /// An argument slot, or a toy program's global.
+    Variable(VarId),
+    Global(ObjectId),
+}
+
+/// A value, by how it is reached: from the root, load at each of the offsets in turn, and then add the last.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct AccessPath {
+    pub root: Root,
+    pub hops: SmallVec<[(i64, FieldId); MAX_HOPS]>,
+    pub offset: i64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Effect {
+    Marks(Label),
+    Unmarks(Label),
+    Forbids(Label),
+    /// Writes there by the byte, and not by field.
+    Fills,
+}
+
+#[derive(Clone, Default)]
+pub struct Summary {
+    /// Each with how many calls down it happens.
+    pub effects: IndexMap<(AccessPath, Effect), usize, FxBuildHasher>,
+    /// How many of those are marks.
+    pub marking: usize,
+    pub writes: FixedBitSet,
+    /// It leads to unknown code, which may write any field.
+    pub writes_any: bool,
+    /// The spreading marks that may arise in it.
+    pub gives: Vec<Label>,
+    /// The fields that it takes one from.
+    pub counts: Vec<FieldId>,
+    /// Its nodes, with those of each callee for each call.
+    pub weight: usize,
+    pub returns: bool,
+}
+
+type Paths = SmallVec<[AccessPath; 1]>;
+
+struct Summarizer<'a> {
+    code: &'a Code<'a>,
+    /// What each local may hold. One in memory goes by its first cell.
+    held: FxHashMap<VarId, Paths>,
+}
+
+pub fn summarize(code: &Code<'_>, protocol: &Protocol) -> TiVec<ProcId, Summary> {
+    let procedures = &code.program.procedures;
+    let calls = code.nodes.keys().flat_map(|node| code.callees(node).iter().map(move |&to| (node, to))).collect_vec();
+    let owner = |node: NodeId| code.nodes[node].procedure;
+    let order = components(procedures.len(), calls.iter().map(|&(node, to)| (owner(node).into(), to.into())));
+    let mut summarizer = Summarizer { code, held: FxHashMap::default() };
+    summarizer.find_held();
+    let given = code.program.nodes.keys().flat_map(|node| &protocol.changes[node]).map(|it| it.1).unique().collect_vec();
+    let mut all: TiVec<ProcId, Summary> = procedures.keys().map(|it| summarizer.own(it, protocol, &given)).collect();
+
+    let callees = Grouped::new(calls.iter().map(|&(node, to)| (owner(node), to)));
+    for members in order.iter().map(|members| members.iter().map(|&it| ProcId::from(it)).collect_vec()) {
+        let mut whole = all[members[0]].clone();
+        for other in members.iter().chain(members.iter().flat_map(|&it| &callees[it])).map(|&it| &all[it]) {
+            whole.writes.union_with(&other.writes);
+            whole.writes_any |= other.writes_any;
+            whole.gives = whole.gives.iter().chain(&other.gives).copied().unique().collect();
+        }
+        let inside: FxHashSet<&ProcId> = members.iter().collect();
+        let outer = members.iter().flat_map(|&it| &callees[it]).filter(|it| !inside.contains(it));
+        let own = members.iter().map(|&it| code.members[it].len());
+        let recurses = callees[members[0]].iter().any(|it| inside.contains(it));
+        let weight = outer.map(|&it| all[it].weight).chain(own).fold(0, usize::saturating_add);
+        for &member in &members {
+            let summary = &mut all[member];
+            (summary.writes, summary.writes_any, summary.gives) = (whole.writes.clone(), whole.writes_any, whole.gives.clone());
+            summary.weight = weight.saturating_mul(if recurses { 4 } else { 1 });
+        }
+    }
+
+    let order: Interner<ProcId> = order.into_iter().flatten().map(ProcId::from).collect();
+    let callers = Grouped::new(calls.iter().map(|&(node, to)| (to, node)));
+    let mut pending: Worklist<usize> = (0..order.len()).collect();
+    // How many of each procedure's effects its callers have seen.
+    let mut passed: TiVec<ProcId, usize> = ti_vec![0; procedures.len()];
+    let mut sizes: FxHashMap<(ProcId, Effect, usize), usize> = FxHashMap::default();
+    while let Some(procedure) = pending.pop().map(|index| order[index]) {
+        let now_returns = !all[procedure].returns && summarizer.returns(procedure, &all);
+        all[procedure].returns |= now_returns;
+        let new = all[procedure].effects.iter().skip(passed[procedure]).map(|(it, depth)| (it.clone(), depth + 1)).collect_vec();
+        passed[procedure] += new.len();
+        for &call in &callers[procedure] {
+            let (caller, before) = (owner(call), all[owner(call)].effects.len());
+            for ((path, effect), depth) in new.iter().filter(|((_, effect), depth)| *depth <= effect.reach()) {
+                for path in summarizer.at_call(call, path).into_iter().map(|path| normalized(path, *effect)) {
+                    // A global's paths would otherwise fill every summary above it.
+                    let hops = (path.hops.len() + usize::from(matches!(path.root, Root::Global(_)))).min(MAX_HOPS);
+                    let size = sizes.entry((caller, *effect, hops)).or_default();
+                    let (effects, key) = (&mut all[caller].effects, (path, *effect));
+                    if *size < MAX_EFFECTS[hops] && !effects.contains_key(&key) {
+                        *size += 1;
+                        effects.insert(key, *depth);
+                    }
+                }
+            }
+            if now_returns || all[caller].effects.len() > before {
+                pending.push(order.get_index_of(&caller).expect("it has every procedure"));
+            }
+        }
+    }
+    for summary in &mut all {
+        summary.marking = summary.effects.keys().filter(|(_, effect)| matches!(effect, Effect::Marks(_))).count();
+    }
+    all
+}
+
+impl Effect {
+    /// How many calls up it is known. What lies deeper could seldom be confirmed, and would be tried everywhere.
+    fn reach(self) -> usize {
+        if let Self::Forbids(_) = self { 4 } else { 9 }
+    }
+}
+
+/// A mark is on the whole block that a pointer leads into.
+fn normalized(path: AccessPath, effect: Effect) -> AccessPath {
+    if effect == Effect::Fills { path } else { AccessPath { offset: 0, ..path } }
+}
+
+impl Summarizer<'_> {
+    fn find_held(&mut self) {
+        let (code, exprs) = (self.code, &self.code.program.exprs);
+        let assigned = code.nodes.iter().flat_map(|node| &node.assignments).map(|it| (it.target, it.value));
+        let stored = code.memory.stores.iter().filter_map(|store| match (&exprs[store.address], store.value) {
+            (&Expr::Address(cell), Stored::Value(value)) => Some((cell, value)),
+            _ => None,
+        });
+        let copies = assigned.chain(stored).filter(|&(x, _)| code.is_local(x)).collect_vec();
+        for _ in 0..3 {
+            for &(x, value) in &copies {
+                for path in self.paths(value) {
+                    let held = self.held.entry(x).or_default();
+                    let is_known = held.iter().any(|it| (it.root, &it.hops) == (path.root, &path.hops));
+                    held.extend((!is_known && held.len() < MAX_PATHS).then_some(path));
+                }
+            }
+        }
+    }
+
+    fn paths(&self, expr: ExprId) -> Paths {
+        let (code, exprs) = (self.code, &self.code.program.exprs);
+        let from = |root| smallvec![AccessPath { root, hops: SmallVec::new(), offset: 0 }];
+        let moved = |base, by: i64| {
+            self.paths(base).into_iter().map(|it| AccessPath { offset: it.offset.wrapping_add(by), ..it }).collect()
+        };
+        let number = |expr| if let Expr::Number(number) = exprs[expr] { number } else { 0 };
+        match exprs[expr] {
+            Expr::Variable(x) if matches!(code.program.variables[x].scope, Scope::Argument | Scope::Global) => {
+                from(Root::Variable(x))
+            }
+            Expr::Variable(x) => self.held.get(&x).cloned().unwrap_or_default(),
+            Expr::Address(cell) => match code.address(expr, cell) {
+                Address::Global(object) => from(Root::Global(object)),
+                _ => Paths::new(),
+            },
+            Expr::Field { base, offset, .. } => moved(base, offset as i64),
+            Expr::Element { base, index, stride, .. } => moved(base, number(index).wrapping_mul(stride as i64)),
+            Expr::Convert { operand, .. } => self.paths(operand),
+            Expr::Either(a, b) => self.paths(a).into_iter().chain(self.paths(b)).take(MAX_PATHS).collect(),
+            Expr::Load(address, _) => match exprs[address] {
+                Expr::Address(cell) if code.is_local(cell) => self.held.get(&cell).cloned().unwrap_or_default(),
+                _ => self.paths(address).into_iter().filter_map(|it| it.then(code.fields.of(address))).collect(),
+            },
+            _ => Paths::new(),
+        }
+    }
+
+    /// A callee's path, as the caller reaches it.
+    fn at_call(&self, call: NodeId, path: &AccessPath) -> Paths {
+        let passed = self.code.nodes[call].assignments.iter().find(|it| Root::Variable(it.target) == path.root);
+        let starts = match (passed, path.root) {
+            (Some(argument), _) => self.paths(argument.value),
+            (None, Root::Variable(x)) if self.code.program.variables[x].scope.is_slot() => Paths::new(),
+            (None, _) => return smallvec![path.clone()],
+        };
+        let follow = |start: AccessPath| {
+            let hop = |it: AccessPath, &(offset, field): &(i64, FieldId)| {
+                AccessPath { offset: it.offset.wrapping_add(offset), ..it }.then(field)
+            };
+            let end = path.hops.iter().try_fold(start, hop)?;
+            // Recursion that moves a pointer on would never stop giving new offsets.
+            Some(AccessPath { offset: end.offset.wrapping_add(path.offset), ..end }).filter(|it| it.offset.unsigned_abs() < 4096)
+        };
+        starts.into_iter().filter_map(follow).collect()
+    }
+
+    /// What the procedure's own nodes do.
+    fn own(&self, procedure: ProcId, protocol: &Protocol, given: &[Label]) -> Summary {
+        let (code, exprs) = (self.code, &self.code.program.exprs);
+        let mut summary = Summary { writes: FixedBitSet::with_capacity(code.fields.len()), ..Summary::default() };
+        for &node in &code.members[procedure] {
+            let mut effects = protocol.bans[node].iter().map(|ban| (ban.value, Effect::Forbids(ban.label))).collect_vec();
+            for &(change, label) in [node].iter().chain(&code.arms[node]).flat_map(|&it| &protocol.changes[it]) {
+                match change {
+                    Change::Marks(value) => effects.push((value, Effect::Marks(label))),
+                    Change::Unmarks(value) => effects.push((value, Effect::Unmarks(label))),
+                    Change::MarksResult => summary.gives.push(label),
+                }
+            }
+            for store in code.stores(node) {
+                let field = code.fields.of(store.address);
+                summary.writes.insert(field.0);
+                let is_scalar = matches!((store.value, store.extent), (Stored::Value(_), Extent::Bytes(_)));
+                effects.extend((!is_scalar).then_some((store.address, Effect::Fills)));
+                summary.counts.extend(self.takes_one(store.value.operand()).then_some(field));
+            }
+            // What a value began with is checked where it is passed, unless it spreads through memory.
+            let is_given = |label| protocol.spreads(label) || given.contains(&label);
+            effects.retain(|(_, effect)| if let Effect::Forbids(label) = *effect { is_given(label) } else { true });
+            for (value, effect) in effects {
+                summary.effects.extend(self.paths(value).into_iter().map(|path| ((normalized(path, effect), effect), 0)));
+            }
+            let mut arises = |expr, part: &Expr| {
+                let address = if let Expr::Address(cell) = *part { Some(code.address(expr, cell)) } else { None };
+                let expr = if let Some(Address::Input(input)) = address { input } else { expr };
+                summary.gives.extend(protocol.born[expr].iter().filter(|&&label| protocol.spreads(label)));
+            };
+            code.evaluated(node).for_each(|expr| exprs.walk(expr, &mut arises));
+            summary.writes_any |= code.nodes[node].call().is_some() && code.callees(node).is_empty();
+        }
+        summary
+    }
+
+    fn takes_one(&self, value: ExprId) -> bool {
+        let exprs = &self.code.program.exprs;
+        match exprs[value] {
+            Expr::Convert { operand, .. } => self.takes_one(operand),
+            Expr::Binary(BinaryOp::Add, _, _, by) => exprs[by] == Expr::Number(-1),
+            Expr::Binary(BinaryOp::Subtract, _, _, by) => exprs[by] == Expr::Number(1),
+            _ => false,
+        }
+    }
+
+    fn returns(&self, procedure: ProcId, all: &TiVec<ProcId, Summary>) -> bool {
+        let (code, own) = (self.code, &self.code.program.procedures[procedure]);
+        let passes = |node| code.callees(node).is_empty() || code.callees(node).iter().any(|&it| all[it].returns);
+        let next = |node: NodeId| code.nodes[node].successors.iter().copied().filter(move |_| passes(node));
+        closure([own.entry], next).contains(&own.exit)
+    }
+}
+
+impl AccessPath {
+    /// What is loaded from here.
+    fn then(mut self, field: FieldId) -> Option<Self> {
+        self.hops.push((std::mem::take(&mut self.offset), field));
+        (self.hops.len() <= MAX_HOPS).then_some(self)
+    }
+}
