@@ -116,23 +116,18 @@ pub fn run(bench: &Bench) -> Result<()> {
 
         let report: Value = serde_json::from_str(&check.output)?;
         let findings = report["findings"].as_array().context("no findings list")?.len();
-        let warnings = report["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str);
-        let unfollowed = warnings
-            .filter_map(|warning| warning.split_once(" memory accesses")?.0.split_once(" of "))
-            .next()
-            .unwrap_or(("0", "1"));
-        let share = 100.0 * unfollowed.0.parse::<f64>()? / unfollowed.1.parse::<f64>()?;
+        let unconfirmed = &report["unconfirmed"]["count"];
         let lines = sources
             .iter()
             .map(|source| Ok(fs::read(source)?.iter().filter(|byte| **byte == b'\n').count()))
             .sum::<Result<usize>>()?;
         rates.push(format!(
-            "| {} | {lines} | {findings} | {:.3} | {share:.0}% |",
+            "| {} | {lines} | {findings} | {:.3} | {unconfirmed} |",
             project.name,
             findings as f64 * 1e3 / lines as f64
         ));
     }
-    heading("Findings", &["Program", "Lines in .c files", "Findings", "Per thousand lines", "Accesses not followed"]);
+    heading("Findings", &["Program", "Lines in .c files", "Findings", "Per thousand lines", "Unconfirmed"]);
     println!("{}", rates.join("\n"));
     Ok(())
 }

@@ -7,9 +7,9 @@ use std::{
     process::{Command, Stdio},
 };
 
+use crate::frontend::llvm::Purpose;
 use encoding_rs::Encoding;
 use itertools::Itertools;
-use crate::frontend::llvm::Purpose;
 use rayon::prelude::*;
 
 use super::{args::Sources, files, load, monitor::Monitor};

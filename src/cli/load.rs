@@ -8,9 +8,9 @@ use std::{
     time::Instant,
 };
 
+use crate::frontend::llvm::Purpose;
 use encoding_rs::Encoding;
 use itertools::Itertools;
-use crate::frontend::llvm::Purpose;
 
 use super::{
     args::{Integers, Solving, Sources},
@@ -228,7 +228,9 @@ fn read_input(
     }
     let read = || match path.is_dir() {
         true => Input::from_facts(&read_directory(path, encoding)?),
-        false if purpose != Purpose::Analyses => Input::from_all_of_toy(&files::name_of(path), &files::read_text(path, encoding)?),
+        false if purpose != Purpose::Analyses => {
+            Input::from_all_of_toy(&files::name_of(path), &files::read_text(path, encoding)?)
+        }
         false => Input::from_toy(&files::name_of(path), &files::read_text(path, encoding)?),
     };
     monitor.phase("load".into(), read, describe)

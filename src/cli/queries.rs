@@ -58,13 +58,17 @@ pub fn check(args: &Check) -> Result<Outcome> {
     let find = || query::check::check(&job.input, &checkers, &args.sources.options());
     let mut checked = job.monitor.phase("check".into(), find, |it| counted(it.findings.len(), "finding"))?;
     let is_wanted = |it: &query::check::Finding| {
-        [it.site].into_iter().chain(it.caller.as_ref().map(|call| call.site)).any(|site| sites.binary_search(&site).is_ok())
+        [it.site]
+            .into_iter()
+            .chain(it.caller.as_ref().map(|call| call.site))
+            .any(|site| sites.binary_search(&site).is_ok())
     };
     checked.findings.retain(is_wanted);
     checked.unconfirmed.retain(is_wanted);
     let coverage = query::check::Coverage::new(program, &sites, &checked);
     let is_found = !checked.findings.is_empty();
-    let findings = checked.findings.into_iter().chain(checked.unconfirmed.into_iter().filter(|_| args.unconfirmed)).collect_vec();
+    let findings =
+        checked.findings.into_iter().chain(checked.unconfirmed.into_iter().filter(|_| args.unconfirmed)).collect_vec();
     match args.format {
         CheckFormat::Text => job.write(|out, palette| report::findings::text(out, &findings, &coverage, palette)),
         CheckFormat::Json => job.write(|out, _| report::findings::json(out, &findings, &coverage, &program.warnings)),

@@ -28,6 +28,7 @@ const OF_PROBLEMS: [&str; 8] =
     ["AtStart", "Gens", "Kills", "Invalidates", "Flows", "Reports", "Hides", "WithinProcedures"];
 const OF_RESULTS: [&str; 2] = ["ShowsIn", "ShowsOut"];
 const OF_LATTICES: [&str; 4] = ["Join", "Abstracts", "Computes", "Converts"];
+const OF_MARKS: [&str; 5] = ["Marks", "MarksResult", "Unmarks", "StartsMarked", "Spreads"];
 const BRANCHES: [&str; 3] = ["Assumes", "AssumesZero", "AssumesNonzero"];
 
 pub struct RuleFile {
@@ -139,7 +140,13 @@ impl RuleFile {
                 Err(self.error_at(word, message).help("write a line such as `Element(\"even\");` for each"))
             }
             _ if first_used(&OF_RESULTS).is_some() => Ok(Kind::Shows),
-            _ if self.uses("Warns") || self.uses("Forbids") || !self.outputs.is_empty() => Ok(Kind::Query),
+            _ if self.uses("Warns")
+                || self.uses("Forbids")
+                || first_used(&OF_MARKS).is_some()
+                || !self.outputs.is_empty() =>
+            {
+                Ok(Kind::Query)
+            }
             _ => Err(self
                 .error_at("", "this rule file derives nothing that can be shown".into())
                 .hint(format!("{one_line}, or put `@output` before a relation of your own"))),
@@ -147,6 +154,11 @@ impl RuleFile {
     }
 
     fn refuse_misplaced(&self) -> Result<()> {
+        if let Some(word) = OF_MARKS.into_iter().find(|relation| self.uses(relation) && !self.uses("Forbids")) {
+            let error =
+                self.error_at(word, format!("`{word}` has no effect unless a rule says where the mark is a fault"));
+            return Err(error.help("write a rule for `Forbids(n, e, \"mark\", \"message\")`"));
+        }
         let (what, misplaced) = match self.kind {
             Kind::Problem(..) => ("states `Analysis`", [&OF_RESULTS[..], &["HoldsAtRead"]].concat()),
             Kind::Extends(_) => ("states `Extends`", OF_PROBLEMS.into()),

@@ -14,15 +14,15 @@ pub fn load(program: &Program, relation: Text, into: &mut Database) {
         "IsUndefined" => into.extend(relation, those(Expr::Undefined)),
         "Accesses" => into.extend(relation, accesses(program)),
         "Consumes" => into.extend(relation, consumed(program)),
-        "Deallocates" | "Reallocates" | "Interprets" => program.events.iter().for_each(|&(node, event)| {
-            match (relation, event) {
+        "Deallocates" | "Reallocates" | "Interprets" => {
+            program.events.iter().for_each(|&(node, event)| match (relation, event) {
                 ("Deallocates", Event::Frees(pointer)) | ("Reallocates", Event::Reallocates(pointer, _)) => {
                     into.extend(relation, [(node, pointer)]);
                 }
                 ("Interprets", Event::Sink(value, kind)) => into.extend(relation, [(node, value, kind)]),
                 _ => {}
-            }
-        }),
+            })
+        }
         _ => {}
     }
 }
@@ -39,7 +39,9 @@ fn accesses(program: &Program) -> Vec<(NodeId, ExprId)> {
     let Some(unresolved) = &program.unresolved else { return Vec::new() };
     let (memory, exprs, mut accesses) = (&unresolved.memory, &program.exprs, Vec::new());
     for (node, expr) in evaluated(program) {
-        exprs.walk(expr, &mut |_, part| accesses.extend(if let Expr::Load(address, _) = *part { Some((node, address)) } else { None }));
+        exprs.walk(expr, &mut |_, part| {
+            accesses.extend(if let Expr::Load(address, _) = *part { Some((node, address)) } else { None })
+        });
     }
     for store in &memory.stores {
         let source = if let Stored::Copy(source) = store.value { Some(source) } else { None };
@@ -66,7 +68,8 @@ fn consumed(program: &Program) -> Vec<(NodeId, ExprId)> {
         let Expr::Address(cell) = program.exprs[program.exprs.base(address)] else { return false };
         program.object_names[&cell].starts_with('…')
     }
-    let moves = |&(node, event): &(NodeId, Event)| if let Event::Moves(value) = event { Some((node, value)) } else { None };
+    let moves =
+        |&(node, event): &(NodeId, Event)| if let Event::Moves(value) = event { Some((node, value)) } else { None };
     let mut moved: FxHashSet<(NodeId, ExprId)> = program.events.iter().filter_map(moves).collect();
     // To set a bit-field, clang reads the word that it is in.
     for store in program.unresolved.iter().flat_map(|it| &it.memory.stores) {

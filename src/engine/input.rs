@@ -61,8 +61,12 @@ impl Input {
 
     /// Reads one file of textual LLVM IR. It starts at `main`, or else at every exported function.
     pub fn from_llvm(file: &str, text: &str) -> Result<Self> {
-        let request =
-            frontend::llvm::Request { entries: &[], models: &[], purpose: frontend::llvm::Purpose::Analyses, read_source: &|_| None };
+        let request = frontend::llvm::Request {
+            entries: &[],
+            models: &[],
+            purpose: frontend::llvm::Purpose::Analyses,
+            read_source: &|_| None,
+        };
         Self::link(&[(file.to_owned(), text.to_owned())], &request)
     }
 

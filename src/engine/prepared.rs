@@ -18,7 +18,7 @@ use crate::{
     },
     collections::FactSet,
     datalog::{self, Derived, RuleFile, runtime::Database},
-    error::Result,
+    error::{Error, Result},
     program::Direction,
 };
 
@@ -131,6 +131,10 @@ impl<'a> Prepared<'a> {
                 let (output, _) = self.evaluation(&defaults).run(file, input, solved)?;
                 let results = shown::results(file, self.input, &output, Some(sets().problem.confluence), base)?;
                 with_relations(file, &output, results)
+            }
+            Definition::Plain(file) if file.uses("Forbids") && file.outputs.is_empty() && !file.uses("Warns") => {
+                Err(Error::input(format!("`{}` marks values along paths, and has no result at nodes", analysis.name))
+                    .help("run it with `ipdfa-datalog check`"))
             }
             Definition::Plain(file) => {
                 let chosen = if solver == super::Solver::Datalog { &defaults } else { options };

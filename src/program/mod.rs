@@ -14,7 +14,11 @@ mod ids;
 pub mod memory;
 mod print;
 
-use std::{collections::{BTreeMap, BTreeSet}, fmt, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt,
+    sync::Arc,
+};
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;

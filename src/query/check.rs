@@ -4,15 +4,18 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::{marks::{self, Marker}, why::{Explainer, PathStep, StepKind}};
+use super::{
+    marks::{self, Marker},
+    why::{Explainer, PathStep, StepKind},
+};
 use crate::{
     analysis::sets::Confluence,
+    collections::{FactSet, Grouped},
     datalog::{Report, tables::Field},
     engine::{Analysis, Input, Options, Prepared, Relation, Results, SetInstance},
-    collections::{FactSet, Grouped},
-    search::{Flow, protocol::Protocol, search},
     error::{Error, Result},
     program::{Direction, Language, Program, SiteId},
+    search::{Flow, protocol::Protocol, search},
 };
 
 const FINDINGS_PER_ORIGIN: usize = 3;
@@ -85,18 +88,29 @@ pub fn check(input: &Input, checkers: &[Analysis], options: &Options) -> Result<
     let found: Vec<Result<_>> = checkers.par_iter().map(|checker| findings(input, checker, options)).collect();
     let mut all: Vec<Finding> = found.into_iter().flatten_ok().try_collect()?;
     let marking = checkers.iter().filter_map(|it| Some((it, it.rule_file().filter(|file| file.uses("Forbids"))?)));
-    let markers: Vec<Result<_>> = marking.collect_vec().into_par_iter().map(|(checker, file)| {
-        Ok(Marker { name: &checker.name, file, output: Prepared::new(input, checker, options)?.derived(file, options)? })
-    }).collect();
+    let markers: Vec<Result<_>> = marking
+        .collect_vec()
+        .into_par_iter()
+        .map(|(checker, file)| {
+            Ok(Marker {
+                name: &checker.name,
+                file,
+                output: Prepared::new(input, checker, options)?.derived(file, options)?,
+            })
+        })
+        .collect();
     let (markers, mut unfinished): (Vec<_>, _) = (markers.into_iter().try_collect()?, Vec::new());
     if !markers.is_empty() {
         let (found, cut) = marks::findings(input, &markers)?;
         all.extend(found);
-        let name = |procedure| input.program.function_of(procedure).map_or("main", |it| &input.program.procedures[it].name);
+        let name =
+            |procedure| input.program.function_of(procedure).map_or("main", |it| &input.program.procedures[it].name);
         unfinished = cut.into_iter().map(|procedure| name(procedure).to_owned()).sorted().collect();
     }
     let place = |step: &PathStep| (step.file.clone(), step.line, step.column);
-    all.sort_by_cached_key(|it| (it.file.clone(), it.line, it.column, it.rule.clone(), it.message.clone(), it.caller.as_ref().map(place)));
+    all.sort_by_cached_key(|it| {
+        (it.file.clone(), it.line, it.column, it.rule.clone(), it.message.clone(), it.caller.as_ref().map(place))
+    });
     let (findings, unconfirmed) = all.into_iter().partition(|finding| finding.is_confirmed);
     Ok(Checked { findings, unconfirmed, unfinished })
 }
@@ -129,7 +143,19 @@ impl Finding {
     ) -> Self {
         path.push(PathStep { note: message.clone(), depth, ..PathStep::at(program, site) });
         let PathStep { file, line, column, procedure, .. } = PathStep::at(program, site);
-        Self { rule: rule.to_owned(), file, line, column, procedure, message, path, caller: None, also: Vec::new(), site, is_confirmed: true }
+        Self {
+            rule: rule.to_owned(),
+            file,
+            line,
+            column,
+            procedure,
+            message,
+            path,
+            caller: None,
+            also: Vec::new(),
+            site,
+            is_confirmed: true,
+        }
     }
 }
 
@@ -209,8 +235,9 @@ fn confirm<'a>(input: &Input, sets: &SetInstance, reports: Vec<&'a Report>) -> V
 
 /// Keeps the findings nearest to each origin, and lists the others with the last of those.
 fn group_by_origin(findings: Vec<Finding>) -> Vec<Finding> {
-    let by_origin =
-        findings.into_iter().into_group_map_by(|finding| (finding.path[0].file.clone(), finding.path[0].line, finding.is_confirmed));
+    let by_origin = findings
+        .into_iter()
+        .into_group_map_by(|finding| (finding.path[0].file.clone(), finding.path[0].line, finding.is_confirmed));
     let condense = |mut group: Vec<Finding>| {
         group.sort_by_key(|finding| (finding.path.len(), finding.site));
         let rest = group.split_off(group.len().min(FINDINGS_PER_ORIGIN));

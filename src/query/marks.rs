@@ -9,7 +9,10 @@ use super::{
 };
 use crate::{
     collections::{Grouped, Interner},
-    datalog::{INVALID, RuleFile, runtime::{Database, Text}},
+    datalog::{
+        INVALID, RuleFile,
+        runtime::{Database, Text},
+    },
     engine::Input,
     error::Result,
     program::{BinaryOp, Case, Expr, ExprId, NodeId, ProcId, Program},
@@ -51,7 +54,9 @@ impl Marker<'_> {
 
 fn protocol(program: &Program, markers: &[Marker<'_>]) -> Result<Protocol> {
     let (mut lives, mut bans) = (Interner::default(), Vec::new());
-    let is_valid = |node: NodeId, value: ExprId| usize::from(node) < program.nodes.len() && usize::from(value) < program.exprs.len();
+    let is_valid = |node: NodeId, value: ExprId| {
+        usize::from(node) < program.nodes.len() && usize::from(value) < program.exprs.len()
+    };
     for (checker, marker) in markers.iter().enumerate() {
         let rows = marker.output.rows::<(NodeId, ExprId, Text, Text)>("Forbids").into_group_map_by(|row| row.2);
         for (name, rows) in rows.into_iter().sorted() {
@@ -59,16 +64,26 @@ fn protocol(program: &Program, markers: &[Marker<'_>]) -> Result<Protocol> {
             let value_of = |change| if let Change::Marks(it) | Change::Unmarks(it) = change { it } else { ExprId(0) };
             let changes = life.changes.iter().map(|&(node, change)| (node, value_of(change)));
             let born = life.born.iter().map(|&value| (NodeId(0), value));
-            if !rows.iter().map(|row| (row.0, row.1)).chain(changes).chain(born).all(|(node, value)| is_valid(node, value)) {
+            if !rows
+                .iter()
+                .map(|row| (row.0, row.1))
+                .chain(changes)
+                .chain(born)
+                .all(|(node, value)| is_valid(node, value))
+            {
                 return Err(marker.file.wrong(INVALID));
             }
             let label = Label(lives.insert_full(life).0);
-            bans.extend(rows.into_iter().map(|(node, value, _, message)| (node, Ban { checker, value, label, message })));
+            bans.extend(
+                rows.into_iter().map(|(node, value, _, message)| (node, Ban { checker, value, label, message })),
+            );
         }
     }
     let labelled = || lives.iter().enumerate().map(|(index, life)| (Label(index), life));
     Ok(Protocol {
-        changes: Grouped::new(labelled().flat_map(|(label, life)| life.changes.iter().map(move |&(node, it)| (node, (it, label))))),
+        changes: Grouped::new(
+            labelled().flat_map(|(label, life)| life.changes.iter().map(move |&(node, it)| (node, (it, label)))),
+        ),
         // An inner expression has the lower id, and is evaluated first.
         bans: Grouped::new(bans.into_iter().sorted_by_key(|(_, ban)| (ban.value, *ban))),
         born: Grouped::new(labelled().flat_map(|(label, life)| life.born.iter().map(move |&value| (value, label)))),
@@ -86,7 +101,11 @@ pub fn findings(input: &Input, markers: &[Marker<'_>]) -> Result<(Vec<Finding>, 
     for fault in outcome.faults.iter().sorted_by_key(order) {
         let Some(finding) = finding(program, &markers[fault.ban.checker], fault) else { continue };
         // One use can be two mistakes only if they differ both in where the value comes from and in who uses it.
-        let place = (fault.ban.checker, line(fault.node).filter(|_| program.site_of(fault.node).is_some()), finding.message.clone());
+        let place = (
+            fault.ban.checker,
+            line(fault.node).filter(|_| program.site_of(fault.node).is_some()),
+            finding.message.clone(),
+        );
         if causes.insert((place.clone(), line(fault.cause))) & callers.insert((place, line(fault.caller))) {
             findings.push(finding);
         }
@@ -113,7 +132,12 @@ fn finding(program: &Program, marker: &Marker<'_>, fault: &Fault) -> Option<Find
             Kind::Calls => (StepKind::Call, "into this call".to_owned()),
             Kind::Returns => (StepKind::Return, "back from this call".to_owned()),
         };
-        Some(PathStep { depth: step.depth - outermost, kind, note, ..PathStep::at(program, program.site_of(step.node)?) })
+        Some(PathStep {
+            depth: step.depth - outermost,
+            kind,
+            note,
+            ..PathStep::at(program, program.site_of(step.node)?)
+        })
     };
     let path = earlier.iter().filter_map(step).collect();
     let caller = program.site_of(fault.caller).filter(|caller| *caller != site).map(|it| PathStep::at(program, it));
@@ -123,13 +147,19 @@ fn finding(program: &Program, marker: &Marker<'_>, fault: &Fault) -> Option<Find
 
 /// An expression as its procedure would write it, unless it has a part that the source does not name.
 fn in_source(program: &Program, node: NodeId, expr: ExprId) -> Option<String> {
-    let text = program.expr_text(expr).replace(&format!("{}.", program.procedures[program.nodes[node].procedure].name), "");
-    let mut is_named = true;
+    let text =
+        program.expr_text(expr).replace(&format!("{}.", program.procedures[program.nodes[node].procedure].name), "");
+    let mut is_named = !text.contains('…') && (!text.contains('<') || matches!(program.exprs[expr], Expr::Binary(..)));
     program.exprs.walk(expr, &mut |_, part| {
-        is_named &= !matches!(part, Expr::Opaque(_) | Expr::Either(..) | Expr::Input | Expr::Undefined)
-            && !matches!(*part, Expr::Variable(x) if program.variables[x].hidden);
+        is_named &= match part {
+            Expr::Opaque(_) | Expr::Either(..) | Expr::Input | Expr::Undefined => false,
+            Expr::Variable(x) => !program.variables[*x].hidden,
+            // A run of bit-fields, or a field that the debug information does not have.
+            Expr::Field { name, .. } => !name.starts_with(|c: char| c == '+' || c.is_ascii_digit()),
+            _ => true,
+        };
     });
-    (is_named && !text.contains(['…', '<'])  || is_named && matches!(program.exprs[expr], Expr::Binary(..))).then_some(text)
+    is_named.then(|| text.replace("(int1_t)", ""))
 }
 
 fn branch_note(program: &Program, node: NodeId) -> String {
@@ -140,7 +170,12 @@ fn branch_note(program: &Program, node: NodeId) -> String {
     let &(test, truth) = arm.assumes.iter().find(is_whole).or(arm.assumes.last()).expect("it has its own condition");
     let text = match program.exprs[test] {
         Expr::Binary(op, _, a, b) if op.gives_truth() => {
-            let [a, b] = [a, b].map(|operand| in_source(program, node, operand));
+            let binds_loosely =
+                |it| matches!(program.exprs[it], Expr::Binary(own, ..) if own.notation().1 <= op.notation().1);
+            let operand = |it| {
+                in_source(program, node, it).map(|text| if binds_loosely(it) { format!("({text})") } else { text })
+            };
+            let [a, b] = [a, b].map(operand);
             a.zip(b).map(|(a, b)| format!("{a} {} {b}", op.notation().0))
         }
         _ => in_source(program, node, test),

@@ -19,7 +19,10 @@ pub(super) fn other_places(finding: &Finding) -> String {
 pub fn text(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, palette: Palette) -> io::Result<()> {
     for finding in findings {
         // The line to mend is the one in the caller.
-        let (file, line, column) = finding.caller.as_ref().map_or((&finding.file, finding.line, finding.column), |it| (&it.file, it.line, it.column));
+        let (file, line, column) = finding
+            .caller
+            .as_ref()
+            .map_or((&finding.file, finding.line, finding.column), |it| (&it.file, it.line, it.column));
         let place = paint(palette.heading, &printable(&format!("{file}:{line}:{column}:")));
         let inside = finding.caller.as_ref().map(|_| format!("in `{}`, ", finding.procedure)).unwrap_or_default();
         let message = printable(&format!("{inside}{} [{}]", finding.message, finding.rule));
@@ -55,5 +58,8 @@ pub fn text(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, pale
 pub fn json(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, warnings: &[String]) -> io::Result<()> {
     let (findings, listed): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| finding.is_confirmed);
     let unconfirmed = json!({"count": coverage.unconfirmed, "listed": listed});
-    document(out, &json!({"warnings": warnings, "findings": findings, "functions": coverage, "unconfirmed": unconfirmed}))
+    document(
+        out,
+        &json!({"warnings": warnings, "findings": findings, "functions": coverage, "unconfirmed": unconfirmed}),
+    )
 }

@@ -109,24 +109,31 @@ impl Search<'_> {
     fn is_entered(&mut self, callee: ProcId, state: &mut State, arguments: &[Value]) -> bool {
         let (code, summary) = (self.code, &self.summaries[callee]);
         let under_way = state.stack.iter().map(|&(call, _)| call).chain([self.node]);
-        if state.stack.len() > MAX_DEPTH || under_way.filter(|&it| code.nodes[it].procedure == callee).count() >= MAX_RECURSION {
+        if state.stack.len() > MAX_DEPTH
+            || under_way.filter(|&it| code.nodes[it].procedure == callee).count() >= MAX_RECURSION
+        {
             return false;
         }
         if summary.weight <= self.limits.weight || state.stack.len() < self.base_depth {
             return true;
         }
         let focus = self.focus.as_ref().map(|focus| (focus.root, focus.label));
-        if focus.is_some_and(|(_, label)| self.protocol.spreads(label) && self.passes_on(summary, state, arguments, label)) {
+        if focus
+            .is_some_and(|(_, label)| self.protocol.spreads(label) && self.passes_on(summary, state, arguments, label))
+        {
             return true;
         }
-        for (path, effect) in summary.effects.keys() {
+        for (path, effect) in &summary.effects {
             let is_relevant = match (*effect, focus) {
                 (Effect::Marks(label), Some((root, wanted))) if label == wanted => {
                     self.follow_path(state, path, summary.marking) == Some(root) && state.mark(root, label).is_none()
                 }
                 (Effect::Forbids(label) | Effect::Unmarks(label), _) if !state.marks.is_empty() => {
                     let Some(root) = self.follow_path(state, path, usize::MAX) else { continue };
-                    let Some(mark) = state.mark(root, label).cloned().filter(|it| self.stands(state, &it.origin)) else { continue };
+                    let Some(mark) = state.mark(root, label).cloned().filter(|it| self.stands(state, &it.origin))
+                    else {
+                        continue;
+                    };
                     if mark.origin.proposed.is_some() && matches!(effect, Effect::Forbids(_)) {
                         self.confirm(state, root, &mark);
                     }
@@ -153,7 +160,9 @@ impl Search<'_> {
         for &(offset, field) in &path.hops {
             let place = self.place(state, value.plus(offset), word)?;
             let may_read = effects <= FEW_EFFECTS && path.hops.len() == 1;
-            value = self.peek(state, place).or_else(|| may_read.then(|| self.read(state, value.plus(offset), word, field)))?;
+            value = self
+                .peek(state, place)
+                .or_else(|| may_read.then(|| self.read(state, value.plus(offset), word, field)))?;
         }
         Some(value.plus(path.offset)).filter(|&value| self.resolved(state, value).as_number().is_none())
     }
@@ -170,7 +179,8 @@ impl Search<'_> {
     /// A value with this mark among the arguments, or in what they point to.
     fn carried(&self, state: &State, arguments: &[Value], label: Label) -> Option<Value> {
         let root = |value: &Value| self.terms.root(value.symbol);
-        let contents = arguments.iter().filter_map(|it| state.objects.get(&root(it))).flatten().map(|write| &write.value);
+        let contents =
+            arguments.iter().filter_map(|it| state.objects.get(&root(it))).flatten().map(|write| &write.value);
         arguments.iter().chain(contents).find(|it| state.mark(root(it), label).is_some()).copied()
     }
 
@@ -184,12 +194,14 @@ impl Search<'_> {
         let (code, summary, resume) = (self.code, &self.summaries[callee], state.resume.clone());
         self.skipped.insert(callee);
         let mut filled = Values::new();
-        for (path, effect) in summary.effects.keys() {
+        for (path, effect) in &summary.effects {
             match *effect {
                 Effect::Fills => filled.extend(self.value_at(state, path, usize::MAX)),
                 Effect::Marks(label) if self.focus.is_none() => {
                     let Some(root) = self.follow_path(state, path, summary.marking) else { continue };
-                    if !self.is_unset(state, root) && state.mark(root, label).is_none_or(|mark| mark.origin.proposed.is_some()) {
+                    if !self.is_unset(state, root)
+                        && state.mark(root, label).is_none_or(|mark| mark.origin.proposed.is_some())
+                    {
                         state.set_mark(root, label, Some(state.origin(self.node, false, resume.clone())));
                         state.marked.push_front_mut(super::hash((self.node, path)));
                     }
@@ -198,13 +210,16 @@ impl Search<'_> {
             }
         }
         let results = code.program.slots(callee, Scope::Result).enumerate();
-        let results = results.map(|(index, slot)| (slot, self.terms.add(Term::Returned(state.tick, index)))).collect_vec();
+        let results =
+            results.map(|(index, slot)| (slot, self.terms.add(Term::Returned(state.tick, index)))).collect_vec();
         let spreading = if self.focus.is_none() { &self.protocol.spreading[..] } else { &[] };
         for &label in spreading {
-            let given = self.carried(state, arguments, label).and_then(|it| state.mark(self.terms.root(it.symbol), label));
+            let given =
+                self.carried(state, arguments, label).and_then(|it| state.mark(self.terms.root(it.symbol), label));
             let first = given.and_then(|mark| mark.origin.proposed.clone()).or(resume.clone());
             if given.is_some() || summary.gives.contains(&label) {
-                let (origin, carrier) = (state.origin(self.node, true, first), self.terms.add(Term::Unknown(state.tick, 0)));
+                let (origin, carrier) =
+                    (state.origin(self.node, true, first), self.terms.add(Term::Unknown(state.tick, 0)));
                 for value in results.iter().map(|(_, result)| *result).chain([carrier]) {
                     state.set_mark(value.symbol, label, Some(origin.clone()));
                 }
@@ -214,7 +229,9 @@ impl Search<'_> {
             }
         }
         for place in filled.iter().filter_map(|&it| self.place(state, it, Extent::Rest)).collect_vec() {
-            self.forget_unmarked(state, place.root, |write| write.place.end > place.start && write.place.start < place.end);
+            self.forget_unmarked(state, place.root, false, |write| {
+                write.place.end > place.start && write.place.start < place.end
+            });
         }
         self.disturb(state, Some(summary), arguments);
         results.into_iter().for_each(|(slot, result)| self.assign(state, slot, result));
@@ -224,7 +241,8 @@ impl Search<'_> {
         let (code, node) = (self.code, self.node);
         self.disturb(&mut state, None, arguments);
         let forget_slots = |state: &mut State| {
-            let slots = state.shared.keys().copied().filter(|&x| code.program.variables[x].scope.is_slot()).collect_vec();
+            let slots =
+                state.shared.keys().copied().filter(|&x| code.program.variables[x].scope.is_slot()).collect_vec();
             slots.into_iter().for_each(|slot| _ = state.shared.remove_mut(&slot));
         };
         // It may call what it is given.
@@ -262,10 +280,13 @@ impl Search<'_> {
         let held = |root: Symbol| state.objects.get(&root).into_iter().flatten().flat_map(|write| targets(write.value));
         let is_known = |root: &Symbol| state.objects.contains_key(root);
         let given: Interner<Symbol> =
-            crate::collections::closure(arguments.iter().flat_map(|&it| targets(it)).filter(is_known), |it| held(it).filter(is_known));
+            crate::collections::closure(arguments.iter().flat_map(|&it| targets(it)).filter(is_known), |it| {
+                held(it).filter(is_known)
+            });
         // Unknown code cannot name a `static`.
         let is_named = |root: &Symbol| {
-            summary.is_some() || matches!(self.terms.get(*root), Term::Global(object) if code.exported.contains(&object))
+            summary.is_some()
+                || matches!(self.terms.get(*root), Term::Global(object) if code.exported.contains(&object))
         };
         let globals = state.globals.iter().copied().filter(is_named);
         let by_name = crate::collections::closure(globals, |it| held(it).filter(is_known));
@@ -276,38 +297,49 @@ impl Search<'_> {
                 continue;
             }
             let is_given = given.contains(&root);
-            let is_bare = |write: &Write| {
-                let is_pointed_at = pointed.iter().any(|it| it.symbol == root && it.offset == write.place.start);
-                is_given && (is_pointed_at || !code.fields.is_member(write.field))
-            };
+            let is_pointed_at =
+                |write: &Write| pointed.iter().any(|it| it.symbol == root && it.offset == write.place.start);
+            let is_bare = |write: &Write| is_given && (is_pointed_at(write) || !code.fields.is_member(write.field));
+            // To pass the address of a plain variable is to expect that it changes.
+            if matches!(self.terms.get(root), Term::Stack(..)) && writes(FieldId::NONE) {
+                self.forget_unmarked(state, root, false, |write| {
+                    is_pointed_at(write) && !code.fields.is_member(write.field)
+                });
+            }
             let is_open = is_given && summary.is_none_or(|it| it.writes_any);
-            self.forget_unmarked(state, root, |write| {
+            self.forget_unmarked(state, root, true, |write| {
                 is_open || write.kind == Kind::Each || writes(write.field) || is_bare(write) && writes(FieldId::NONE)
             });
         }
     }
 
     /// As `forget`, but the value that the call is proposed to mark stays where it is, to be looked into.
-    fn forget_unmarked(&mut self, state: &mut State, root: Symbol, is_hit: impl Fn(&Write) -> bool) {
+    fn forget_unmarked(&mut self, state: &mut State, root: Symbol, remembers: bool, is_hit: impl Fn(&Write) -> bool) {
         let focus = self.focus.as_ref().filter(|it| state.mark(it.root, it.label).is_none()).map(|it| it.root);
         let is_kept = |held: &Symbol| {
-            Some(*held) == focus || state.marks_of(*held).iter().any(|it| it.origin.tick == state.tick && !it.origin.is_born)
+            Some(*held) == focus
+                || state.marks_of(*held).iter().any(|it| it.origin.tick == state.tick && !it.origin.is_born)
         };
-        let held = state.objects.get(&root).into_iter().flatten().filter(|write| is_hit(write)).map(|it| it.value.symbol);
+        let held =
+            state.objects.get(&root).into_iter().flatten().filter(|write| is_hit(write)).map(|it| it.value.symbol);
         let kept: SmallVec<[Symbol; 2]> = held.filter(|it| is_kept(&self.terms.root(*it))).collect();
-        self.forget(state, root, true, |write| is_hit(write) && !kept.contains(&write.value.symbol));
+        self.forget(state, root, remembers, |write| is_hit(write) && !kept.contains(&write.value.symbol));
     }
 
     /// Makes some of an object's contents unknown. With `remembers`, a path that needs one to have changed is in doubt.
     pub(super) fn forget(&mut self, state: &mut State, root: Symbol, remembers: bool, is_hit: impl Fn(&Write) -> bool) {
-        let Some(mut writes) = state.objects.get(&root).filter(|writes| writes.iter().any(&is_hit)).cloned() else { return };
+        let Some(mut writes) = state.objects.get(&root).filter(|writes| writes.iter().any(&is_hit)).cloned() else {
+            return;
+        };
         writes.retain_mut(|write| {
             let (old, salt) = (write.value, super::hash((root, write.place.start)));
             let is_tested = state.ranges.contains_key(&old.symbol);
             write.value = match (write.kind, self.terms.get(old.symbol)) {
                 _ if !is_hit(write) => return true,
                 (Kind::Each | Kind::Blend, _) => self.derive(state, salt, &[old]),
-                (_, Term::Changed(_, _, first)) if remembers && !is_tested => self.terms.add(Term::Changed(state.tick, salt, first)),
+                (_, Term::Changed(_, _, first)) if remembers && !is_tested => {
+                    self.terms.add(Term::Changed(state.tick, salt, first))
+                }
                 (Kind::Seen, _) if !is_tested => return false,
                 _ if remembers => self.terms.add(Term::Changed(state.tick, salt, old)),
                 _ => self.derive(state, salt, &[old]),

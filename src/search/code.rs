@@ -74,7 +74,8 @@ impl<'a> Code<'a> {
         let mut is_library: TiVec<NodeId, bool> = nodes.iter().map(|node| node.site.is_none()).collect();
         program.library_calls.iter().for_each(|call| is_library[call.node] = true);
         let fresh = memory.initial.iter().filter_map(|&(cell, value)| {
-            let object = *memory.by_first_cell.get(&cell).filter(|&&it| memory.objects[it].storage == Storage::Library)?;
+            let object =
+                *memory.by_first_cell.get(&cell).filter(|&&it| memory.objects[it].storage == Storage::Library)?;
             Some((object, Some(value).filter(|&it| program.exprs[it] == Expr::Input)))
         });
         let mut code = Self {
@@ -85,7 +86,11 @@ impl<'a> Code<'a> {
             members: Grouped::new(nodes.iter_enumerated().map(|(id, node)| (node.procedure, id))),
             arms: Grouped::new(program.arms.iter().map(|(&id, arm)| (arm.from, id))),
             constants: FxHashSet::default(),
-            exported: memory.escaping.iter().filter_map(|&it| Some(constant_address(&program.exprs, memory, it)?.0)).collect(),
+            exported: memory
+                .escaping
+                .iter()
+                .filter_map(|&it| Some(constant_address(&program.exprs, memory, it)?.0))
+                .collect(),
             loops: Grouped::new([]),
             lifetimes: Grouped::new([]),
             roles: FxHashMap::default(),
@@ -151,7 +156,9 @@ impl<'a> Code<'a> {
                 Expr::Address(cell) => found.extend((!is_read).then(|| code.memory.by_first_cell[&cell])),
                 Expr::Load(address, _) => taken(code, address, true, found),
                 Expr::Field { base, .. } => taken(code, base, is_read, found),
-                Expr::Element { base, index, .. } => [(base, is_read), (index, false)].into_iter().for_each(|(it, is_read)| taken(code, it, is_read, found)),
+                Expr::Element { base, index, .. } => [(base, is_read), (index, false)]
+                    .into_iter()
+                    .for_each(|(it, is_read)| taken(code, it, is_read, found)),
                 ref other => other.children().into_iter().for_each(|part| taken(code, part, false, found)),
             }
         }
@@ -223,7 +230,8 @@ impl<'a> Code<'a> {
                 (Some(pointer), Some(signature)) => {
                     let count = |it: &ProcId| self.memory.procedures[it].arguments.len();
                     let fits = |it: &&ProcId| signature.as_ref().is_none_or(|own| own.arguments.len() == count(it));
-                    Some(held[&pointer].iter().filter(fits).copied().collect_vec()).filter(|it| it.len() <= MAX_TARGETS)?
+                    Some(held[&pointer].iter().filter(fits).copied().collect_vec())
+                        .filter(|it| it.len() <= MAX_TARGETS)?
                 }
                 _ => call.callees.iter().copied().filter(|&it| !self.is_outside(it)).collect(),
             };

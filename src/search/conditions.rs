@@ -35,7 +35,10 @@ impl Range {
         let mut allowed = (low..=high).filter(|number| !self.holes.contains(number));
         let low = allowed.next()?;
         let high = allowed.next_back().unwrap_or(low);
-        Some(Self { span: (low, high), holes: self.holes.iter().copied().filter(|it| (low..high).contains(it)).collect() })
+        Some(Self {
+            span: (low, high),
+            holes: self.holes.iter().copied().filter(|it| (low..high).contains(it)).collect(),
+        })
     }
 
     fn without(&self, number: i64) -> Option<Self> {
@@ -84,7 +87,9 @@ impl Search<'_> {
             Term::Block(..) | Term::Indexed { .. } => (0, i64::MAX),
             term if term.is_object() => (1, i64::MAX),
             Term::Binary(op, kind, ..) if op.gives_truth() || kind.bits == 1 => (0, 1),
-            Term::Binary(BinaryOp::BitAnd, _, _, mask) => mask.as_number().filter(|it| *it >= 0).map_or(ANY, |it| (0, it)),
+            Term::Binary(BinaryOp::BitAnd, _, _, mask) => {
+                mask.as_number().filter(|it| *it >= 0).map_or(ANY, |it| (0, it))
+            }
             Term::Binary(BinaryOp::Remainder, kind, _, by) => match by.as_number().filter(|it| *it > 0) {
                 Some(by) => (if kind.signedness == Signedness::Unsigned { 0 } else { 1 - by }, by - 1),
                 None => ANY,
@@ -111,13 +116,22 @@ impl Search<'_> {
     }
 
     /// `None` where nothing is known of the result.
-    pub(super) fn binary(&mut self, state: &State, op: BinaryOp, kind: Arithmetic, a: Value, b: Value) -> Option<Value> {
+    pub(super) fn binary(
+        &mut self,
+        state: &State,
+        op: BinaryOp,
+        kind: Arithmetic,
+        a: Value,
+        b: Value,
+    ) -> Option<Value> {
         use BinaryOp::*;
         let (a, b) = (self.resolved(state, a), self.resolved(state, b));
-        if let Some(masked) = b.as_number().filter(|_| op == BitAnd).and_then(|mask| self.masked(state, kind, a, mask)) {
+        if let Some(masked) = b.as_number().filter(|_| op == BitAnd).and_then(|mask| self.masked(state, kind, a, mask))
+        {
             return Some(masked);
         }
-        let is_pointer = |it: Value| self.terms.targets(it).iter().any(|it| self.terms.get(self.terms.root(it.symbol)).is_object());
+        let is_pointer =
+            |it: Value| self.terms.targets(it).iter().any(|it| self.terms.get(self.terms.root(it.symbol)).is_object());
         Some(match (op, a.as_number(), b.as_number()) {
             (_, Some(a), Some(b)) => {
                 Value::number(op.apply(kind, Integer::hold(a.into(), kind.bits), Integer::hold(b.into(), kind.bits))?)
@@ -171,7 +185,14 @@ impl Search<'_> {
         }
     }
 
-    fn assume_order(&mut self, state: &mut State, (op, kind): (BinaryOp, Arithmetic), a: Value, b: Value, depth: usize) -> bool {
+    fn assume_order(
+        &mut self,
+        state: &mut State,
+        (op, kind): (BinaryOp, Arithmetic),
+        a: Value,
+        b: Value,
+        depth: usize,
+    ) -> bool {
         let (a, b) = (self.resolved(state, a), self.resolved(state, b));
         let is_equality = matches!(op, BinaryOp::Equal | BinaryOp::NotEqual);
         match (a.as_number(), b.as_number()) {
@@ -197,7 +218,9 @@ impl Search<'_> {
     fn are_apart(&self, a: Value, b: Value) -> bool {
         let [a, b] = [a, b].map(|it| self.terms.get(self.terms.root(it.symbol)));
         let is_newer = |new, old| match (new, old) {
-            (Term::Block(made, _) | Term::Stack(made, _), Term::Unknown(seen, _) | Term::Loaded(seen, ..)) => seen <= made,
+            (Term::Block(made, _) | Term::Stack(made, _), Term::Unknown(seen, _) | Term::Loaded(seen, ..)) => {
+                seen <= made
+            }
             _ => false,
         };
         a != b && (a.is_object() && b.is_object() || is_newer(a, b) || is_newer(b, a))
@@ -223,11 +246,21 @@ impl Search<'_> {
         }
     }
 
-    fn bound(&mut self, state: &mut State, op: BinaryOp, is_unsigned: bool, value: Value, number: i64, depth: usize) -> bool {
+    fn bound(
+        &mut self,
+        state: &mut State,
+        op: BinaryOp,
+        is_unsigned: bool,
+        value: Value,
+        number: i64,
+        depth: usize,
+    ) -> bool {
         let (old, back) = (self.range(state, value.symbol), |it: i64| it.saturating_sub(value.offset));
         let new = match op {
             BinaryOp::NotEqual => old.without(number.wrapping_sub(value.offset)),
-            _ => satisfying(op, is_unsigned, number).into_iter().find_map(|(low, high)| old.within((back(low), back(high)))),
+            _ => satisfying(op, is_unsigned, number)
+                .into_iter()
+                .find_map(|(low, high)| old.within((back(low), back(high)))),
         };
         let Some(new) = new else { return false };
         if new == old {
@@ -250,7 +283,9 @@ impl Search<'_> {
                 self.assume_order(state, (if truth == 0 { op.negated() } else { op }, kind), a, b, depth)
             }
             (Term::Binary(BinaryOp::And, _, a, b), Some(1)) => equals(a, 0, false) && equals(b, 0, false),
-            (Term::Binary(BinaryOp::Or | BinaryOp::BitOr, _, a, b), Some(0)) => equals(a, 0, true) && equals(b, 0, true),
+            (Term::Binary(BinaryOp::Or | BinaryOp::BitOr, _, a, b), Some(0)) => {
+                equals(a, 0, true) && equals(b, 0, true)
+            }
             (Term::Binary(BinaryOp::BitXor, _, a, b), Some(number)) if b.as_number().is_some() => {
                 equals(a, number ^ b.offset, true)
             }

@@ -105,7 +105,14 @@ impl Search<'_> {
         pointer
     }
 
-    fn operate(&mut self, state: &mut State, salt: u64, (op, kind): (BinaryOp, Arithmetic), a: Value, b: Value) -> Value {
+    fn operate(
+        &mut self,
+        state: &mut State,
+        salt: u64,
+        (op, kind): (BinaryOp, Arithmetic),
+        a: Value,
+        b: Value,
+    ) -> Value {
         let value = self.binary(state, op, kind, a, b).unwrap_or_else(|| self.terms.derived(state.tick, salt, &[a, b]));
         self.spread(state, value, &[a, b]);
         value
@@ -118,7 +125,8 @@ impl Search<'_> {
         }
         let values = sides.map(|side| self.evaluate(state, side));
         let is_nothing = |at: usize| {
-            values[at].as_number() == Some(0) || matches!(&self.code.program.exprs[sides[at]], Expr::Opaque(it) if it.is_empty())
+            values[at].as_number() == Some(0)
+                || matches!(&self.code.program.exprs[sides[at]], Expr::Opaque(it) if it.is_empty())
         };
         match [0, 1].into_iter().find(|&at| is_nothing(1 - at) && values[at].as_number().is_none()) {
             Some(at) => self.terms.add(Term::OrNull(state.tick, values[at])),
@@ -138,7 +146,10 @@ impl Search<'_> {
         };
         let within = self.bounds(from).0;
         let within = (if of == Indexed::Pointer && base.fence.is_none() { -FAR } else { within.0 }, within.1);
-        Value { symbol: self.terms.add(Term::Indexed { base: base.symbol, index: index.symbol, stride, within }).symbol, ..moved }
+        Value {
+            symbol: self.terms.add(Term::Indexed { base: base.symbol, index: index.symbol, stride, within }).symbol,
+            ..moved
+        }
     }
 
     /// Some value that is computed from these.

@@ -34,17 +34,13 @@ impl Search<'_> {
                 let mut next = Vec::new();
                 self.step(node, state, &mut next);
                 for (to, mut state) in next {
-                    match (state.jump, to) {
-                        (Some(landing), _) if landing.frame == state.frame.began => {
-                            if self.may_go(node, landing.node, &mut state) {
-                                waiting.entry((false, landing.node)).or_default().push(state);
-                            }
-                        }
-                        (Some(_), _) | (_, None) => left.push(state),
-                        (_, Some(to)) if self.may_go(node, to, &mut state) => {
+                    let landing = |it: Landing| (it.frame == state.frame.began).then_some(it.node);
+                    match state.jump.map_or(to, landing) {
+                        None => left.push(state),
+                        Some(to) if self.may_go(node, to, &mut state) => {
                             waiting.entry((to == exit, to)).or_default().push(state);
                         }
-                        _ => {}
+                        Some(_) => {}
                     }
                 }
             }
@@ -53,7 +49,9 @@ impl Search<'_> {
     }
 
     fn may_go(&mut self, from: NodeId, to: NodeId, state: &mut State) -> bool {
-        !state.is_dead && self.is_on_course(from, to, state) && (!self.code.goes_back(from, to) || self.next_round(to, state))
+        !state.is_dead
+            && self.is_on_course(from, to, state)
+            && (!self.code.goes_back(from, to) || self.next_round(to, state))
     }
 
     /// Carries out a node. Each state that comes of it goes to a node, or with none out of the procedure.
@@ -222,7 +220,8 @@ impl Search<'_> {
         let variables: Vec<_> = live.map(|it| it.0).chain(results).collect();
         states.sort_by_key(|state| (state.guesses.changes, state.guesses.results, state.guesses.forks));
         let features = |state: &State| {
-            let known = variables.iter().filter_map(|x| Some((x, *state.frame.variables.get(x).or(state.shared.get(x))?)));
+            let known =
+                variables.iter().filter_map(|x| Some((x, *state.frame.variables.get(x).or(state.shared.get(x))?)));
             let classes = known.map(|(x, value)| {
                 let marks = state.marks_of(self.terms.root(value.symbol)).len();
                 super::hash((x, self.resolved(state, value).as_number(), self.truth(state, value), marks))

@@ -28,6 +28,7 @@ pub(super) struct Focus {
     pub root: Symbol,
     pub label: Label,
     from: Rc<Resume>,
+    goal: NodeId,
     /// The nodes of the procedure from which the use can be reached.
     course: FxHashSet<NodeId>,
     /// Whether the call has returned with the value marked.
@@ -73,7 +74,8 @@ impl Search<'_> {
                 for copy in 0..if is_focus { 8 } else { 1 } {
                     state.marked.push_front_mut(super::hash((self.node, &calls, origin.is_some(), copy)));
                 }
-                let buffer = self.place(state, value, Extent::Rest).filter(|_| !is_born && self.protocol.spreads(label));
+                let buffer =
+                    self.place(state, value, Extent::Rest).filter(|_| !is_born && self.protocol.spreads(label));
                 if let Some(place) = buffer {
                     let contents = self.terms.add(Term::Unknown(state.tick, super::hash((value, label))));
                     state.set_mark(contents.symbol, label, origin);
@@ -120,6 +122,7 @@ impl Search<'_> {
     }
 
     fn report(&mut self, state: &State, ban: Ban, root: Symbol, origin: &Origin) {
+        let at = self.outermost(state);
         let mut is_confirmed = state.guesses.changes == origin.guesses.changes;
         if let Some(focus) = &mut self.focus {
             if ban.label != focus.label || root != focus.root && !self.protocol.spreads(ban.label) {
@@ -127,8 +130,8 @@ impl Search<'_> {
             }
             // A call that marks its argument only as another call turns out may tell its caller in ways that were not seen.
             let before = focus.from.state.guesses;
-            is_confirmed &= origin.is_born || origin.guesses.results == before.results && origin.guesses.changes == before.changes;
-            focus.is_found |= is_confirmed;
+            is_confirmed &= origin.is_born || origin.guesses.results == before.results;
+            focus.is_found |= is_confirmed && at == Some(focus.goal);
         }
         let (cause, caller) = story::blame(origin, self.node, &state.stack);
         if self.reported.insert((ban.checker, self.node, cause, caller, is_confirmed)) {
@@ -137,17 +140,36 @@ impl Search<'_> {
         }
     }
 
+    /// The node under way in the procedure that is being checked.
+    fn outermost(&self, state: &State) -> Option<NodeId> {
+        let inside = state.stack.len().checked_sub(self.base_depth)?;
+        [self.node].into_iter().chain(state.stack.iter().map(|(call, _)| *call)).nth(inside)
+    }
+
+    /// Whether a variable or a field still holds a value.
+    fn is_held(&self, state: &State, root: Symbol) -> bool {
+        let stored = state.objects.values().flatten().map(|write| &write.value);
+        let results = state.shared.iter().filter(|(x, _)| self.code.program.variables[**x].scope != Scope::Argument);
+        let mut values = state.frame.variables.values().chain(results.map(|(_, value)| value)).chain(stored);
+        self.terms.get(root).is_object() && !matches!(self.terms.get(root), Term::Block(..))
+            || values.any(|value| self.terms.root(value.symbol) == root)
+    }
+
     /// Searches again from before the call that may have marked a value, and this time enters it.
     pub(super) fn confirm(&mut self, state: &mut State, root: Symbol, mark: &Mark) {
         let (code, node) = (self.code, self.node);
         let Some(from) = mark.origin.proposed.clone().filter(|_| self.focus.is_none()) else { return };
-        let calls: SmallVec<[NodeId; 4]> = [node].into_iter().chain(state.stack.iter().map(|(call, _)| *call)).collect();
-        let Some(&goal) = calls.iter().rev().nth(self.base_depth) else { return };
+        let Some(goal) = self.outermost(state) else { return };
         let procedure = code.nodes[from.node].procedure;
-        let (tries, is_spent) = (self.tries.entry(from.node).or_default(), self.confirming_steps > 8 * self.limits.steps);
+        let (tries, is_spent) =
+            (self.tries.entry(from.node).or_default(), self.confirming_steps > 8 * self.limits.steps);
         let tried = tries.goals.iter().filter(|it| **it == goal).count();
         // Each call gets its first try, however much the others have taken.
-        if tried >= MAX_TRIES.0 || tries.goals.len() >= MAX_TRIES.1 || tries.is_long || is_spent && !tries.goals.is_empty() {
+        if tried >= MAX_TRIES.0
+            || tries.goals.len() >= MAX_TRIES.1
+            || tries.is_long
+            || is_spent && !tries.goals.is_empty()
+        {
             if tried == 0 && tries.may_mark {
                 self.leave_open(state, mark);
             }
@@ -159,13 +181,15 @@ impl Search<'_> {
             code.members[procedure].iter().flat_map(edges).into_group_map()
         });
         let course = closure([goal], |it| predecessors.get(&it).into_iter().flatten().copied()).into_iter().collect();
-        let focus = Focus { root, label: mark.label, from: from.clone(), course, is_marked: false, is_found: false };
+        let focus =
+            Focus { root, label: mark.label, from: from.clone(), goal, course, is_marked: false, is_found: false };
 
         let limits = Limits { weight: self.limits.weight, ..Limits::CONFIRMING };
-        let outer = (self.limits, self.steps, self.is_cut, self.faults.len());
+        let outer = (self.limits, self.steps, self.is_cut);
         (self.limits, self.steps, self.is_cut, self.focus) = (limits, 0, false, Some(focus));
         self.explore(procedure, from.node, from.state.clone());
-        let (focus, is_open) = (self.focus.take().expect("it was just set"), self.steps > limits.steps && self.faults.len() == outer.3);
+        let (focus, is_open) = (self.focus.take().expect("it was just set"), self.steps > limits.steps);
+        let is_open = is_open && !focus.is_found;
         self.confirming_steps += self.steps;
         (self.limits, self.steps, self.is_cut, self.node) = (outer.0, outer.1, outer.2, node);
 
@@ -194,7 +218,8 @@ impl Search<'_> {
     pub(super) fn is_on_course(&mut self, from: NodeId, to: NodeId, state: &State) -> bool {
         let Some(focus) = self.focus.as_ref().filter(|_| state.stack.len() == self.base_depth) else { return true };
         let is_marked = self.protocol.spreads(focus.label)
-            || state.mark(focus.root, focus.label).is_some_and(|mark| self.stands(state, &mark.origin));
+            || state.mark(focus.root, focus.label).is_some_and(|mark| self.stands(state, &mark.origin))
+                && (from != focus.from.node || self.is_held(state, focus.root));
         let goes_on = is_marked && focus.course.contains(&to);
         if let Some(focus) = self.focus.as_mut().filter(|focus| focus.from.node == from) {
             focus.is_marked |= is_marked;

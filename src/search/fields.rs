@@ -118,8 +118,13 @@ impl<'a> Fields<'a> {
 
     /// For each expression that is called, the functions that are ever put where it is read from. This is the first
     /// layer of Lu and Hu's type analysis.
-    pub fn call_targets<'n>(&self, exprs: &Exprs, nodes: impl Iterator<Item = &'n Node> + Clone) -> FxHashMap<ExprId, Vec<ProcId>> {
-        let assigned = nodes.clone().flat_map(|node| &node.assignments).map(|it| (Holder::Variable(it.target), it.value));
+    pub fn call_targets<'n>(
+        &self,
+        exprs: &Exprs,
+        nodes: impl Iterator<Item = &'n Node> + Clone,
+    ) -> FxHashMap<ExprId, Vec<ProcId>> {
+        let assigned =
+            nodes.clone().flat_map(|node| &node.assignments).map(|it| (Holder::Variable(it.target), it.value));
         let stored = self.memory.stores.iter().map(|it| (Holder::Field(self.of(it.address)), it.value.operand()));
         let initial = self.memory.contents.iter().flat_map(|(&object, parts)| {
             let pointers = parts.iter().filter(|part| matches!(exprs[part.2], Expr::Procedure(_)));

@@ -19,7 +19,9 @@ impl Search<'_> {
     pub(super) fn carry_facts(&mut self, state: &mut State, node: NodeId) {
         // Only a problem that looks at conditions knows the arms.
         if let Some(flow) = self.flow.filter(|flow| usize::from(node) < flow.problem.graph.program.nodes.len()) {
-            self.holding.extend(flow.reports[node].iter().filter(|&&fact| state.facts.contains(fact)).map(|&fact| (node, fact)));
+            self.holding.extend(
+                flow.reports[node].iter().filter(|&&fact| state.facts.contains(fact)).map(|&fact| (node, fact)),
+            );
             state.facts = flow.problem.transfer(node, &state.facts);
         }
     }

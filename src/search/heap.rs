@@ -117,7 +117,8 @@ impl Search<'_> {
                 };
                 add(-FAR, FAR, Value::number(0), Kind::Each, FieldId::NONE);
                 for &(offset, size, expr) in parts {
-                    let (value, field) = (self.evaluate_apart(state, expr, offset), code.fields.of_cell(object, offset));
+                    let (value, field) =
+                        (self.evaluate_apart(state, expr, offset), code.fields.of_cell(object, offset));
                     add(offset as i64, (offset + size) as i64, value, Kind::Exact, field);
                 }
             }
@@ -145,7 +146,8 @@ impl Search<'_> {
 
     /// The value that was last written to just this place or read from it, if nothing has touched it since.
     pub(super) fn peek(&self, state: &State, place: Place) -> Option<Value> {
-        let touches = |it: &&Write| it.place.is_same(place) || it.kind != Kind::Seen && self.may_overlap(it.place, place);
+        let touches =
+            |it: &&Write| it.place.is_same(place) || it.kind != Kind::Seen && self.may_overlap(it.place, place);
         let latest = state.objects.get(&place.root)?.iter().rev().find(touches)?;
         (latest.place.is_same(place) && matches!(latest.kind, Kind::Exact | Kind::Seen)).then_some(latest.value)
     }
@@ -157,7 +159,8 @@ impl Search<'_> {
         };
         let is_scalar = matches!(extent, Extent::Bytes(size) if size as i64 <= WORD);
         if let Term::Literal(literal) = self.terms.get(place.via) {
-            let byte = self.code.memory.literals.get(&literal).and_then(|it| it.get(usize::try_from(place.start).ok()?));
+            let byte =
+                self.code.memory.literals.get(&literal).and_then(|it| it.get(usize::try_from(place.start).ok()?));
             if let (Some(&byte), Extent::Bytes(1)) = (byte, extent) {
                 return Value::number((byte as i8).into());
             }
@@ -181,7 +184,11 @@ impl Search<'_> {
                 self.spread(state, value, &[address]);
                 value
             }
-            [_, _, ..] if is_whole && is_scalar && parts.iter().all(|it| it.place.via == place.via && it.kind != Kind::Blend) => {
+            [_, _, ..]
+                if is_whole
+                    && is_scalar
+                    && parts.iter().all(|it| it.place.via == place.via && it.kind != Kind::Blend) =>
+            {
                 parts.reverse();
                 self.packed.push(Self::cut(&parts, place));
                 let value = self.terms.add(Term::Packed(self.packed.len() - 1));
@@ -248,7 +255,8 @@ impl Search<'_> {
 
     fn paste(&mut self, state: &mut State, to: Place, parts: &[Write]) {
         for part in parts {
-            let place = Place { start: to.start + part.place.start, end: (to.start + part.place.end).min(to.end), ..to };
+            let place =
+                Place { start: to.start + part.place.start, end: (to.start + part.place.end).min(to.end), ..to };
             if place.start < place.end {
                 self.write(state, place, part.value, part.kind, part.field);
             }

@@ -40,7 +40,8 @@ impl Search<'_> {
         state.frame.rounds.retain(|rounds| rounds.head <= head);
         let now = (state.tick, state.frame.variables.clone());
         let rounds = state.rounds(head);
-        let most = if forks - rounds.forks > limits.open_rounds { limits.forking_rounds } else { limits.counted_rounds };
+        let most =
+            if forks - rounds.forks > limits.open_rounds { limits.forking_rounds } else { limits.counted_rounds };
         rounds.count += 1;
         let (began, before) = std::mem::replace(&mut rounds.latest, now);
         self.is_cut |= self.steps > limits.steps;

@@ -30,11 +30,17 @@ use fixedbitset::FixedBitSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use typed_index_collections::TiSlice;
 
-pub use self::{flows::Flow, roots::search};
 use self::{
-    code::Code, faults::{Focus, Tries}, heap::Write, protocol::Protocol, state::State, story::Fault, summaries::Summary,
+    code::Code,
+    faults::{Focus, Tries},
+    heap::Write,
+    protocol::Protocol,
+    state::State,
+    story::Fault,
+    summaries::Summary,
     value::Terms,
 };
+pub use self::{flows::Flow, roots::search};
 use crate::program::{FactId, NodeId, ProcId};
 
 #[derive(Clone, Copy)]
@@ -53,8 +59,14 @@ struct Limits {
 
 impl Limits {
     /// For a small program.
-    const THOROUGH: Self =
-        Self { width: (96, 24), weight: 50_000, open_rounds: 4, forking_rounds: 12, counted_rounds: 130, steps: 300_000 };
+    const THOROUGH: Self = Self {
+        width: (96, 24),
+        weight: 50_000,
+        open_rounds: 4,
+        forking_rounds: 12,
+        counted_rounds: 130,
+        steps: 300_000,
+    };
     const THRIFTY: Self =
         Self { width: (12, 3), weight: 40, open_rounds: 2, forking_rounds: 2, counted_rounds: 10, steps: 40_000 };
     const CONFIRMING: Self = Self { width: (6, 4), open_rounds: 1, steps: 3_000, ..Self::THRIFTY };

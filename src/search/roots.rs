@@ -47,22 +47,35 @@ struct Searched {
 }
 
 /// `program` has arms, and `plain` are its nodes without them.
-pub fn search(program: &Program, plain: &TiSlice<NodeId, Node>, protocol: &Protocol, flow: Option<&Flow<'_>>) -> Outcome {
+pub fn search(
+    program: &Program,
+    plain: &TiSlice<NodeId, Node>,
+    protocol: &Protocol,
+    flow: Option<&Flow<'_>>,
+) -> Outcome {
     let no_memory = Memory::default();
     let code = Code::new(program, &no_memory, plain);
     let summaries = summarize(&code, protocol);
     let is_small = code.nodes.len() <= SMALL;
+    let first = program.first_nodes();
+    let started: FxHashSet<ProcId> = first.iter().map(|&entry| code.nodes[entry].procedure).collect();
+    let size = |root| match root == program.main {
+        true => started.iter().map(|&it| code.members[it].len()).sum(),
+        false => code.members[root].len(),
+    };
     let run = |&root: &ProcId| {
-        let run = |limits| stacker::grow(STACK_BYTES, || search_from(&code, (protocol, flow), &summaries, root, limits));
-        let thrifty = Limits { steps: Limits::THRIFTY.steps + 60 * code.members[root].len(), ..Limits::THRIFTY };
-        let mut first = run(if is_small { Limits::THOROUGH } else { thrifty });
-        if is_small && first.is_unfinished {
+        let run = |limits| {
+            stacker::grow(STACK_BYTES, || search_from(&code, (protocol, flow), &summaries, (root, &first), limits))
+        };
+        let thrifty = Limits { steps: Limits::THRIFTY.steps + 60 * size(root), ..Limits::THRIFTY };
+        let mut found = run(if is_small { Limits::THOROUGH } else { thrifty });
+        if is_small && found.is_unfinished {
             let second = run(thrifty);
-            first.faults.extend(second.faults);
-            first.holding.extend(second.holding);
-            (first.skipped, first.is_unfinished) = (&first.skipped | &second.skipped, second.is_unfinished);
+            found.faults.extend(second.faults);
+            found.holding.extend(second.holding);
+            (found.skipped, found.is_unfinished) = (&found.skipped | &second.skipped, second.is_unfinished);
         }
-        (root, first)
+        (root, found)
     };
     let is_function = |it: &ProcId| program.function_of(*it) == Some(*it);
     let mut left: Vec<ProcId> = program.procedures.keys().filter(is_function).collect();
@@ -71,13 +84,14 @@ pub fn search(program: &Program, plain: &TiSlice<NodeId, Node>, protocol: &Proto
         [] => vec![program.main],
     };
     // In a large program, callers see too little of their callees.
-    roots.extend(left.iter().filter(|it| !is_small && !program.first_nodes().contains(&program.procedures[**it].entry)));
+    roots.extend(left.iter().filter(|it| !is_small && !started.contains(it)));
     let (mut outcome, mut covered) = (Outcome::default(), FixedBitSet::with_capacity(code.nodes.len()));
     let (mut seen, mut in_part, mut skipped) = (FxHashSet::default(), FxHashSet::default(), FxHashSet::default());
     let original = |it: &ProcId| program.function_of(*it).unwrap_or(*it);
     while !roots.is_empty() {
         roots = roots.into_iter().unique().sorted_by_key(|&it| std::cmp::Reverse(code.members[it].len())).collect();
-        left.retain(|it| !roots.contains(it));
+        let chosen: FxHashSet<&ProcId> = roots.iter().collect();
+        left.retain(|it| !chosen.contains(it));
         for (root, searched) in roots.par_iter().with_max_len(1).map(run).collect::<Vec<_>>() {
             outcome.faults.extend(searched.faults);
             outcome.holding.extend(searched.holding);
@@ -89,14 +103,16 @@ pub fn search(program: &Program, plain: &TiSlice<NodeId, Node>, protocol: &Proto
             in_part.extend(searched.entered.iter().filter(|_| searched.is_cut).map(original));
         }
         let has_gaps = |it: &ProcId| code.members[*it].iter().any(|&node| !covered.contains(node.into()));
-        let is_main = |it: &ProcId| program.procedures[*it].name == "main";
         let is_wanted = |it: &&ProcId| {
-            !seen.contains(*it) || !is_main(it) && (skipped.contains(*it) || in_part.contains(*it)) && has_gaps(it)
+            !seen.contains(*it)
+                || is_small && !started.contains(it) && (skipped.contains(*it) || in_part.contains(*it)) && has_gaps(it)
         };
         let wanted = left.iter().filter(is_wanted).copied().collect_vec();
         let called: FxHashSet<ProcId> = wanted
             .iter()
-            .flat_map(|&it| code.members[it].iter().flat_map(|&node| code.callees(node)).map(original).filter(move |to| *to != it))
+            .flat_map(|&it| {
+                code.members[it].iter().flat_map(|&node| code.callees(node)).map(original).filter(move |to| *to != it)
+            })
             .collect();
         // Callers go first. In a cycle, any member will do.
         roots = wanted.iter().copied().filter(|it| !called.contains(it)).collect();
@@ -109,7 +125,13 @@ pub fn search(program: &Program, plain: &TiSlice<NodeId, Node>, protocol: &Proto
     outcome
 }
 
-fn search_from(code: &Code<'_>, (protocol, flow): (&Protocol, Option<&Flow<'_>>), summaries: &TiSlice<ProcId, Summary>, root: ProcId, limits: Limits) -> Searched {
+fn search_from(
+    code: &Code<'_>,
+    (protocol, flow): (&Protocol, Option<&Flow<'_>>),
+    summaries: &TiSlice<ProcId, Summary>,
+    (root, first): (ProcId, &[NodeId]),
+    limits: Limits,
+) -> Searched {
     let (program, entry) = (code.program, code.program.procedures[root].entry);
     let is_start = root == program.main;
     let mut search = Search {
@@ -121,7 +143,7 @@ fn search_from(code: &Code<'_>, (protocol, flow): (&Protocol, Option<&Flow<'_>>)
         base_depth: usize::from(program.function_of(root).is_none()),
         terms: Terms::new(),
         packed: Vec::new(),
-        node: program.first_nodes().first().copied().unwrap_or(entry),
+        node: first.first().copied().unwrap_or(entry),
         is_failing: false,
         steps: 0,
         confirming_steps: 0,
@@ -151,10 +173,6 @@ fn search_from(code: &Code<'_>, (protocol, flow): (&Protocol, Option<&Flow<'_>>)
         }
     }
     search.explore(root, entry, state);
-    if std::env::var_os("TRACE").is_some() {
-        let missed = code.members[root].iter().filter(|&&n| !search.covered.contains(n.into()) && code.nodes[n].site.is_some()).map(|&n| { let s = &program.sites[code.nodes[n].site.unwrap()]; format!("{}:{}", program.files[s.file].name.rsplit('/').next().unwrap(), s.line) }).dedup().collect_vec();
-        eprintln!("ROOT {} nodes {} steps {} confirming {} tries {} missed {:?}", program.procedures[root].name, code.members[root].len(), search.steps, search.confirming_steps, search.tries.values().map(|it| it.goals.len()).sum::<usize>(), missed);
-    }
     let is_unfinished = search.is_over();
     let Search { faults, holding, entered, skipped, covered, is_cut, .. } = search;
     Searched { faults, holding, entered, skipped, covered, is_cut, is_unfinished }

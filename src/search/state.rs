@@ -12,7 +12,10 @@ use super::{
     protocol::Label,
     value::{Symbol, Tick, Value},
 };
-use crate::{collections::FactSet, program::{NodeId, VarId}};
+use crate::{
+    collections::FactSet,
+    program::{NodeId, VarId},
+};
 
 pub type Map<K, V> = HashTrieMap<K, V, archery::RcK, FxBuildHasher>;
 

@@ -63,6 +63,7 @@ pub fn tell(code: &Code<'_>, origin: &Origin, node: NodeId, state: &State) -> Ve
     let (first, last) = (calls(&origin.stack), calls(&state.stack));
     let outermost = common(&first, &last);
     let (mut before, mut after) = (Vec::new(), Vec::new());
+    let is_statement = |node: NodeId| node != code.program.procedures[code.nodes[node].procedure].entry;
     for step in &state.trace {
         let stack = calls(&step.stack);
         let is_on_way = first.starts_with(&stack) || last.starts_with(&stack);
@@ -74,7 +75,7 @@ pub fn tell(code: &Code<'_>, origin: &Origin, node: NodeId, state: &State) -> Ve
             Event::Takes(is_fork) if step.tick >= origin.tick && (is_fork || is_on_way) => {
                 after.push((usize::from(!is_fork) + 2 * usize::from(!is_on_way), (step.node, stack, Kind::Takes)));
             }
-            Event::Carries(tick) if tick == origin.tick && code.nodes[step.node].site.is_some() => {
+            Event::Carries(tick) if tick == origin.tick && is_statement(step.node) => {
                 after.push((1, (step.node, stack, Kind::Carries)));
             }
             _ => {}
@@ -83,7 +84,8 @@ pub fn tell(code: &Code<'_>, origin: &Origin, node: NodeId, state: &State) -> Ve
     // The latest steps are kept, and those that explain least go first.
     let after = after.into_iter().unique_by(|(_, step)| step.0).enumerate().sorted_by_key(|(_, (rank, _))| *rank);
     let after = after.take(MAX_AFTER).sorted_by_key(|(index, _)| *index).map(|(_, (_, step))| step);
-    let all = [(node, last.clone(), Kind::Uses)].into_iter().chain(after).chain([(origin.node, first.clone(), Kind::Origin)]);
+    let all =
+        [(node, last.clone(), Kind::Uses)].into_iter().chain(after).chain([(origin.node, first.clone(), Kind::Origin)]);
 
     let (mut steps, mut open) = (Vec::new(), first[..if origin.is_born { first.len() } else { outermost }].to_vec());
     for (node, stack, kind) in all.chain(before).collect_vec().into_iter().rev() {

@@ -1,11 +1,12 @@
 //! What a call of each procedure may do, over access paths. It ignores conditions, so it only proposes.
 
+use std::collections::VecDeque;
+
 use fixedbitset::FixedBitSet;
 use itertools::Itertools;
-use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
-use typed_index_collections::{TiVec, ti_vec};
+use typed_index_collections::TiVec;
 
 use super::{
     code::{Address, Code},
@@ -13,7 +14,7 @@ use super::{
     protocol::{Change, Label, Protocol},
 };
 use crate::{
-    collections::{Grouped, Interner, Worklist, closure},
+    collections::{Grouped, Interner, closure},
     program::{
         BinaryOp, Expr, ExprId, NodeId, ProcId, Scope, VarId, components,
         memory::{Extent, ObjectId, Stored},
@@ -51,8 +52,7 @@ pub enum Effect {
 
 #[derive(Clone, Default)]
 pub struct Summary {
-    /// Each with how many calls down it happens.
-    pub effects: IndexMap<(AccessPath, Effect), usize, FxBuildHasher>,
+    pub effects: Interner<(AccessPath, Effect)>,
     /// How many of those are marks.
     pub marking: usize,
     pub writes: FixedBitSet,
@@ -82,7 +82,8 @@ pub fn summarize(code: &Code<'_>, protocol: &Protocol) -> TiVec<ProcId, Summary>
     let order = components(procedures.len(), calls.iter().map(|&(node, to)| (owner(node).into(), to.into())));
     let mut summarizer = Summarizer { code, held: FxHashMap::default() };
     summarizer.find_held();
-    let given = code.program.nodes.keys().flat_map(|node| &protocol.changes[node]).map(|it| it.1).unique().collect_vec();
+    let given =
+        code.program.nodes.keys().flat_map(|node| &protocol.changes[node]).map(|it| it.1).unique().collect_vec();
     let mut all: TiVec<ProcId, Summary> = procedures.keys().map(|it| summarizer.own(it, protocol, &given)).collect();
 
     let callees = Grouped::new(calls.iter().map(|&(node, to)| (owner(node), to)));
@@ -100,43 +101,39 @@ pub fn summarize(code: &Code<'_>, protocol: &Protocol) -> TiVec<ProcId, Summary>
         let weight = outer.map(|&it| all[it].weight).chain(own).fold(0, usize::saturating_add);
         for &member in &members {
             let summary = &mut all[member];
-            (summary.writes, summary.writes_any, summary.gives) = (whole.writes.clone(), whole.writes_any, whole.gives.clone());
+            (summary.writes, summary.writes_any, summary.gives) =
+                (whole.writes.clone(), whole.writes_any, whole.gives.clone());
             summary.weight = weight.saturating_mul(if recurses { 4 } else { 1 });
         }
     }
 
-    let order: Interner<ProcId> = order.into_iter().flatten().map(ProcId::from).collect();
     let callers = Grouped::new(calls.iter().map(|&(node, to)| (to, node)));
-    let mut pending: Worklist<usize> = (0..order.len()).collect();
-    // How many of each procedure's effects its callers have seen.
-    let mut passed: TiVec<ProcId, usize> = ti_vec![0; procedures.len()];
-    let mut sizes: FxHashMap<(ProcId, Effect, usize), usize> = FxHashMap::default();
-    while let Some(procedure) = pending.pop().map(|index| order[index]) {
-        let now_returns = !all[procedure].returns && summarizer.returns(procedure, &all);
-        all[procedure].returns |= now_returns;
-        let new = all[procedure].effects.iter().skip(passed[procedure]).map(|(it, depth)| (it.clone(), depth + 1)).collect_vec();
-        passed[procedure] += new.len();
-        for &call in &callers[procedure] {
-            let (caller, before) = (owner(call), all[owner(call)].effects.len());
-            for ((path, effect), depth) in new.iter().filter(|((_, effect), depth)| *depth <= effect.reach()) {
-                for path in summarizer.at_call(call, path).into_iter().map(|path| normalized(path, *effect)) {
-                    // A global's paths would otherwise fill every summary above it.
-                    let hops = (path.hops.len() + usize::from(matches!(path.root, Root::Global(_)))).min(MAX_HOPS);
-                    let size = sizes.entry((caller, *effect, hops)).or_default();
-                    let (effects, key) = (&mut all[caller].effects, (path, *effect));
-                    if *size < MAX_EFFECTS[hops] && !effects.contains_key(&key) {
-                        *size += 1;
-                        effects.insert(key, *depth);
-                    }
+    let mut pending = order.into_iter().flatten().rev().map(ProcId::from).collect_vec();
+    while let Some(procedure) = pending.pop() {
+        if !all[procedure].returns && summarizer.returns(procedure, &all) {
+            all[procedure].returns = true;
+            pending.extend(callers[procedure].iter().map(|&call| owner(call)).dedup());
+        }
+    }
+
+    // Nearer effects go first, so those are what a full summary has.
+    let own = all.iter_enumerated().flat_map(|(id, it)| it.effects.iter().map(move |effect| (id, effect.clone(), 0)));
+    let (mut pending, mut sizes): (VecDeque<_>, FxHashMap<_, usize>) = (own.collect(), FxHashMap::default());
+    while let Some((procedure, (path, effect), depth)) = pending.pop_front() {
+        for &call in callers[procedure].iter().filter(|_| depth < effect.reach()) {
+            for path in summarizer.at_call(call, &path).into_iter().map(|path| normalized(path, effect)) {
+                // A global's paths would otherwise fill every summary above it.
+                let hops = (path.hops.len() + usize::from(matches!(path.root, Root::Global(_)))).min(MAX_HOPS);
+                let size = sizes.entry((owner(call), effect, hops)).or_default();
+                if *size < MAX_EFFECTS[hops] && all[owner(call)].effects.insert((path.clone(), effect)) {
+                    *size += 1;
+                    pending.push_back((owner(call), (path, effect), depth + 1));
                 }
-            }
-            if now_returns || all[caller].effects.len() > before {
-                pending.push(order.get_index_of(&caller).expect("it has every procedure"));
             }
         }
     }
     for summary in &mut all {
-        summary.marking = summary.effects.keys().filter(|(_, effect)| matches!(effect, Effect::Marks(_))).count();
+        summary.marking = summary.effects.iter().filter(|(_, effect)| matches!(effect, Effect::Marks(_))).count();
     }
     all
 }
@@ -215,7 +212,8 @@ impl Summarizer<'_> {
             };
             let end = path.hops.iter().try_fold(start, hop)?;
             // Recursion that moves a pointer on would never stop giving new offsets.
-            Some(AccessPath { offset: end.offset.wrapping_add(path.offset), ..end }).filter(|it| it.offset.unsigned_abs() < 4096)
+            Some(AccessPath { offset: end.offset.wrapping_add(path.offset), ..end })
+                .filter(|it| it.offset.unsigned_abs() < 4096)
         };
         starts.into_iter().filter_map(follow).collect()
     }
@@ -225,7 +223,8 @@ impl Summarizer<'_> {
         let (code, exprs) = (self.code, &self.code.program.exprs);
         let mut summary = Summary { writes: FixedBitSet::with_capacity(code.fields.len()), ..Summary::default() };
         for &node in &code.members[procedure] {
-            let mut effects = protocol.bans[node].iter().map(|ban| (ban.value, Effect::Forbids(ban.label))).collect_vec();
+            let mut effects =
+                protocol.bans[node].iter().map(|ban| (ban.value, Effect::Forbids(ban.label))).collect_vec();
             for &(change, label) in [node].iter().chain(&code.arms[node]).flat_map(|&it| &protocol.changes[it]) {
                 match change {
                     Change::Marks(value) => effects.push((value, Effect::Marks(label))),
@@ -244,7 +243,7 @@ impl Summarizer<'_> {
             let is_given = |label| protocol.spreads(label) || given.contains(&label);
             effects.retain(|(_, effect)| if let Effect::Forbids(label) = *effect { is_given(label) } else { true });
             for (value, effect) in effects {
-                summary.effects.extend(self.paths(value).into_iter().map(|path| ((normalized(path, effect), effect), 0)));
+                summary.effects.extend(self.paths(value).into_iter().map(|path| (normalized(path, effect), effect)));
             }
             let mut arises = |expr, part: &Expr| {
                 let address = if let Expr::Address(cell) = *part { Some(code.address(expr, cell)) } else { None };

@@ -48,7 +48,12 @@ pub enum Term {
     Literal(ExprId),
     Procedure(ProcId),
     /// `base + index * stride`, which lies between the two offsets from the start of the object.
-    Indexed { base: Symbol, index: Symbol, stride: i64, within: (i64, i64) },
+    Indexed {
+        base: Symbol,
+        index: Symbol,
+        stride: i64,
+        within: (i64, i64),
+    },
     /// This pointer, or null.
     OrNull(Tick, Value),
     Binary(BinaryOp, Arithmetic, Value, Value),
@@ -132,7 +137,9 @@ impl Terms {
         const MAX_TARGETS: usize = 12;
         let mut targets = SmallVec::new();
         for target in sources.iter().flat_map(|&source| self.targets(source)) {
-            if self.get(self.root(target.symbol)).is_object() && !targets.contains(&target) && targets.len() < MAX_TARGETS
+            if self.get(self.root(target.symbol)).is_object()
+                && !targets.contains(&target)
+                && targets.len() < MAX_TARGETS
             {
                 targets.push(target);
             }

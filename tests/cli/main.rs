@@ -12,6 +12,7 @@ mod language;
 mod manual;
 #[cfg(target_os = "linux")]
 mod model;
+mod paths;
 mod rules;
 mod scale;
 mod shipped;

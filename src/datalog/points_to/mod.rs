@@ -5,8 +5,8 @@ mod sets;
 
 use std::{cell::RefCell, sync::Arc};
 
+use crate::program::{Event, Unresolved};
 use itertools::Itertools;
-use crate::program::Event;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
@@ -50,7 +50,8 @@ mod rules {
 /// A block of the heap has no type of its own. A first run, with each block as one cell, finds what it is used as.
 pub fn resolve(program: &mut Program, mut memory: Memory) {
     let mut nodes = program.nodes.clone();
-    let needed = |&(node, event): &(_, Event)| if let Event::Dereferences(it) = event { Some((node, it)) } else { None };
+    let needed =
+        |&(node, event): &(_, Event)| if let Event::Dereferences(it) = event { Some((node, it)) } else { None };
     let used = program.events.iter().filter_map(needed).collect();
     let mut points_to = solve(program, &memory);
     if memory::cover_all(program, &memory, &points_to) || !points_to.views.is_empty() {
@@ -63,7 +64,7 @@ pub fn resolve(program: &mut Program, mut memory: Memory) {
     for assignment in nodes.iter_mut().flat_map(|node| &mut node.assignments) {
         assignment.target = memory.webs.get(&assignment.target).copied().unwrap_or(assignment.target);
     }
-    program.unresolved = Some(Arc::new(crate::program::Unresolved { nodes, memory, used }));
+    program.unresolved = Some(Arc::new(Unresolved { nodes, memory, used }));
 }
 
 struct Tables<'a> {

@@ -43,7 +43,9 @@ fn statement(rng: &mut Rng, depth: usize) -> String {
     let block = |rng: &mut Rng| (0..rng.usize(1..3)).map(|_| statement(rng, depth + 1)).collect::<String>();
     let template = match rng.usize(0..10) {
         0..=2 if depth < 2 => format!("if (C) {{\n{}}} else {{\n{}}}", block(rng), block(rng)),
-        3 if depth < 1 => format!("for (int i = 0; i < 3; i++) if (i == {} || C) {{\n{}}}", rng.usize(0..4), block(rng)),
+        3 if depth < 1 => {
+            format!("for (int i = 0; i < 3; i++) if (i == {} || C) {{\n{}}}", rng.usize(0..4), block(rng))
+        }
         _ => STATEMENTS[rng.usize(..STATEMENTS.len())].to_owned(),
     };
     let mut pick = |all: &[&'static str]| all[rng.usize(..all.len())];
@@ -74,8 +76,11 @@ fn try_seed(seed: u64) -> (Faults, Faults) {
     };
     output(Command::new(clang).args(["-w", "-DRUN", "a.c", "-o", "run"]));
     let log = output(&mut Command::new(directory.path().join("run")));
-    let real = log.lines().filter_map(|row| row.split_once(' ')).map(|(line, rule)| (line.parse().unwrap(), rule.into()));
-    let report = output(Command::new(env!("CARGO_BIN_EXE_ipdfa-datalog")).args(["check", "a.c", "--entry", "main", "--format", "json"]));
+    let real =
+        log.lines().filter_map(|row| row.split_once(' ')).map(|(line, rule)| (line.parse().unwrap(), rule.into()));
+    let report = output(
+        Command::new(env!("CARGO_BIN_EXE_ipdfa-datalog")).args(["check", "a.c", "--entry", "main", "--format", "json"]),
+    );
     let report: serde_json::Value = serde_json::from_str(&report).unwrap();
     let findings = report["findings"].as_array().unwrap().iter();
     (real.collect(), findings.map(|it| (it["line"].as_u64().unwrap(), it["rule"].as_str().unwrap().into())).collect())
@@ -94,7 +99,8 @@ fn each_finding_happens_in_some_run_and_nearly_each_fault_is_found() {
     }
     println!("found {found} of {faults} faults; {clean} of {} programs have none", outcomes.len());
     if let Some((seed, _)) = false_findings.first() {
-        let numbered: String = (1..).zip(generate(*seed).lines()).map(|(at, line)| format!("{at:3} {line}\n")).collect();
+        let numbered: String =
+            (1..).zip(generate(*seed).lines()).map(|(at, line)| format!("{at:3} {line}\n")).collect();
         panic!("no run has these: {false_findings:?}\n{numbered}");
     }
     assert!(clean > 0 && faults > 0 && found * 100 >= faults * 95);

@@ -250,7 +250,8 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         self.evaluate(&condition.value, NodeKind::Plain);
         let mut lanes = self.evaluator().either(a, b);
         if let (&[node], Reading::Likely) = (&self.chain.open[..], self.lowerer.memory.reading) {
-            let (held, tested) = (self.lowerer.temporary(self.chain.procedure), self.lowerer.program.nodes[node].operands[0]);
+            let (held, tested) =
+                (self.lowerer.temporary(self.chain.procedure), self.lowerer.program.nodes[node].operands[0]);
             self.assign(node, held, tested);
             for (_, either) in &mut lanes {
                 let exprs = &mut self.lowerer.program.exprs;
