@@ -3,6 +3,8 @@
 mod corpus;
 mod measure;
 mod peers;
+mod planting;
+mod programs;
 mod suites;
 mod workloads;
 
@@ -25,6 +27,9 @@ struct Cli {
     /// Use these facts directories for the `peers` and `scale` suites: a small one, then one ten times its size
     #[arg(long, num_args = 2)]
     facts: Vec<PathBuf>,
+    /// In the `planting` suite, also run Clang's analyzer, which takes about 40 minutes
+    #[arg(long)]
+    clang_analyzer: bool,
     /// Run one peer on a facts directory, and print its count
     #[arg(long, num_args = 2, hide = true)]
     peer: Vec<String>,
@@ -38,6 +43,7 @@ enum Suite {
     Taint,
     Startup,
     C,
+    Planting,
 }
 
 fn main() -> Result<()> {
@@ -55,6 +61,7 @@ fn main() -> Result<()> {
             Suite::Taint => bench.taint(),
             Suite::Startup => bench.startup(),
             Suite::C => corpus::run(&bench),
+            Suite::Planting => planting::run(&bench, cli.clang_analyzer),
         }?;
     }
     Ok(())

@@ -16,17 +16,29 @@ const ENOUGH_SECONDS: f64 = 8.0;
 
 pub struct Measured {
     pub seconds: f64,
+    /// On all cores, with the processes that it started.
+    pub cpu_seconds: f64,
     pub megabytes: f64,
     pub output: String,
 }
 
 /// One run. Exit status 1 is an answer, as it is for `check` and `diff`, only if `may_find` says so.
 pub fn once(command: &mut Command, may_find: bool) -> Result<Measured> {
-    let started = Instant::now();
-    let mut child =
-        command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().with_context(|| format!("{command:?}"))?;
-    let mut output = String::new();
-    child.stdout.take().context("no output")?.read_to_string(&mut output)?;
+    run(command.stdout(Stdio::piped()).stderr(Stdio::null()), may_find)
+}
+
+/// One run, whose output is what it says on standard error.
+pub fn once_with_messages(command: &mut Command) -> Result<Measured> {
+    run(command.stdout(Stdio::null()).stderr(Stdio::piped()), false)
+}
+
+fn run(command: &mut Command, may_find: bool) -> Result<Measured> {
+    let (started, mut bytes) = (Instant::now(), Vec::new());
+    let mut child = command.spawn().with_context(|| format!("{command:?}"))?;
+    match child.stdout.take() {
+        Some(mut output) => output.read_to_end(&mut bytes),
+        None => child.stderr.take().context("no output")?.read_to_end(&mut bytes),
+    }?;
     let ended = child.wait4()?;
     let seconds = started.elapsed().as_secs_f64();
     ensure!(
@@ -34,7 +46,9 @@ pub fn once(command: &mut Command, may_find: bool) -> Result<Measured> {
         "{command:?} ended with {}",
         ended.status
     );
-    Ok(Measured { seconds, megabytes: ended.rusage.maxrss as f64 / 1e6, output })
+    let (cpu_seconds, output) =
+        ((ended.rusage.utime + ended.rusage.stime).as_secs_f64(), String::from_utf8_lossy(&bytes));
+    Ok(Measured { seconds, cpu_seconds, megabytes: ended.rusage.maxrss as f64 / 1e6, output: output.into_owned() })
 }
 
 pub fn fastest(command: &mut Command, may_find: bool) -> Result<Measured> {
