@@ -2,7 +2,7 @@
 
 // The product uses more of it than this script does.
 #[allow(dead_code)]
-#[path = "src/datalog/language/mod.rs"]
+#[path = "src/datalog/rules/language/mod.rs"]
 mod language;
 
 use std::{
@@ -24,7 +24,13 @@ fn main() -> io::Result<()> {
     let library: BTreeMap<_, _> =
         rule_files("rules/lib")?.into_iter().map(|(name, text)| (name + ".dl", text)).collect();
     let mut code = format!("pub const LIBRARY: &[(&str, &str)] = &{:?};\n", Vec::from_iter(&library));
-    for (list, folder) in [("ANALYSES", "rules/analyses"), ("CHECKERS", "rules/checkers"), ("INTERNAL", "rules")] {
+    let lists = [
+        ("ANALYSES", "rules/analyses"),
+        ("CHECKERS", "rules/checkers"),
+        ("FLOW_FORMS", "rules/flow-forms"),
+        ("INTERNAL", "rules"),
+    ];
+    for (list, folder) in lists {
         let mut entries = String::new();
         for (index, (name, text)) in rule_files(folder)?.iter().filter(|(name, _)| *name != "schema").enumerate() {
             let mut source = Source::new(name, text);
@@ -35,7 +41,7 @@ fn main() -> io::Result<()> {
             let body = source.include(find).and_then(|()| Module::new(&source.text));
             let body = body.map_err(|fault| io::Error::other(format!("{folder}/{name}.dl: {}", fault.message)))?.code;
             let module = format!("{}_{index}", list.to_lowercase());
-            code += &format!("mod {module} {{\nuse crate::datalog::runtime::*;\n{body}}}\n");
+            code += &format!("mod {module} {{\nuse crate::datalog::rules::{{lookup, runtime::*}};\n{body}}}\n");
             entries += &format!("Compiled {{ name: {name:?}, text: {text:?}, run: {module}::run }},\n");
         }
         code += &format!("pub const {list}: &[Compiled] = &[\n{entries}];\n");

@@ -27,6 +27,7 @@ mod datalog;
 mod engine;
 mod error;
 mod frontend;
+mod ids;
 mod interpreter;
 mod program;
 mod query;
@@ -39,5 +40,5 @@ pub use self::{
     cli::main as run_command_line,
     engine::{Analysis, Input, Options, Results, Solver, Value},
     error::{Error, Result},
-    query::why::{Explanation, PathStep, StepKind},
+    query::path::{Explanation, PathStep, StepKind},
 };

@@ -7,16 +7,18 @@ use std::{
     process::{Command, Stdio},
 };
 
-use crate::frontend::llvm::Purpose;
 use encoding_rs::Encoding;
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use super::{args::Sources, files, load, monitor::Monitor};
+use super::{args::Sources, files, monitor::Monitor};
 use crate::{
     engine::Input,
     error::{Error, Result},
-    frontend::{llvm::Request, text},
+    frontend::{
+        llvm::{Purpose, Request},
+        text,
+    },
 };
 
 const SOURCE_EXTENSIONS: [&str; 5] = ["c", "i", "cc", "cpp", "cxx"];
@@ -136,7 +138,7 @@ pub fn load(
         text::decode(path, bytes, encoding).ok().map(|decoded| decoded.text)
     };
     let request = Request { entries: &sources.entry, models: &models, purpose, read_source: &read_source };
-    monitor.phase("load".into(), || Input::link(&modules, &request), load::describe)
+    monitor.phase("load".into(), || Input::link(&modules, &request), Input::describe)
 }
 
 fn database(path: &Path, encoding: Option<&'static Encoding>) -> Result<Vec<Unit>> {

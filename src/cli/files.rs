@@ -25,7 +25,7 @@ static UNFINISHED: Mutex<Option<PathBuf>> = Mutex::new(None);
 /// Writes a line to standard error. If that is closed there is nobody to tell.
 pub fn tell(message: impl Display) {
     let text: String = message.to_string().chars().filter(|c| !c.is_control() || matches!(c, '\n' | '\t')).collect();
-    super::monitor::without_spinner(|| _ = writeln!(io::stderr(), "{text}"));
+    super::progress::without_spinner(|| _ = writeln!(io::stderr(), "{text}"));
 }
 
 pub fn warn(message: impl Display) {

@@ -8,7 +8,6 @@ use std::{
     time::Instant,
 };
 
-use crate::frontend::llvm::Purpose;
 use encoding_rs::Encoding;
 use itertools::Itertools;
 
@@ -18,10 +17,13 @@ use super::{
     monitor::Monitor,
 };
 use crate::{
-    datalog::function_names,
+    datalog::rules::function_names,
     engine::{Analysis, Catalog, Input, Options, Prepared, Results},
     error::{Error, Result, counted, did_you_mean},
-    frontend::facts::{Directory, EXTENSIONS, RELATIONS},
+    frontend::{
+        facts::{Directory, EXTENSIONS, RELATIONS},
+        llvm::Purpose,
+    },
     program::SiteId,
     report::Palette,
 };
@@ -233,14 +235,7 @@ fn read_input(
         }
         false => Input::from_toy(&files::name_of(path), &files::read_text(path, encoding)?),
     };
-    monitor.phase("load".into(), read, describe)
-}
-
-pub fn describe(input: &Input) -> String {
-    let program = &input.program;
-    let sizes =
-        [(program.procedures.len(), "procedure"), (program.sites.len(), "node"), (program.variables.len(), "variable")];
-    sizes.map(|(count, noun)| counted(count, noun)).join(", ")
+    monitor.phase("load".into(), read, Input::describe)
 }
 
 fn read_directory(path: &Path, encoding: Option<&'static Encoding>) -> Result<Directory> {

@@ -8,6 +8,7 @@ mod files;
 mod helper;
 mod load;
 mod monitor;
+mod progress;
 mod queries;
 mod tools;
 

@@ -3,7 +3,7 @@
 use std::{
     io::IsTerminal,
     sync::{
-        Mutex, MutexGuard, PoisonError,
+        Mutex, PoisonError,
         atomic::{AtomicUsize, Ordering},
     },
     time::{Duration, Instant},
@@ -11,7 +11,7 @@ use std::{
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{LIMIT_REACHED, files};
+use super::{LIMIT_REACHED, files, progress::progress};
 use crate::{
     error::Error,
     report::{Palette, text},
@@ -21,20 +21,7 @@ const POLL: Duration = Duration::from_millis(20);
 /// Work that is over sooner than this shows no progress.
 const QUIET: Duration = Duration::from_millis(500);
 
-/// The phases under way, and the spinner if one is showing.
-static PROGRESS: Mutex<(Vec<String>, Option<ProgressBar>)> = Mutex::new((Vec::new(), None));
 static PEAK_BYTES: AtomicUsize = AtomicUsize::new(0);
-
-fn progress() -> MutexGuard<'static, (Vec<String>, Option<ProgressBar>)> {
-    PROGRESS.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-pub fn without_spinner(write: impl FnOnce()) {
-    match &progress().1 {
-        Some(spinner) => spinner.suspend(write),
-        None => write(),
-    }
-}
 
 fn memory_in_use() -> usize {
     let bytes = memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem);

@@ -57,7 +57,7 @@ pub fn check(args: &Check) -> Result<Outcome> {
     let sites = job.sites(&[], &args.procedure)?;
     let find = || query::check::check(&job.input, &checkers, &args.sources.options());
     let mut checked = job.monitor.phase("check".into(), find, |it| counted(it.findings.len(), "finding"))?;
-    let is_wanted = |it: &query::check::Finding| {
+    let is_wanted = |it: &query::finding::Finding| {
         [it.site]
             .into_iter()
             .chain(it.caller.as_ref().map(|call| call.site))

@@ -15,7 +15,7 @@ use super::{
     files,
 };
 use crate::{
-    datalog::{language::schema::SCHEMA, shipped},
+    datalog::rules::{language::schema::SCHEMA, shipped},
     engine::{Analysis, Catalog, Input, Solver},
     error::{Error, Result},
     interpreter::{self, Console},
@@ -131,7 +131,7 @@ pub fn new(args: &New) -> Result<Outcome> {
     if path.extension().is_none_or(|extension| extension != "dl") {
         path.as_mut_os_string().push(".dl");
     }
-    let text = match args.from.as_deref().map(Analysis::named).transpose()? {
+    let text = match args.from.as_deref().map(|name| Catalog::new().find_written(name)).transpose()? {
         None => TEMPLATE.to_owned(),
         Some(analysis) => {
             let not_rules = || Error::input(format!("`{}` is written in Rust, not in rules", analysis.name));
@@ -145,10 +145,9 @@ pub fn new(args: &New) -> Result<Outcome> {
     }
     files::write_output(Some(&path), |out, _| out.write_all(text.as_bytes()))?;
     let name = path.display().to_string();
+    let command = if text.contains("Forbids(") { "ipdfa-datalog check" } else { "ipdfa-datalog" };
     let quoted = shlex::try_quote(&name).unwrap_or_default();
-    files::write_output(None, |out, _| {
-        writeln!(out, "Wrote {name}. Run it with: ipdfa-datalog FILE --rules {quoted}")
-    })?;
+    files::write_output(None, |out, _| writeln!(out, "Wrote {name}. Run it with: {command} FILE --rules {quoted}"))?;
     Ok(Outcome::Done)
 }
 

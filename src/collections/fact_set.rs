@@ -5,7 +5,7 @@
 
 use std::{array, borrow::Cow, ops::Range, sync::Arc};
 
-use crate::program::FactId;
+use crate::ids::FactId;
 
 const WORDS: usize = 16;
 const FAN_OUT: usize = 8;

@@ -2,7 +2,7 @@
 
 use std::{array, sync::Arc};
 
-use crate::program::VarId;
+use crate::ids::VarId;
 
 const FAN_OUT: usize = 8;
 

@@ -5,9 +5,12 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::{
-    flows, lookup,
-    runtime::{Database, Fact},
-    shipped,
+    rules::{
+        lookup,
+        runtime::{Database, Fact},
+        shipped,
+    },
+    solvers::flows,
 };
 use crate::{
     analysis::solution::Work,

@@ -9,7 +9,10 @@ use super::{
     analysis::{Part, VALUE_ANALYSES},
 };
 use crate::{
-    datalog::{Kind, RuleFile, language::Fault, shipped},
+    datalog::{
+        Kind, RuleFile,
+        rules::{language::Fault, shipped},
+    },
     error::{Error, Result, did_you_mean},
     program::Language,
 };
@@ -124,7 +127,17 @@ impl Catalog {
         (0..definer.files.len()).map(|index| definer.define(index).map(Arc::unwrap_or_clone)).collect()
     }
 
+    /// As `find_written`, but a checker that marks values gives way to its form with results at nodes, if it has one.
     pub fn find(&self, name: &str) -> Result<Analysis> {
+        let found = self.find_written(name)?;
+        if !self.checkers.iter().any(|checker| checker.is(&found)) {
+            return Ok(found);
+        }
+        let form = shipped::flow_forms().into_iter().filter(|file| file.name == found.name);
+        Ok(self.define(form.collect())?.pop().unwrap_or(found))
+    }
+
+    pub fn find_written(&self, name: &str) -> Result<Analysis> {
         match name.strip_prefix(CHECKER_PREFIX) {
             Some(name) => find_among(name, "checker", self.checkers.iter()),
             None => find_among(name, "analysis", self.own.iter().chain(&self.built_in).chain(&self.checkers)),

@@ -11,8 +11,10 @@ use crate::{
     collections::{FactSet, Grouped},
     datalog::{
         RuleFile,
-        lookup::{self, Question, Wanted},
-        runtime::{Database, Fact},
+        rules::{
+            lookup::{self, Question, Wanted},
+            runtime::{Database, Fact},
+        },
     },
     error::{Error, Result},
     program::{Direction, FactId, Integer, NodeId, Program, VarId},

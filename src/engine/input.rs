@@ -8,7 +8,7 @@ use super::{Analysis, Options, Prepared, Results};
 use crate::{
     analysis::sets::Transfers,
     datalog,
-    error::{Error, Result, did_you_mean},
+    error::{Error, Result, counted, did_you_mean},
     frontend,
     program::{Direction, Expr, FlowGraph, Language, ProcId, Program, SiteId},
 };
@@ -72,14 +72,14 @@ impl Input {
 
     pub(crate) fn link(files: &[(String, String)], request: &frontend::llvm::Request<'_>) -> Result<Self> {
         let (mut program, memory) = frontend::llvm::read(files, request)?;
-        datalog::points_to::resolve(&mut program, memory);
+        datalog::solvers::points_to::resolve(&mut program, memory);
         program.type_literals();
         program.describe_sites();
         Ok(Self::new(program))
     }
 
     pub(crate) fn from_facts(directory: &frontend::facts::Directory) -> Result<Self> {
-        let exported = datalog::language::schema::relations().iter().filter(|relation| relation.is_input);
+        let exported = datalog::rules::language::schema::relations().iter().filter(|relation| relation.is_input);
         let (program, name, transfers) = frontend::facts::read(directory, &exported.map(|it| it.name).collect_vec())?;
         Ok(Self { stated: Some((name, Arc::new(transfers))), ..Self::new(program) })
     }
@@ -92,6 +92,17 @@ impl Input {
     /// Solves an analysis of this program.
     pub fn analyze(&self, analysis: &Analysis, options: &Options) -> Result<Results> {
         Prepared::new(self, analysis, options)?.solve(options)
+    }
+
+    /// Its size, in words.
+    pub(crate) fn describe(&self) -> String {
+        let program = &self.program;
+        let sizes = [
+            (program.procedures.len(), "procedure"),
+            (program.sites.len(), "node"),
+            (program.variables.len(), "variable"),
+        ];
+        sizes.map(|(count, noun)| counted(count, noun)).join(", ")
     }
 
     pub(crate) fn with_arms(&self) -> &Self {

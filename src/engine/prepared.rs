@@ -17,7 +17,7 @@ use crate::{
         values::lattice::{Lattice, Listing},
     },
     collections::FactSet,
-    datalog::{self, Derived, RuleFile, runtime::Database},
+    datalog::{self, Derived, RuleFile, rules::runtime::Database},
     error::{Error, Result},
     program::Direction,
 };
@@ -50,10 +50,11 @@ impl SetInstance {
     pub fn members(&self) -> SetValues {
         let (problem, work) = (self.problem.clone(), &mut Work::new(u64::MAX));
         if problem.is_gen_kill() {
-            let summaries = datalog::summaries::solve(&problem, work).expect("there is no limit to pass");
+            let summaries = datalog::solvers::summaries::solve(&problem, work).expect("there is no limit to pass");
             return Box::new(move |node, after| summaries.value(&problem, node, after));
         }
-        let table = datalog::flows::solve(&problem, &mut Default::default(), work).expect("there is no limit to pass");
+        let table =
+            datalog::solvers::flows::solve(&problem, &mut Default::default(), work).expect("there is no limit to pass");
         Box::new(move |node, after| table.values[node].as_ref().map(|pair| pair[usize::from(after)].clone()))
     }
 }

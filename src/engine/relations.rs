@@ -5,8 +5,10 @@ use itertools::Itertools;
 use crate::{
     datalog::{
         INVALID, RuleFile,
-        runtime::Database,
-        tables::{self, Field},
+        rules::{
+            runtime::Database,
+            tables::{self, Field},
+        },
     },
     error::Result,
     program::{Program, SiteId},

@@ -14,7 +14,7 @@ use crate::{
         solution::{ContextValues, TraceStep},
         values::{lattice::Lattice, trail::Story},
     },
-    datalog::runtime::Fact,
+    datalog::rules::runtime::Fact,
     error::Result,
     program::{FlowGraph, NodeId, Program, Side, SiteId, VarId},
 };

@@ -115,12 +115,13 @@ impl<'a> Run<'a> {
         let meaning = Meaning::Sets(problem.facts.clone(), problem.confluence);
         let table = match self.solver {
             Solver::Datalog | Solver::Symbolic if problem.is_gen_kill() => {
-                let solve = if self.solver == Solver::Datalog { datalog::summaries::solve } else { symbolic::solve };
+                let solve =
+                    if self.solver == Solver::Datalog { datalog::solvers::summaries::solve } else { symbolic::solve };
                 let summaries = solve(problem, &mut self.work).map_err(|error| self.explain(error))?;
                 return Ok(self.summaries(problem, summaries, meaning));
             }
-            Solver::Datalog => datalog::flows::solve(problem, &mut Default::default(), &mut self.work),
-            Solver::DatalogNaive => datalog::naive::solve(problem, &mut self.work),
+            Solver::Datalog => datalog::solvers::flows::solve(problem, &mut Default::default(), &mut self.work),
+            Solver::DatalogNaive => datalog::solvers::naive::solve(problem, &mut self.work),
             _ => {
                 // A fact at a time, a gen/kill lattice has two values. With flows, a context is one fact or none.
                 let size = if problem.is_gen_kill() { 2 } else { problem.facts.info.len() + 2 };

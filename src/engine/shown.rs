@@ -10,7 +10,7 @@ use crate::{
         sets::{Confluence, SetProblem},
     },
     collections::{FactSet, Grouped},
-    datalog::{Kind, RuleFile, base_facts, runtime::Database},
+    datalog::{Kind, RuleFile, rules::runtime::Database},
     error::{Error, Result},
     program::{Direction, FactId, Side, VarId},
 };
@@ -29,9 +29,7 @@ pub fn holding_at_reads(file: &RuleFile, problem: &SetProblem, base: &Results) -
     for (id, site) in program.sites.iter_enumerated() {
         let Some(Observation::Facts(holding)) = (base.values)(id, Side::In) else { continue };
         // A site reads in its first node. A later one, such as a call's return site, only stores.
-        for (node, variable) in
-            site.spans.iter().flat_map(|span| base_facts::reads(program, span.0).map(|x| (span.0, x)))
-        {
+        for (node, variable) in site.spans.iter().flat_map(|span| program.reads(span.0).map(|x| (span.0, x))) {
             reads.push((node, variable, holding.intersection(&about[usize::from(variable)])));
         }
     }

@@ -10,9 +10,10 @@ mod calls;
 mod coverage;
 mod expr;
 mod flow_graph;
-mod ids;
 pub mod memory;
+mod node;
 mod print;
+mod variable;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -20,6 +21,7 @@ use std::{
     sync::Arc,
 };
 
+use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use typed_index_collections::TiVec;
@@ -30,8 +32,10 @@ pub use self::{
     calls::{Invocation, components},
     expr::{Expr, Exprs, Indexed},
     flow_graph::{Direction, FlowGraph},
-    ids::{ExprId, FactId, FileId, NodeId, ProcId, SiteId, VarId},
+    node::{Assignment, Call, Event, Node, NodeKind},
+    variable::{InitialValue, Scope, Variable},
 };
+pub use crate::ids::{ExprId, FactId, FileId, NodeId, ProcId, SiteId, VarId};
 
 #[derive(Clone, Debug, Default)]
 pub struct Program {
@@ -131,71 +135,6 @@ pub struct Procedure {
     pub copy_of: Option<ProcId>,
 }
 
-#[derive(Clone, Debug, Default)]
-pub struct Node {
-    pub procedure: ProcId,
-    pub kind: NodeKind,
-    /// All values are computed before any target is written.
-    pub assignments: Vec<Assignment>,
-    /// Expressions that are evaluated and not assigned.
-    pub operands: Vec<ExprId>,
-    /// A call's one successor is its return site, reached through a callee. A condition's first is for true.
-    pub successors: SmallVec<[NodeId; 2]>,
-    /// `None` for a node that the source does not show.
-    pub site: Option<SiteId>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub enum NodeKind {
-    #[default]
-    Plain,
-    Condition,
-    Print,
-    Stop,
-    Call(Box<Call>),
-}
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Call {
-    /// With no callee, the program ends here.
-    pub callees: Vec<ProcId>,
-    /// The procedure value of an indirect call.
-    pub target: Option<ExprId>,
-    pub arguments: Vec<ExprId>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Assignment {
-    pub target: VarId,
-    pub value: ExprId,
-    /// False if the target may keep its old value: a write through a pointer, or to one element of an array.
-    pub certain: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Event {
-    /// Memory is read or written through this pointer.
-    Dereferences(ExprId),
-    Frees(ExprId),
-    /// The block is moved, and says whether the call's result is null if that fails.
-    Reallocates(ExprId, bool),
-    /// The block is freed by a call that did not name this node, as when `realloc` turns out to have succeeded.
-    Releases(ExprId),
-    /// What is freed is this block, named by its first cell, of which there is only one.
-    FreesBlock(VarId),
-    /// A call is given the address of this local.
-    Lends(VarId),
-    /// This string must not come from outside; the text says what it is used as.
-    Sink(ExprId, &'static str),
-    /// This value is only moved, as by a copy of a whole struct.
-    Moves(ExprId),
-    Prints(ExprId),
-    /// What is written is `volatile`.
-    Volatile,
-    /// A toy program's `goto` or `return`.
-    Jumps,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Side {
     In,
@@ -215,109 +154,6 @@ pub struct Site {
     pub text: String,
     /// The first and last node. A facts directory's node has one span in each procedure that shares it.
     pub spans: SmallVec<[(NodeId, NodeId); 1]>,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Variable {
-    /// As results show it: `g`, or `procedure.x` for a local.
-    pub name: String,
-    pub scope: Scope,
-    /// A temporary or slot, which results leave out.
-    pub hidden: bool,
-    /// Stands for several run-time variables at once, so no write to it is certain.
-    pub summary: bool,
-    /// Stands for things that are written separately and cannot be told apart, such as the members of a union.
-    pub opaque: bool,
-    pub in_array: bool,
-    /// A thread, a signal handler or the library may read or write it at any time.
-    pub shared: bool,
-    /// A local number or pointer that is declared `const`.
-    pub is_const: bool,
-    /// `None` where the value is not an integer.
-    pub integer: Option<Integer>,
-    pub initial: InitialValue,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Scope {
-    #[default]
-    Global,
-    /// A local whose address a global may hold. Its facts travel into every callee, as a global's do.
-    Published(ProcId),
-    /// A local whose address is passed to other procedures. Its facts travel into those that borrow it.
-    Lent(ProcId),
-    /// A local that only its own call can touch.
-    Private(ProcId),
-    Argument,
-    Result,
-}
-
-impl Scope {
-    pub fn owner(self) -> Option<ProcId> {
-        match self {
-            Self::Published(owner) | Self::Lent(owner) | Self::Private(owner) => Some(owner),
-            Self::Global | Self::Argument | Self::Result => None,
-        }
-    }
-
-    pub fn is_slot(self) -> bool {
-        matches!(self, Self::Argument | Self::Result)
-    }
-
-    /// Whether a callee can change it.
-    pub fn travels(self) -> bool {
-        matches!(self, Self::Global | Self::Published(_) | Self::Lent(_))
-    }
-
-    /// Whether every callee can.
-    pub fn is_everywhere(self) -> bool {
-        matches!(self, Self::Global | Self::Published(_))
-    }
-}
-
-/// What a global holds when the program starts.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum InitialValue {
-    #[default]
-    Unknown,
-    Unset,
-    Number(i64),
-}
-
-impl Assignment {
-    pub fn new(target: VarId, value: ExprId) -> Self {
-        Self { target, value, certain: true }
-    }
-}
-
-impl Call {
-    pub fn add_callee(&mut self, callee: ProcId) {
-        if !self.callees.contains(&callee) {
-            self.callees.push(callee);
-        }
-    }
-}
-
-impl Node {
-    pub fn call(&self) -> Option<&Call> {
-        match &self.kind {
-            NodeKind::Call(call) => Some(call),
-            _ => None,
-        }
-    }
-
-    pub fn callees(&self) -> &[ProcId] {
-        self.call().map_or(&[], |call| &call.callees)
-    }
-
-    pub fn ends_program(&self) -> bool {
-        self.kind == NodeKind::Stop || self.call().is_some_and(|call| call.callees.is_empty())
-    }
-
-    /// Every expression that the node evaluates.
-    pub fn evaluated(&self) -> impl Iterator<Item = ExprId> {
-        self.operands.iter().copied().chain(self.assignments.iter().map(|assignment| assignment.value))
-    }
 }
 
 impl Program {
@@ -368,6 +204,15 @@ impl Program {
         }
         let callees = self.nodes.iter().filter(|node| node.procedure == self.main).flat_map(Node::callees);
         callees.map(|&callee| self.procedures[callee].entry).collect()
+    }
+
+    pub fn assignments(&self) -> impl Iterator<Item = (NodeId, Assignment)> {
+        self.nodes.iter_enumerated().flat_map(|(id, node)| node.assignments.iter().map(move |&it| (id, it)))
+    }
+
+    /// The variables that a node may read, sorted.
+    pub fn reads(&self, node: NodeId) -> impl Iterator<Item = VarId> {
+        self.nodes[node].evaluated().dedup().flat_map(|expr| self.exprs.mentions(expr)).sorted_unstable().dedup()
     }
 
     /// A procedure's argument or result slots.

@@ -5,43 +5,23 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::{
+    finding::Finding,
     marks::{self, Marker},
-    why::{Explainer, PathStep, StepKind},
+    path::{PathStep, StepKind},
+    why::Explainer,
+    wording::found_path,
 };
 use crate::{
     analysis::sets::Confluence,
     collections::{FactSet, Grouped},
-    datalog::{Report, tables::Field},
+    datalog::{Report, rules::tables::Field},
     engine::{Analysis, Input, Options, Prepared, Relation, Results, SetInstance},
     error::{Error, Result},
     program::{Direction, Language, Program, SiteId},
-    search::{Flow, protocol::Protocol, search},
+    search::{Flow, protocol::Protocol, search, story::Step},
 };
 
 const FINDINGS_PER_ORIGIN: usize = 3;
-
-#[derive(Serialize)]
-pub struct Finding {
-    pub rule: String,
-    pub file: String,
-    pub line: u32,
-    pub column: u32,
-    pub procedure: String,
-    pub message: String,
-    /// From where the bad value arises to where it is used. Steps that do nothing to it are left out.
-    pub path: Vec<PathStep>,
-    /// If the use is in a callee of the procedure with the mistake, the call that leads to it.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub caller: Option<PathStep>,
-    /// Where else the value from the same origin is used.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub also: Vec<PathStep>,
-    #[serde(skip)]
-    pub site: SiteId,
-    /// Whether its path is known to be possible, as far as its conditions were followed.
-    #[serde(skip)]
-    pub is_confirmed: bool,
-}
 
 /// How much of the program `check` has looked at.
 #[derive(Serialize)]
@@ -131,34 +111,6 @@ fn findings(input: &Input, checker: &Analysis, options: &Options) -> Result<Vec<
     Ok(found)
 }
 
-impl Finding {
-    /// `path` gets a last step, at the finding's own site.
-    pub(super) fn new(
-        program: &Program,
-        rule: &str,
-        site: SiteId,
-        message: String,
-        mut path: Vec<PathStep>,
-        depth: usize,
-    ) -> Self {
-        path.push(PathStep { note: message.clone(), depth, ..PathStep::at(program, site) });
-        let PathStep { file, line, column, procedure, .. } = PathStep::at(program, site);
-        Self {
-            rule: rule.to_owned(),
-            file,
-            line,
-            column,
-            procedure,
-            message,
-            path,
-            caller: None,
-            also: Vec::new(),
-            site,
-            is_confirmed: true,
-        }
-    }
-}
-
 /// The rows of `Warns` at nodes that can be reached.
 fn warnings(results: &Results) -> Vec<Finding> {
     let program = results.program();
@@ -179,7 +131,12 @@ fn reports(input: &Input, prepared: &Prepared<'_>) -> Result<Vec<Finding>> {
         let has_path = explainer.has_path(report.node, after, report.fact);
         problem.graph.is_reachable(report.node) && has_path == (problem.confluence == Confluence::May)
     };
-    let finding = |report: &Report| {
+    let finding = |report: &Report, steps: Option<&[Step]>| {
+        let origin = sets.derived.as_ref().and_then(|it| it.origin_note).unwrap_or("arises here");
+        let message = |site| report.message.replace("{}", &subject(program, site, &problem.facts.info[report.fact]));
+        if let Some((path, site, depth)) = steps.and_then(|it| found_path(&input.with_arms().program, it, origin)) {
+            return Ok(Some(Finding::new(program, &prepared.analysis.name, site, message(site), path, depth)));
+        }
         let mut path = match problem.confluence {
             Confluence::May => explainer.path(report.node, after, report.fact, true)?,
             Confluence::Must => Vec::new(),
@@ -192,13 +149,12 @@ fn reports(input: &Input, prepared: &Prepared<'_>) -> Result<Vec<Finding>> {
         let exit = program.procedures[program.nodes[report.node].procedure].exit;
         let shown = program.site_of(report.node).or(path.last().map(|step| step.site)).or(program.nodes[exit].site);
         let Some(site) = shown else { return Ok(None) };
-        let message = report.message.replace("{}", &subject(program, site, &problem.facts.info[report.fact]));
         // The use gets a step of its own, unless it is also where the value arises.
         let is_origin = path.len() == 1;
         let depth = path.last().map_or(0, |step| step.depth);
         path.pop_if(|step| step.site == site && !is_origin);
         path.retain_mut(keep_in_finding);
-        Ok(Some(Finding::new(program, &prepared.analysis.name, site, message, path, depth)))
+        Ok(Some(Finding::new(program, &prepared.analysis.name, site, message(site), path, depth)))
     };
     // A procedure that was analysed once for each caller still has each of its lines once.
     let same_place = |report: &&Report| match program.site_of(report.node).map(|site| (site, &program.sites[site])) {
@@ -211,16 +167,26 @@ fn reports(input: &Input, prepared: &Prepared<'_>) -> Result<Vec<Finding>> {
     };
     let reports = sets.derived.iter().flat_map(|derived| &derived.reports);
     let judged = confirm(input, sets, reports.filter(holds).collect());
-    let with_verdict = |(report, is_confirmed)| finding(report).map(|it| it.map(|it| Finding { is_confirmed, ..it }));
+    let with_verdict = |(report, verdict): (_, Verdict)| {
+        let steps = if let Verdict::Found(steps) = &verdict { Some(&steps[..]) } else { None };
+        finding(report, steps).map(|it| it.map(|it| Finding { is_confirmed: !matches!(verdict, Verdict::Open), ..it }))
+    };
     judged.into_iter().unique_by(|(report, _)| same_place(report)).map(with_verdict).flatten_ok().collect()
+}
+
+enum Verdict {
+    Found(Vec<Step>),
+    /// It stands, with its shortest valid path.
+    Holds,
+    Open,
 }
 
 /// Drops the reports that no path with agreeing conditions has, and says of the others whether such a path was found.
 /// Those come first. A fact that needs every path, or that flows backwards, has no one path to confirm.
-fn confirm<'a>(input: &Input, sets: &SetInstance, reports: Vec<&'a Report>) -> Vec<(&'a Report, bool)> {
+fn confirm<'a>(input: &Input, sets: &SetInstance, reports: Vec<&'a Report>) -> Vec<(&'a Report, Verdict)> {
     let problem = &*sets.problem;
     if reports.is_empty() || problem.confluence == Confluence::Must || problem.graph.direction == Direction::Backward {
-        return reports.into_iter().map(|report| (report, true)).collect();
+        return reports.into_iter().map(|report| (report, Verdict::Holds)).collect();
     }
     let members = sets.members();
     let flow = Flow {
@@ -229,8 +195,11 @@ fn confirm<'a>(input: &Input, sets: &SetInstance, reports: Vec<&'a Report>) -> V
         reports: Grouped::new(reports.iter().map(|report| (report.node, report.fact))),
     };
     let outcome = search(&input.with_arms().program, &input.program.nodes, &Protocol::empty(), Some(&flow));
-    let judged = reports.into_iter().map(|report| (report, outcome.holding.contains(&(report.node, report.fact))));
-    judged.filter(|(_, is_confirmed)| *is_confirmed || outcome.is_cut).sorted_by_key(|(_, it)| !it).collect()
+    let judge = |report: &'a Report| match outcome.holding.get(&(report.node, report.fact)) {
+        Some(steps) => Some((report, steps.clone().map_or(Verdict::Holds, Verdict::Found))),
+        None => outcome.is_cut.then_some((report, Verdict::Open)),
+    };
+    reports.into_iter().filter_map(judge).sorted_by_key(|(_, it)| matches!(it, Verdict::Open)).collect()
 }
 
 /// Keeps the findings nearest to each origin, and lists the others with the last of those.

@@ -4,22 +4,23 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::{
-    check::Finding,
-    why::{PathStep, StepKind},
+    finding::Finding,
+    path::PathStep,
+    wording::{found_path, in_source},
 };
 use crate::{
     collections::{Grouped, Interner},
     datalog::{
         INVALID, RuleFile,
-        runtime::{Database, Text},
+        rules::runtime::{Database, Text},
     },
     engine::Input,
     error::Result,
-    program::{BinaryOp, Case, Expr, ExprId, NodeId, ProcId, Program},
+    program::{ExprId, NodeId, ProcId, Program},
     search::{
         self,
         protocol::{Ban, Change, Label, Protocol},
-        story::{Fault, Kind, Step},
+        story::Fault,
     },
 };
 
@@ -114,71 +115,14 @@ pub fn findings(input: &Input, markers: &[Marker<'_>]) -> Result<(Vec<Finding>, 
 }
 
 fn finding(program: &Program, marker: &Marker<'_>, fault: &Fault) -> Option<Finding> {
-    let shown = fault.steps.iter().filter(|step| program.site_of(step.node).is_some()).collect_vec();
-    // A library function that is called through a pointer has no line of its own.
-    let (&last, earlier) = shown.split_last()?;
-    let (site, outermost) = (program.site_of(last.node)?, shown.iter().map(|step| step.depth).min()?);
     let name = in_source(program, fault.node, fault.ban.value);
     let message = match name {
         Some(name) => fault.ban.message.replace("{}", &name),
         None => fault.ban.message.replace("`{}`", "a value").replace("{}", "a value"),
     };
     let origin = marker.output.rows::<Text>("OriginNote").min().unwrap_or("arises here");
-    let step = |step: &&Step| {
-        let (kind, note) = match step.kind {
-            Kind::Origin => (StepKind::Step, origin.to_owned()),
-            Kind::Takes => (StepKind::Step, branch_note(program, step.node)),
-            Kind::Carries | Kind::Uses => (StepKind::Step, "passed on here".to_owned()),
-            Kind::Calls => (StepKind::Call, "into this call".to_owned()),
-            Kind::Returns => (StepKind::Return, "back from this call".to_owned()),
-        };
-        Some(PathStep {
-            depth: step.depth - outermost,
-            kind,
-            note,
-            ..PathStep::at(program, program.site_of(step.node)?)
-        })
-    };
-    let path = earlier.iter().filter_map(step).collect();
+    let (path, site, depth) = found_path(program, &fault.steps, origin)?;
     let caller = program.site_of(fault.caller).filter(|caller| *caller != site).map(|it| PathStep::at(program, it));
-    let finding = Finding::new(program, marker.name, site, message, path, last.depth - outermost);
+    let finding = Finding::new(program, marker.name, site, message, path, depth);
     Some(Finding { caller, is_confirmed: fault.is_confirmed, ..finding })
-}
-
-/// An expression as its procedure would write it, unless it has a part that the source does not name.
-fn in_source(program: &Program, node: NodeId, expr: ExprId) -> Option<String> {
-    let text =
-        program.expr_text(expr).replace(&format!("{}.", program.procedures[program.nodes[node].procedure].name), "");
-    let mut is_named = !text.contains('…') && (!text.contains('<') || matches!(program.exprs[expr], Expr::Binary(..)));
-    program.exprs.walk(expr, &mut |_, part| {
-        is_named &= match part {
-            Expr::Opaque(_) | Expr::Either(..) | Expr::Input | Expr::Undefined => false,
-            Expr::Variable(x) => !program.variables[*x].hidden,
-            // A run of bit-fields, or a field that the debug information does not have.
-            Expr::Field { name, .. } => !name.starts_with(|c: char| c == '+' || c.is_ascii_digit()),
-            _ => true,
-        };
-    });
-    is_named.then(|| text.replace("(int1_t)", ""))
-}
-
-fn branch_note(program: &Program, node: NodeId) -> String {
-    let arm = &program.arms[&node];
-    let Case::Is(_) = arm.case else { return format!("goes to `{}` here", arm.case) };
-    // The last that is implied is the plainest, without the `!` and the casts around it.
-    let is_whole = |it: &&(ExprId, bool)| matches!(program.exprs[it.0], Expr::Binary(BinaryOp::And | BinaryOp::Or, ..));
-    let &(test, truth) = arm.assumes.iter().find(is_whole).or(arm.assumes.last()).expect("it has its own condition");
-    let text = match program.exprs[test] {
-        Expr::Binary(op, _, a, b) if op.gives_truth() => {
-            let binds_loosely =
-                |it| matches!(program.exprs[it], Expr::Binary(own, ..) if own.notation().1 <= op.notation().1);
-            let operand = |it| {
-                in_source(program, node, it).map(|text| if binds_loosely(it) { format!("({text})") } else { text })
-            };
-            let [a, b] = [a, b].map(operand);
-            a.zip(b).map(|(a, b)| format!("{a} {} {b}", op.notation().0))
-        }
-        _ => in_source(program, node, test),
-    };
-    text.map_or(format!("the condition is {} here", arm.case), |text| format!("`{text}` is {truth} here"))
 }

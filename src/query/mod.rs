@@ -2,7 +2,10 @@
 
 pub mod check;
 pub mod diff;
+pub mod finding;
 mod marks;
+pub mod path;
 mod search;
 pub mod why;
 mod why_value;
+mod wording;

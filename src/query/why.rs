@@ -1,78 +1,17 @@
 //! Explains one fact at one point by a valid path.
 
-use std::fmt;
-
 use itertools::Itertools;
-use serde::Serialize;
 
-use super::search::{Crossing, MAX_PATH, Searcher};
+use super::{
+    path::{Explanation, PathStep, StepKind, place},
+    search::{Crossing, MAX_PATH, Searcher},
+};
 use crate::{
     analysis::sets::{Confluence, SetProblem},
     engine::{Analysis, Definition, Input, Options, Prepared, SetInstance},
     error::{Error, Result, did_you_mean},
     program::{Direction, FactId, NodeId, Program, Side, SiteId},
 };
-
-/// Why a fact holds at a point, or does not.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Explanation {
-    /// The fact, as results write it.
-    pub fact: String,
-    /// Whether it holds at the point.
-    pub holds: bool,
-    /// The answer in one sentence.
-    pub message: String,
-    /// A shortest valid path that shows it, in the order of execution. Empty where the answer is that there is none.
-    pub path: Vec<PathStep>,
-    /// Where a value is the meeting of two, the path that brings the second. Paths for values have only the steps that
-    /// the value comes from.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub other_path: Vec<PathStep>,
-}
-
-/// One node on a path.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct PathStep {
-    /// The node's id.
-    pub id: String,
-    /// The procedure it is in.
-    pub procedure: String,
-    /// The file it is in.
-    pub file: String,
-    /// Its line, from 1.
-    pub line: u32,
-    /// Its column, from 1.
-    pub column: u32,
-    /// Its source text.
-    pub text: String,
-    /// How many calls deeper it is than the path's outermost node.
-    pub depth: usize,
-    /// How the path passes it.
-    pub kind: StepKind,
-    /// The fact that is being followed, once the flow has passed the node.
-    pub fact: String,
-    /// What happens to the fact here; empty if nothing does.
-    pub note: String,
-    #[serde(skip)]
-    pub(crate) site: SiteId,
-}
-
-/// How a path passes a node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum StepKind {
-    /// Within one procedure.
-    Step,
-    /// Into a callee.
-    Call,
-    /// Back from a callee.
-    Return,
-    /// Into a callee and back, with the callee's nodes left out because they do nothing to the fact.
-    Over,
-}
 
 impl Input {
     /// Explains `fact` at the point before the node with this id.
@@ -104,11 +43,6 @@ impl Prepared<'_> {
             _ => Err(refusal.help("ask about an analysis whose rule file states `Analysis(...)`")),
         }
     }
-}
-
-/// A point, for a sentence.
-pub(super) fn place(program: &Program, site: SiteId, side: Side) -> String {
-    format!("{} `{}`", if side == Side::In { "before" } else { "after" }, program.sites[site].id)
 }
 
 /// How many paths a report may hold, and the most that their number times the program's size may be.
@@ -311,32 +245,5 @@ impl<'a> Explainer<'a> {
             PathStep { depth, kind, fact, note: notes.join(", and "), ..PathStep::at(program, site) }
         };
         shown.iter().enumerate().map(describe).collect()
-    }
-}
-
-impl PathStep {
-    pub(crate) fn at(program: &Program, site: SiteId) -> Self {
-        let place = &program.sites[site];
-        Self {
-            id: place.id.clone(),
-            procedure: program.procedures[place.procedure].name.clone(),
-            file: program.files[place.file].name.clone(),
-            line: place.line,
-            column: place.column,
-            text: place.text.clone(),
-            depth: 0,
-            kind: StepKind::Step,
-            fact: String::new(),
-            note: String::new(),
-            site,
-        }
-    }
-}
-
-impl fmt::Display for PathStep {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Past this depth, indenting further would only push the text off the screen.
-        let indent = "  ".repeat(self.depth.min(20));
-        write!(f, "{indent}{}{}", if self.kind == StepKind::Return { "back in " } else { "" }, self.text)
     }
 }

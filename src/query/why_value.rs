@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::why::{Explanation, PathStep, StepKind, place};
+use super::path::{Explanation, PathStep, StepKind, place};
 use crate::{
     analysis::{
         Claim, Observation,

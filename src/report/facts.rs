@@ -9,10 +9,12 @@ use typed_index_collections::TiVec;
 use crate::{
     analysis::sets::{Confluence, Transfers},
     datalog::{
-        base_facts,
-        language::schema,
-        runtime::{Database, Fact},
-        tables::{self, Field},
+        facts,
+        rules::{
+            language::schema,
+            runtime::{Database, Fact},
+            tables::{self, Field},
+        },
     },
     frontend::facts::{FORMAT, RELATIONS},
     program::{Direction, ExprId, FactId, NodeId, ProcId, Program, Scope, VarId},
@@ -97,7 +99,7 @@ pub fn of_program(program: &Program) -> Files {
     let is_of_program = |name| !["HoldsAtRead", "Before", "After", "Criterion"].contains(&name);
     for relation in schema::relations().iter().filter(|relation| relation.is_input && is_of_program(relation.name)) {
         let mut database = Database::default();
-        base_facts::load(program, relation.name, &mut database);
+        facts::load(program, relation.name, &mut database);
         let row = |row: Vec<Field>| {
             // A number is written as the variable or literal before it reads it.
             let kind = match row[..] {

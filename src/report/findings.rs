@@ -8,7 +8,7 @@ use serde_json::json;
 use super::{Palette, json::document, paint, printable};
 use crate::{
     error::counted,
-    query::check::{Coverage, Finding},
+    query::{check::Coverage, finding::Finding},
 };
 
 /// Where else the finding's value is used.

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 
-use super::{Palette, grid::Grid, paint, text, value_text};
+use super::{Palette, grid::Grid, paint, sites, value_text};
 use crate::{
     analysis::{
         Effect, Observation,
@@ -167,7 +167,7 @@ pub fn write_contexts(out: &mut dyn Write, results: &Results, sites: &[SiteId], 
                 [Side::In, Side::Out].map(|side| value_text(context_value(results, context, id, side)));
             vec![program.sites[id].id.clone(), program.sites[id].text.clone(), before, after]
         };
-        Grid::table(out, &text::COLUMNS, &sites[context.procedure].iter().map(row).collect_vec(), palette)?;
+        Grid::table(out, &sites::COLUMNS, &sites[context.procedure].iter().map(row).collect_vec(), palette)?;
     }
     Ok(())
 }

@@ -9,7 +9,7 @@ use super::{FORMAT, Selection, Show, internals, relations, trace};
 use crate::{
     engine::{Results, Value},
     program::{Side, SiteId},
-    query::why::Explanation,
+    query::path::Explanation,
 };
 
 #[derive(Serialize)]

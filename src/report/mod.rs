@@ -13,6 +13,7 @@ pub mod json;
 mod relations;
 pub mod sarif;
 mod site_graph;
+mod sites;
 pub mod text;
 mod trace;
 

@@ -7,7 +7,7 @@ use serde_json::{Value as Json, json};
 
 use super::{Palette, grid::Grid, paint};
 use crate::{
-    datalog::tables::Field,
+    datalog::rules::tables::Field,
     engine::{Relation, Results},
     error::counted,
     program::SiteId,

@@ -7,10 +7,7 @@ use serde_json::{Value as Json, json};
 
 use crate::{
     engine::Analysis,
-    query::{
-        check::{Coverage, Finding},
-        why::PathStep,
-    },
+    query::{check::Coverage, finding::Finding, path::PathStep},
 };
 
 const ESCAPED_IN_PATHS: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');

@@ -18,12 +18,10 @@ pub enum EdgeKind {
 
 /// The nodes that follow from `first` and are the first on their way to be shown, and the hidden ones before them.
 fn through_hidden(program: &Program, first: impl IntoIterator<Item = NodeId>) -> Interner<NodeId> {
-    let mut nodes: Interner<NodeId> = first.into_iter().collect();
-    for index in 0.. {
-        let Some(node) = nodes.get_index(index).map(|&node| &program.nodes[node]) else { break };
-        nodes.extend(node.successors.iter().filter(|_| node.site.is_none()));
-    }
-    nodes
+    let next = |node: NodeId| {
+        program.nodes[node].successors.iter().copied().filter(move |_| program.nodes[node].site.is_none())
+    };
+    crate::collections::closure(first, next)
 }
 
 /// The edges with both ends among `sites`, sorted.

@@ -10,7 +10,8 @@ use super::{
     Palette, UNREACHABLE,
     grid::Grid,
     internals::{self, context_name, effect_parts, effect_text},
-    paint, text,
+    paint,
+    sites::{self, by_procedure},
 };
 use crate::{
     analysis::{Effect, sets::Confluence, solution::TraceState},
@@ -111,7 +112,7 @@ pub fn write(out: &mut dyn Write, results: &Results, sites: &[SiteId], palette: 
         )?;
         let cell =
             |site, side| final_function(results, site, side).map_or(UNREACHABLE.into(), |f| effect_text(results, &f));
-        text::by_procedure(out, results, sites, text::COLUMNS, &cell, palette)
+        by_procedure(out, results, sites, sites::COLUMNS, &cell, palette)
     } else if results.contexts.is_empty() {
         Ok(())
     } else {

@@ -9,7 +9,7 @@ use super::{
     Search,
     code::Role,
     fields::FieldId,
-    heap::{Kind, Write},
+    place::{Kind, Write},
     protocol::Label,
     state::{Frame, Resume, State},
     summaries::{AccessPath, Effect, Root, Summary},

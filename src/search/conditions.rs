@@ -2,83 +2,20 @@
 //!
 //! Each symbol has a range with a few holes, and so has the difference of two. Adding a constant is taken not to wrap.
 
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::{
     Search,
+    range::{ANY, Range, Span, of_type, satisfying},
     state::State,
     value::{Symbol, Term, Value},
 };
 use crate::program::{Arithmetic, BinaryOp, Case, Integer, Signedness};
 
-const MAX_HOLES: usize = 16;
 /// How many operators deep a condition is looked into.
 const MAX_DEPTH: usize = 12;
 
-type Span = (i64, i64);
-const ANY: Span = (i64::MIN, i64::MAX);
 const WIDE: Arithmetic = Arithmetic { bits: 64, signedness: Signedness::Wrapping };
-
-#[derive(Clone, PartialEq)]
-pub struct Range {
-    span: Span,
-    holes: SmallVec<[i64; 2]>,
-}
-
-impl Range {
-    fn allows(&self, number: i64) -> bool {
-        (self.span.0..=self.span.1).contains(&number) && !self.holes.contains(&number)
-    }
-
-    fn within(&self, (low, high): Span) -> Option<Self> {
-        let (low, high) = (self.span.0.max(low), self.span.1.min(high));
-        let mut allowed = (low..=high).filter(|number| !self.holes.contains(number));
-        let low = allowed.next()?;
-        let high = allowed.next_back().unwrap_or(low);
-        Some(Self {
-            span: (low, high),
-            holes: self.holes.iter().copied().filter(|it| (low..high).contains(it)).collect(),
-        })
-    }
-
-    fn without(&self, number: i64) -> Option<Self> {
-        let mut holes = self.holes.clone();
-        if self.allows(number) {
-            holes.insert(0, number);
-            holes.truncate(MAX_HOLES);
-        }
-        Self { span: self.span, holes }.within(ANY)
-    }
-}
-
-/// The held numbers that stand in this order to `number`, the likelier first.
-fn satisfying(op: BinaryOp, is_unsigned: bool, number: i64) -> SmallVec<[Span; 2]> {
-    let (below, above) = (number.checked_sub(1), number.checked_add(1));
-    let signed = match op {
-        BinaryOp::Less => below.map(|below| (i64::MIN, below)),
-        BinaryOp::LessOrEqual => Some((i64::MIN, number)),
-        BinaryOp::Greater => above.map(|above| (above, i64::MAX)),
-        BinaryOp::GreaterOrEqual => Some((number, i64::MAX)),
-        _ => return smallvec![(number, number)],
-    };
-    let Some((low, high)) = signed else { return SmallVec::new() };
-    // Unsigned, what is held as a negative number lies above all others.
-    match (is_unsigned, low == i64::MIN, number < 0) {
-        (false, ..) => smallvec![(low, high)],
-        (true, true, false) => smallvec![(0, high)],
-        (true, true, true) => smallvec![(0, i64::MAX), (low, high)],
-        (true, false, false) => smallvec![(low, high), (i64::MIN, -1)],
-        (true, false, true) => smallvec![(low, -1)],
-    }
-}
-
-fn of_type(kind: Integer) -> Span {
-    match (kind.bits, kind.signed) {
-        (64.., _) => ANY,
-        (bits, true) => (-(1 << (bits - 1)), (1 << (bits - 1)) - 1),
-        (bits, false) => (0, ((1_u64 << bits) - 1) as i64),
-    }
-}
 
 impl Search<'_> {
     fn range(&self, state: &State, symbol: Symbol) -> Range {

@@ -8,7 +8,7 @@ use super::{
     Search,
     code::Address,
     fields::FieldId,
-    heap::Kind,
+    place::Kind,
     state::{Event, Mark, State},
     value::{FAR, Term, Value},
 };

@@ -65,9 +65,11 @@ impl Search<'_> {
         }
         state.tick += 1;
         self.check_bans(&mut state);
+        let facts = state.facts.clone();
         self.carry_facts(&mut state, id);
         if role == Some(Role::Reallocates) {
             let mut failed = state.clone();
+            failed.facts = failed.facts.intersection(&facts);
             self.is_failing = true;
             self.apply(&mut failed);
             self.is_failing = false;

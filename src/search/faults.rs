@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::{
     Limits, Search,
     fields::FieldId,
-    heap::Kind,
+    place::Kind,
     protocol::{Ban, Change, Label},
     state::{Mark, Origin, Resume, State},
     story::{self, Fault},

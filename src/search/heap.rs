@@ -6,8 +6,9 @@ use smallvec::SmallVec;
 use super::{
     Search,
     fields::FieldId,
+    place::{Kind, Place, Write},
     state::State,
-    value::{FAR, Symbol, Term, Tick, Value},
+    value::{FAR, Symbol, Term, Value},
 };
 use crate::program::memory::Extent;
 
@@ -15,46 +16,6 @@ use crate::program::memory::Extent;
 const WORD: i64 = 8;
 /// A global's initial value is followed if it has no more parts than this.
 const MAX_INITIAL_PARTS: usize = 100;
-
-/// A stretch of an object.
-#[derive(Clone, Copy)]
-pub struct Place {
-    pub root: Symbol,
-    /// What the offsets count from: the root, or an element at an unknown index.
-    via: Symbol,
-    pub start: i64,
-    pub end: i64,
-}
-
-#[derive(Clone, Copy)]
-pub struct Write {
-    pub place: Place,
-    pub value: Value,
-    pub kind: Kind,
-    pub field: FieldId,
-    pub tick: Tick,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
-    Exact,
-    /// Not a write, but what a read has found.
-    Seen,
-    /// Each part is like the value: zero, or a value of its own with the same marks.
-    Each,
-    /// Any part may be computed from the value, or be as it was.
-    Blend,
-}
-
-impl Place {
-    fn covers(self, other: Self) -> bool {
-        self.via == other.via && self.start <= other.start && other.end <= self.end
-    }
-
-    fn is_same(self, other: Self) -> bool {
-        (self.via, self.start, self.end) == (other.via, other.start, other.end)
-    }
-}
 
 fn gcd(a: i64, b: i64) -> i64 {
     if b == 0 { a } else { gcd(b, a % b) }

@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use super::{
     Search,
-    heap::{Kind, Write},
+    place::{Kind, Write},
     state::{Rounds, State},
 };
 use crate::program::NodeId;

@@ -14,7 +14,9 @@ mod fields;
 mod flows;
 mod heap;
 mod loops;
+mod place;
 pub mod protocol;
+mod range;
 mod roots;
 mod state;
 pub mod story;
@@ -33,7 +35,7 @@ use typed_index_collections::TiSlice;
 use self::{
     code::Code,
     faults::{Focus, Tries},
-    heap::Write,
+    place::Write,
     protocol::Protocol,
     state::State,
     story::Fault,
@@ -41,7 +43,7 @@ use self::{
     value::Terms,
 };
 pub use self::{flows::Flow, roots::search};
-use crate::program::{FactId, NodeId, ProcId};
+use crate::program::{NodeId, ProcId};
 
 #[derive(Clone, Copy)]
 struct Limits {
@@ -95,8 +97,7 @@ struct Search<'a> {
     predecessors: FxHashMap<ProcId, HashMap<NodeId, Vec<NodeId>>>,
     reported: FxHashSet<(usize, NodeId, NodeId, NodeId, bool)>,
     faults: Vec<Fault>,
-    /// The flow problem's reports that a path has been found for.
-    holding: FxHashSet<(NodeId, FactId)>,
+    holding: flows::Holding,
     covered: FixedBitSet,
     entered: FxHashSet<ProcId>,
     skipped: FxHashSet<ProcId>,

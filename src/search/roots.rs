@@ -12,13 +12,14 @@ use typed_index_collections::TiSlice;
 use super::{
     Flow, Limits, Search,
     code::Code,
+    flows::Holding,
     protocol::Protocol,
     state::State,
     story::Fault,
     summaries::{Summary, summarize},
     value::{Term, Terms},
 };
-use crate::program::{Expr, FactId, InitialValue, Language, Node, NodeId, ProcId, Program, Scope, memory::Memory};
+use crate::program::{Expr, InitialValue, Language, Node, NodeId, ProcId, Program, Scope, memory::Memory};
 
 /// A program with no more nodes than this is first searched thoroughly.
 const SMALL: usize = 6_000;
@@ -30,15 +31,14 @@ pub struct Outcome {
     pub faults: Vec<Fault>,
     /// The procedures whose search ran out of steps before their end.
     pub unfinished: Vec<ProcId>,
-    /// The flow problem's reports that a path was found for.
-    pub holding: FxHashSet<(NodeId, FactId)>,
+    pub holding: Holding,
     /// Whether paths were left out, so that the others are not refuted.
     pub is_cut: bool,
 }
 
 struct Searched {
     faults: Vec<Fault>,
-    holding: FxHashSet<(NodeId, FactId)>,
+    holding: Holding,
     entered: FxHashSet<ProcId>,
     skipped: FxHashSet<ProcId>,
     covered: FixedBitSet,
@@ -94,7 +94,10 @@ pub fn search(
         left.retain(|it| !chosen.contains(it));
         for (root, searched) in roots.par_iter().with_max_len(1).map(run).collect::<Vec<_>>() {
             outcome.faults.extend(searched.faults);
-            outcome.holding.extend(searched.holding);
+            for (report, steps) in searched.holding {
+                let known = outcome.holding.entry(report).or_default();
+                *known = known.take().or(steps);
+            }
             outcome.is_cut |= searched.is_cut || !searched.skipped.is_empty();
             outcome.unfinished.extend(searched.is_unfinished.then_some(root));
             covered.union_with(&searched.covered);

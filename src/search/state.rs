@@ -7,9 +7,9 @@ use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 use super::{
-    conditions::Range,
-    heap::Write,
+    place::Write,
     protocol::Label,
+    range::Range,
     value::{Symbol, Tick, Value},
 };
 use crate::{
@@ -134,12 +134,14 @@ pub struct Step {
     pub event: Event,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub enum Event {
     /// The node is the side of a condition. It says whether another side was possible.
     Takes(bool),
     /// It copies or computes a value whose mark arose at this tick.
     Carries(Tick),
+    /// A flow problem's facts before and after it, where it adds some.
+    Adds(Rc<[FactSet; 2]>),
 }
 
 impl Frame {

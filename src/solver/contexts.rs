@@ -192,16 +192,14 @@ impl<P: Problem> Solver<'_, P> {
     /// The instances that the final values still call, each renamed after a shortest call string. The others were made
     /// for values that a loop later weakened.
     fn live_instances(&mut self) -> Interner<ContextId> {
-        let mut live: Interner<ContextId> = [0].into_iter().collect();
-        for index in 0.. {
-            let Some(&context) = live.get_index(index) else { break };
-            for ((call, _), callee) in std::mem::take(&mut self.instances[context].callees) {
-                if live.insert(callee) {
-                    self.instances[callee].parent = Some((context, call));
-                }
-            }
-        }
-        live
+        let mut named = vec![false; self.instances.len()];
+        named[0] = true;
+        crate::collections::closure([0], |context| {
+            let mut callees = Vec::from_iter(std::mem::take(&mut self.instances[context].callees));
+            callees.retain(|(_, callee)| !std::mem::replace(&mut named[*callee], true));
+            callees.iter().for_each(|&((call, _), callee)| self.instances[callee].parent = Some((context, call)));
+            callees.into_iter().map(|(_, callee)| callee)
+        })
     }
 
     fn finish(mut self) -> Table<P::Value> {

@@ -47,9 +47,42 @@ fn a_candidate_that_the_search_cannot_settle_is_counted_and_listed_on_request() 
 
 #[test]
 fn a_file_that_marks_values_is_for_check_and_needs_a_ban() {
-    run("programs/gcd.toy -a check:uninitialized").fails(2, &["ipdfa-datalog check"]);
-    let directory = scratch(&[("p.toy", "print x"), ("own.dl", r#"Marks(n, e, "seen") <- Prints(n, e);"#)]);
+    let (marks, ban) =
+        (r#"Marks(n, e, "seen") <- Prints(n, e);"#, r#"Forbids(n, e, "seen", "again") <- Prints(n, e);"#);
+    let directory = scratch(&[("p.toy", "print x"), ("own.dl", marks), ("whole.dl", &[marks, ban].concat())]);
+    run_in(&directory, "p.toy --rules whole.dl").fails(2, &["ipdfa-datalog check"]);
     run_in(&directory, "check p.toy --rules own.dl").fails(2, &["own.dl:1:1", "Forbids"]);
+}
+
+#[test]
+fn outside_check_a_first_checker_is_a_flow_problem() {
+    let report = run_on("x := 1; last: print y", "- -a check:uninitialized --at last --format json").json();
+    assert_eq!(report["results"][0]["nodes"][0]["in"], json!(["y"]));
+}
+
+#[test]
+fn a_flow_checker_shows_the_path_that_was_found_and_not_the_shortest() {
+    let program = "read a; n := 0; x := 0\nif (?) { y := a; n := 1; x := y } else\nx := a\nif (n > 0) print x";
+    let report = run_on(program, "check - --rules tests/stored/format-1/printed.dl -a printed --format json").json();
+    let lines = report["findings"][0]["path"].as_array().unwrap().iter().map(|step| &step["line"]);
+    assert!(lines.clone().any(|line| line == 2) && lines.clone().all(|line| line != 3));
+    assert!(notes(&report["findings"][0]).contains(&"`n > 0` is true here"));
+}
+
+#[test]
+#[ignore = "needs clang"]
+fn the_stored_checkers_follow_wrappers_aliases_and_realloc() {
+    let source = "#include <stdlib.h>
+static void release(void *block) { void *copy = block; free(copy); }
+static int try_release(void *block, int now) { if (now) free(block); return now; }
+int wrapped(char *p) { char *q = p; release(p); return *q; }
+int tested(char *p, int now) { return try_release(p, now) ? 0 : *p; }
+int failed(char *p) { char *q = realloc(p, 9); return q ? 0 : *p; }
+int moved(char *p) { char *q = realloc(p, 9); return q ? *p : 0; }";
+    let rules = include_str!("../stored/format-1/checkers/use-after-free.dl");
+    let directory = scratch(&[("a.c", source), ("old.dl", rules)]);
+    let findings = run_in(&directory, "check a.c --rules old.dl -a old --format json").findings();
+    assert_eq!(findings, [4, 7].map(|line| (line, "old".to_owned())));
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::process::ExitStatus;
 use serde_json::Value as Json;
 
 use crate::{
-    datalog::language::{
+    datalog::rules::language::{
         Fault,
         generate::{FIRST_RULE_LINE, Module},
         schema,
@@ -127,7 +127,7 @@ fn primary_span(error: &Json, rules: &str) -> Option<(std::ops::Range<usize>, St
 }
 
 fn in_rule_terms(message: &str) -> String {
-    let paths = ["helper::runtime::lookup::", "helper::runtime::", "helper::program::", "runtime::", "program::"];
+    let paths = ["helper::lookup::", "helper::runtime::", "helper::program::", "runtime::", "program::"];
     let names = [("NodeId", "Node"), ("VarId", "Var"), ("ExprId", "Expr"), ("ProcId", "Proc")];
     let others = [("&'static str", "Text"), ("&str", "Text")];
     let changes = paths.map(|path| (path, "")).into_iter().chain(names).chain(others);

@@ -10,7 +10,7 @@ use itertools::Itertools;
 
 use crate::{
     cli::files,
-    datalog::{language::source::Source, shipped},
+    datalog::rules::{language::source::Source, shipped},
     error::{Error, Result, did_you_mean},
 };
 

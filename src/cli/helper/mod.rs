@@ -19,9 +19,11 @@ use super::{LIMIT_REACHED, files};
 use crate::{
     datalog::{
         RuleFile,
-        language::{generate::Module, source::Source},
-        lookup,
-        runtime::Database,
+        rules::{
+            language::{generate::Module, source::Source},
+            lookup,
+            runtime::Database,
+        },
     },
     error::{Error, Result},
 };

@@ -1,6 +1,6 @@
 //! Finds the mistakes that the compiler would put in the wrong place, or would not see at all.
 
-use crate::datalog::language::{Fault, source::Source, syntax};
+use crate::datalog::rules::language::{Fault, source::Source, syntax};
 
 /// How deep brackets may nest.
 const MAX_NESTING: usize = 64;

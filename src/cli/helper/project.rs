@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 use super::diagnostics;
 use crate::{
     cli::files,
-    datalog::language::{generate::Module, source::Source},
+    datalog::rules::language::{generate::Module, source::Source},
     error::{Error, Result},
 };
 
@@ -39,11 +39,11 @@ const PROFILE: [&str; 6] =
 const LIBRARY: &str = concat!(
     include_str!("shell.rs.txt"),
     "pub mod program {\n",
-    include_str!("../../program/ids.rs"),
+    include_str!("../../ids.rs"),
     "}\npub mod lookup {\n",
-    include_str!("../../datalog/lookup.rs"),
+    include_str!("../../datalog/rules/lookup.rs"),
     "}\npub mod runtime {\n",
-    include_str!("../../datalog/runtime.rs"),
+    include_str!("../../datalog/rules/runtime.rs"),
     "}\n",
 );
 
@@ -66,7 +66,7 @@ pub fn build(source: &Source, module: &Module) -> Result<PathBuf> {
     let (project, origin) = (cache()?, &source.files[0].name);
     // Cargo rebuilds when a variable that the code reads has changed, which is surer than a file's time.
     let main = format!(
-        "#![allow(warnings)] use helper::runtime::*; {}fn main() {{ let _ = env!(\"RULES_KEY\"); helper::serve(run) }}\n",
+        "#![allow(warnings)] use helper::{{lookup, runtime::*}}; {}fn main() {{ let _ = env!(\"RULES_KEY\"); helper::serve(run) }}\n",
         module.code
     );
     let key = fingerprint(&[&main]);

@@ -8,7 +8,7 @@ mod syntax_error;
 
 use pest::Parser as _;
 
-use self::{names::Lowering, source::Source};
+use self::{names::Lowering, source::Source, statement::Body};
 use crate::{error::Result, program::Program};
 
 /// How deep brackets and statements may nest. Each `else if` counts.
@@ -29,7 +29,9 @@ pub fn read(file: &str, text: &str) -> Result<Program> {
     let source = Source::new(file, text)?;
     stacker::grow(STACK_BYTES, || {
         let mut parsed = Parser::parse(Rule::program, &source.code).map_err(|e| syntax_error::explain(&source, &e))?;
-        Lowering::new(&source).program(parsed.next().expect("a parse holds its start rule"))
+        let whole = parsed.next().expect("a parse holds its start rule");
+        Lowering::new(&source)
+            .program(whole, |names, id, head, body, locals| Body::lower(names, id, head, body, locals))
     })
 }
 

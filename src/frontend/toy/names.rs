@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Pair, Rule, each, part, source::Source, statement::Body};
+use super::{Pair, Rule, each, part, source::Source};
 use crate::{
     error::{Error, Result, did_you_mean},
     program::{InitialValue, Integer, NodeId, ProcId, Program, Scope, SourceFile, VarId, Variable},
@@ -78,7 +78,12 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    pub fn program(mut self, whole: Pair<'a>) -> Result<Program> {
+    /// Declares all procedures, and then has `lower` do the statements of each.
+    pub fn program(
+        mut self,
+        whole: Pair<'a>,
+        lower: impl Fn(&mut Self, ProcId, &Pair<'a>, &[Pair<'a>], &[VarId]) -> Result<()>,
+    ) -> Result<Program> {
         let definitions = self.definitions(&whole)?;
         if self.source.code.contains('&') {
             self.addressed = names_in(&whole, Rule::address);
@@ -93,7 +98,7 @@ impl<'a> Lowering<'a> {
                 .help("name one procedure `main`, or write statements outside the procedures")
         })?;
         for (index, (definition, locals)) in definitions.iter().zip(declared).enumerate() {
-            Body::lower(&mut self, index.into(), &definition.whole, &definition.statements, &locals)?;
+            lower(&mut self, index.into(), &definition.whole, &definition.statements, &locals)?;
         }
         Ok(self.program)
     }

@@ -17,11 +17,7 @@ use crate::{
     engine::{Meaning, Results},
     error::{Error, Result},
     program::{Program, Side, SiteId},
-    query::{
-        check::Finding,
-        diff::Comparison,
-        why::{PathStep, Witness},
-    },
+    query::{diff::Comparison, finding::Finding, path::PathStep, why::Witness},
 };
 
 /// The most nodes that one report holds.

@@ -7,12 +7,10 @@ use super::{
     Lowerer,
     chain::Chain,
     frame::{Frame, Home},
-    interface::{Interface, Lane},
-    jumps::Tested,
+    interface::{Interface, Lane, Lanes},
     locals::{Changes, Locals},
     sources::Location,
-    threading,
-    values::{Evaluator, Lanes, is_odd_width},
+    values::{Evaluator, is_odd_width},
     webs::Spot,
 };
 use crate::{
@@ -25,6 +23,14 @@ use crate::{
         memory::{Extent, ObjectId, Reading, Store, Stored},
     },
 };
+
+/// A `setjmp` whose result is tested at the end of its block.
+pub struct Tested {
+    pub call: NodeId,
+    pub buffer: ExprId,
+    pub first: BlockId,
+    pub again: Vec<BlockId>,
+}
 
 pub struct Body<'l, 'm, 'a> {
     pub(super) lowerer: &'l mut Lowerer<'m, 'a>,
@@ -46,18 +52,16 @@ pub struct Body<'l, 'm, 'a> {
     /// The last instruction that the call before it has already carried out.
     pub done_ahead: Option<Spot>,
     pub varargs: Option<ObjectId>,
-    /// A `realloc` whose result has not been tested yet: its old pointer, and where the new one is.
-    pub reallocation: Option<(ExprId, Vec<VarId>)>,
     pub tested_jump: Option<Tested>,
     /// A jump may come back to this function, or this is the twin that jumps.
     pub catches_jumps: bool,
     /// Each block's first node or, for one that has none, the block it goes on to.
-    heads: Vec<Option<Result<NodeId, BlockId>>>,
-    jumps: Vec<(NodeId, BlockId)>,
+    pub heads: Vec<Option<Result<NodeId, BlockId>>>,
+    pub jumps: Vec<(NodeId, BlockId)>,
     /// For the latest condition: each side's block, the condition, and what that side means.
-    sides: Vec<(BlockId, NodeId, Case)>,
+    pub sides: Vec<(BlockId, NodeId, Case)>,
     /// The branches whose edge ends at the head of a block, which is not known yet.
-    open_branches: Vec<(Branch, BlockId)>,
+    pub open_branches: Vec<(Branch, BlockId)>,
 }
 
 impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
@@ -86,7 +90,6 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
             in_prologue: true,
             done_ahead: None,
             varargs: None,
-            reallocation: None,
             tested_jump: None,
             catches_jumps,
             heads: vec![None; function.blocks.len()],
@@ -125,11 +128,6 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
             return self.lowerer.program.procedures[self.chain.procedure].entry;
         }
         let instruction = &self.function.blocks[self.spot.0].instructions[self.spot.1];
-        // Between a `realloc` and the test of its result, only the storing of that result may come.
-        let may_precede_test = matches!(&instruction.op, Op::Store { value, .. } if value.ty == Type::Pointer);
-        if let Some((old, _)) = self.reallocation.take_if(|_| kind != NodeKind::Condition && !may_precede_test) {
-            self.release(old);
-        }
         let node = self.hidden_node(kind);
         self.lowerer.program.nodes[node].assignments = self.locals.save(self.lowerer, changes).into_vec();
         if self.is_shown {
@@ -240,11 +238,6 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         }
     }
 
-    fn test(&mut self, value: &Value<'a>, sides: Vec<(BlockId, Case)>) {
-        self.evaluate(value, NodeKind::Condition);
-        self.sides = sides.into_iter().map(|(target, case)| (target, self.chain.open[0], case)).collect();
-    }
-
     fn select(&mut self, [condition, a, b]: &[Typed<'a>; 3]) -> Lanes {
         // The condition only chooses, as a branch's does, so nothing is computed from it.
         self.evaluate(&condition.value, NodeKind::Plain);
@@ -262,7 +255,7 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         lanes
     }
 
-    fn evaluate(&mut self, value: &Value<'a>, kind: NodeKind) {
+    pub fn evaluate(&mut self, value: &Value<'a>, kind: NodeKind) {
         let value = self.evaluator().scalar(value, &Type::Int(64));
         let node = self.node(kind, Changes::Nothing);
         self.lowerer.program.nodes[node].operands.push(value);
@@ -369,101 +362,5 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
         self.slots(Scope::Result).into_iter().for_each(|slot| self.assign(node, slot, unknown));
         self.chain.close_at_exit(&mut self.lowerer.program);
         self.chain.open = staying;
-    }
-
-    pub fn branch(&mut self, targets: &[BlockId]) {
-        if let Some(tested) = self.tested_jump.take() {
-            return self.branch_apart(tested);
-        }
-        let (block, untested) = (self.spot.0, self.reallocation.take());
-        let on_success = untested.and_then(|(old, new)| self.settle_reallocation(old, &new, targets));
-        let goes_straight_on = matches!(targets, [only] if *only > block && self.phis(*only).is_empty());
-        if self.heads[block].is_none() && block > 0 {
-            if goes_straight_on {
-                self.heads[block] = Some(Err(targets[0]));
-                return;
-            }
-            self.hidden_node(NodeKind::Plain);
-        }
-        let from = std::mem::take(&mut self.chain.open);
-        for &target in targets.iter().unique() {
-            self.chain.open.clone_from(&from);
-            on_success.filter(|(success, _)| *success == target).into_iter().for_each(|(_, old)| self.release(old));
-            let (last, sides) = (
-                self.chain.open.first().copied(),
-                self.sides.iter().filter(|side| side.0 == target).cloned().collect_vec(),
-            );
-            let target = threading::destination(self.function, &self.locals, block, target)
-                .unwrap_or_else(|| self.take_edge(target));
-            for ((_, condition, case), from) in sides.into_iter().cartesian_product(last) {
-                // The edge leads to the node for the phis, if there is one.
-                let branch = Branch { condition, from, to: self.chain.open[0], case };
-                match branch.to == from {
-                    true => self.open_branches.push((branch, target)),
-                    false => self.lowerer.program.branches.push(branch),
-                }
-            }
-            self.jumps.extend(self.chain.open.drain(..).map(|node| (node, target)));
-        }
-    }
-
-    /// The phis of `target`, each with its value from the current block.
-    fn phis(&self, target: BlockId) -> Vec<(Local, &'l Type<'a>, &'l Value<'a>)> {
-        let phis = self.function.blocks[target].instructions.iter().map_while(|instruction| match &instruction.op {
-            Op::Phi(ty, incoming) => {
-                Some((instruction.result, ty, incoming.iter().find(|(_, from)| *from == self.spot.0)))
-            }
-            _ => None,
-        });
-        phis.filter_map(|(result, ty, incoming)| Some((result?, ty, &incoming?.0))).collect()
-    }
-
-    /// Adds the node that gives the target's phis their values, if it has any.
-    fn take_edge(&mut self, target: BlockId) -> BlockId {
-        let phis = self
-            .phis(target)
-            .into_iter()
-            .map(|(phi, ty, value)| (phi, ty, self.evaluator().value(value, ty)))
-            .collect_vec();
-        let (program, mut reads_source) = (&self.lowerer.program, false);
-        for (_, expr) in phis.iter().flat_map(|(.., lanes)| lanes) {
-            program.exprs.walk(*expr, &mut |_, part| {
-                let is_shown = |x: &VarId| !program.variables[*x].hidden || self.lowerer.memory.webs.contains_key(x);
-                reads_source |= matches!(part, Expr::Load(..)) || matches!(part, Expr::Variable(x) if is_shown(x));
-            });
-        }
-        if !phis.is_empty() {
-            let node = if reads_source {
-                self.node(NodeKind::Plain, Changes::Nothing)
-            } else {
-                self.hidden_node(NodeKind::Plain)
-            };
-            for (phi, ty, lanes) in phis {
-                let shape = self.evaluator().shape(ty);
-                self.locals.temporaries(self.lowerer, phi, &shape);
-                self.define(node, phi, &lanes);
-            }
-        }
-        target
-    }
-
-    fn finish(self) {
-        let mut heads = self.heads;
-        for block in (0..heads.len()).rev() {
-            if let Some(Err(next)) = heads[block] {
-                heads[block] = heads[next];
-            }
-        }
-        let program = &mut self.lowerer.program;
-        for (node, target) in self.jumps {
-            program.nodes[node].successors.extend(heads[target].and_then(Result::ok));
-        }
-        let closed = |(branch, target): (Branch, BlockId)| Some(Branch { to: heads[target]?.ok()?, ..branch });
-        program.branches.extend(self.open_branches.into_iter().filter_map(closed));
-        if self.is_shown {
-            let procedure = &program.procedures[self.chain.procedure];
-            let (exit, name) = (procedure.exit, format!("{}.exit", procedure.name));
-            self.lowerer.add_site(exit, self.latest, Some((name, "exit".to_owned())));
-        }
     }
 }

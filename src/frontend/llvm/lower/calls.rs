@@ -4,9 +4,8 @@ use itertools::Itertools;
 
 use super::{
     body::Body,
-    interface::{Interface, Lane},
+    interface::{Interface, Lane, Lanes},
     locals::Changes,
-    values::Lanes,
 };
 use crate::{
     frontend::llvm::{

@@ -12,7 +12,7 @@ use crate::{
         syntax::{Function, Op, Type, Value},
     },
     program::{
-        Program, Scope, VarId,
+        ExprId, Program, Scope, VarId,
         memory::{Extent, Reading, Signature},
     },
 };
@@ -183,3 +183,6 @@ fn stack_place<'f, 'a>(
         _ => None,
     }
 }
+
+/// A value, lane by lane.
+pub type Lanes = SmallVec<[(Lane, ExprId); 1]>;

@@ -7,7 +7,7 @@
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
-use super::body::Body;
+use super::body::{Body, Tested};
 use crate::{
     collections::Interner,
     frontend::llvm::{
@@ -45,14 +45,6 @@ impl Jumping {
         let leaving = crate::collections::closure(jumpers.iter().flat_map(callers_of), |callee| callers_of(&callee));
         Self { landing: setters.iter().flat_map(callers_of).collect(), leaving }
     }
-}
-
-/// A `setjmp` whose result is tested at the end of its block.
-pub struct Tested {
-    call: NodeId,
-    buffer: ExprId,
-    first: BlockId,
-    again: Vec<BlockId>,
 }
 
 impl Body<'_, '_, '_> {

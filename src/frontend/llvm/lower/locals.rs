@@ -5,7 +5,10 @@
 
 use smallvec::SmallVec;
 
-use super::{Lowerer, interface::Lane, values::Lanes};
+use super::{
+    Lowerer,
+    interface::{Lane, Lanes},
+};
 use crate::{
     frontend::llvm::syntax::{Function, Local, Op, Value},
     program::{Assignment, Expr, ExprId, Exprs, ProcId, VarId},

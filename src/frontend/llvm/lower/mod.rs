@@ -5,6 +5,7 @@ mod callbacks;
 mod calls;
 mod chain;
 mod clones;
+mod edges;
 mod frame;
 mod globals;
 mod interface;

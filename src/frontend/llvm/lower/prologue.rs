@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
-use super::{body::Body, frame::Home, locals::Changes, values::Lanes};
+use super::{body::Body, frame::Home, interface::Lanes, locals::Changes};
 use crate::{
     frontend::llvm::syntax::{Cast, Instruction, Local, Op, Type},
     program::{

@@ -4,7 +4,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::{
     Lowerer,
-    interface::{Lane, shape},
+    interface::{Lane, Lanes, shape},
     locals::Locals,
 };
 use crate::{
@@ -17,9 +17,6 @@ use crate::{
         memory::{Extent, LITERALS, Reading, UNKNOWN},
     },
 };
-
-/// A value, lane by lane.
-pub type Lanes = SmallVec<[(Lane, ExprId); 1]>;
 
 pub struct Evaluator<'l, 'm, 'a> {
     pub lowerer: &'l mut Lowerer<'m, 'a>,

@@ -2,7 +2,6 @@
 
 mod control;
 mod operands;
-mod reallocation;
 
 use std::sync::Arc;
 
@@ -45,8 +44,6 @@ struct LibraryCall<'b, 'l, 'm, 'a> {
     results: (Vec<ExprId>, bool),
     /// The memory that `library` stands for in this call.
     own: Option<ObjectId>,
-    /// The pointer that `realloc` was given.
-    reallocated: Option<ExprId>,
 }
 
 /// The format that governs a call's extra arguments.
@@ -73,7 +70,7 @@ impl<'a> Body<'_, '_, 'a> {
         let changes = if clauses.iter().all(only_reads) { Changes::Nothing } else { Changes::Memory };
         let (node, format) = (self.node(NodeKind::Plain, changes), self.format_of(call, clauses));
         self.lowerer.program.nodes[node].operands.extend(&arguments);
-        let (size, results, own, reallocated) = Default::default();
+        let (size, results, own) = Default::default();
         let mut lowered = LibraryCall {
             body: self,
             name,
@@ -86,10 +83,9 @@ impl<'a> Body<'_, '_, 'a> {
             shows_digits: false,
             results,
             own,
-            reallocated,
         };
         clauses.iter().for_each(|clause| lowered.apply(clause));
-        let LibraryCall { results: (mut values, is_sure), reallocated, arguments, .. } = lowered;
+        let LibraryCall { results: (mut values, is_sure), arguments, .. } = lowered;
 
         let exprs = &mut self.lowerer.program.exprs;
         values.extend((!is_sure).then(|| exprs.unknown()));
@@ -101,7 +97,6 @@ impl<'a> Body<'_, '_, 'a> {
         // What a result that is ignored would have been computed from is read all the same.
         self.lowerer.program.nodes[node].operands.extend(holders.is_empty().then_some(value));
         self.note_call(node, name, &arguments, &holders);
-        self.reallocation = reallocated.map(|old| (old, holders));
     }
 
     /// An entry that states no `format` has one all the same if a literal comes before `*N...`, and fits those.
@@ -234,14 +229,12 @@ impl LibraryCall<'_, '_, '_, '_> {
                 let new = self.moved_block(old);
                 self.gives(new);
                 self.event(Event::Reallocates(old, true));
-                self.reallocated = Some(self.kept(old));
             }
             Effect::ReallocatesAt(target) => {
                 self.size = Some(Size::Word);
                 let old = self.pointer(target);
                 let new = self.moved_block(old);
                 self.store_pointer(target, new);
-                self.event(Event::Releases(old));
                 self.event(Event::Reallocates(old, false));
             }
             Effect::Frees(index) => {

@@ -3,7 +3,6 @@
 use itertools::Itertools;
 
 use super::{
-    base_facts,
     language::{
         Fault,
         lookups::Lookups,
@@ -16,6 +15,7 @@ use super::{
 };
 use crate::{
     analysis::sets::Confluence,
+    datalog::facts,
     error::{Error, Result},
     program::{Direction, Program},
 };
@@ -190,7 +190,7 @@ impl RuleFile {
     /// Runs the rules on a program. `input` has the relations that do not follow from the program alone.
     pub fn evaluate(&self, program: &Program, mut input: Database, results: lookup::Results) -> Result<Database> {
         for relation in self.used.iter().filter(|relation| relation.is_input) {
-            base_facts::load(program, relation.name, &mut input);
+            facts::load(program, relation.name, &mut input);
         }
         (self.run)(&input, results)
     }

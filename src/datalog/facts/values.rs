@@ -4,8 +4,10 @@
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
-use super::runtime::{Database, Text};
-use crate::program::{BinaryOp, Event, Expr, ExprId, NodeId, Program, memory::Stored};
+use crate::{
+    datalog::rules::runtime::{Database, Text},
+    program::{BinaryOp, Event, Expr, ExprId, NodeId, Program, memory::Stored},
+};
 
 pub fn load(program: &Program, relation: Text, into: &mut Database) {
     let those = |wanted: Expr| program.exprs.iter().filter(move |(_, expr)| **expr == wanted).map(|(id, _)| (id,));

@@ -1,6 +1,7 @@
 //! The rule files that were compiled into this crate.
 
-use super::{RuleFile, language::source::Source, lookup, runtime::Database};
+use super::{language::source::Source, lookup, runtime::Database};
+use crate::datalog::RuleFile;
 
 /// What messages put before the name of a file in `rules/lib/`.
 const LIBRARY_PREFIX: &str = "<rules/lib>/";
@@ -33,6 +34,10 @@ fn load(list: &[Compiled]) -> Vec<RuleFile> {
 
 pub fn analyses() -> Vec<RuleFile> {
     load(compiled::ANALYSES)
+}
+
+pub fn flow_forms() -> Vec<RuleFile> {
+    load(compiled::FLOW_FORMS)
 }
 
 pub fn checkers() -> Vec<RuleFile> {

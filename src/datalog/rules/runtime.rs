@@ -9,7 +9,6 @@ use std::{
 };
 
 pub use self::{Confluence::*, Direction::*, Fact::*};
-pub use super::lookup;
 use crate::program::{ExprId, NodeId, ProcId, VarId};
 
 pub type Node = NodeId;

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::{Pointer, WORLD};
 use crate::{
     collections::Interner,
-    datalog::schedule::Turn,
+    datalog::solvers::schedule::Turn,
     program::memory::{Memory, Position, Storage, Target},
 };
 

@@ -2,11 +2,8 @@
 
 use itertools::Itertools;
 
-use super::{
-    RuleFile,
-    language::syntax::{self, Atom},
-};
-use crate::{error::did_you_mean, program::Program};
+use super::language::syntax::{self, Atom};
+use crate::{datalog::RuleFile, error::did_you_mean, program::Program};
 
 /// The relations whose second column is a function's name.
 const NAMING: [&str; 2] = ["Invokes", "ProcName"];

@@ -5,9 +5,8 @@ mod sets;
 
 use std::{cell::RefCell, sync::Arc};
 
-use crate::program::{Event, Unresolved};
 use itertools::Itertools;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use self::{
@@ -16,7 +15,7 @@ use self::{
 };
 use super::schedule::{Handle, Turn};
 use crate::program::{
-    NodeId, ProcId, Program,
+    Event, NodeId, ProcId, Program, Unresolved,
     memory::{self, Extent, LIBRARY, Layout, Memory, PointsTo, Signature, Step, Storage, Target, UNKNOWN},
 };
 
@@ -26,14 +25,11 @@ const WORLD: Pointer = 0;
 /// Points to the unknown target alone.
 const UNKNOWN_POINTER: Pointer = 1;
 
-#[allow(clippy::all)]
-mod rules {
-    use super::{Extent, Handle, NodeId, Pointer, Step, Tables, Target, Turn, WORLD};
-    include!(concat!(env!("OUT_DIR"), "/points_to.rs"));
-
-    pub(super) fn run(tables: &Tables<'_>) {
-        let (mut rules, given) = (Crepe::new(), tables.constraints);
-        rules.extend([Context(Handle(tables))]);
+/// Gives the constraints to the rules that are in scope, and runs them.
+macro_rules! run {
+    ($tables:ident) => {{
+        let (mut rules, given) = (Crepe::new(), $tables.constraints);
+        rules.extend([Context(Handle($tables))]);
         rules.extend(given.addresses.iter().map(|&(p, target)| AddressOf(p, target)));
         rules.extend(given.assignments.iter().map(|&(from, to)| Assign(from, to)));
         rules.extend(given.offsets.iter().map(|&(p, step, q)| Offset(p, step, q)));
@@ -41,9 +37,22 @@ mod rules {
         rules.extend(given.stores.iter().map(|&(p, extent, q)| Store(p, extent, q)));
         rules.extend(given.block_copies.iter().map(|&(p, extent, q)| BlockCopy(p, extent, q)));
         rules.extend(given.calls.iter().map(|&(p, call)| CallsThrough(p, call)));
-        rules.run_with_hasher::<super::FxBuildHasher>();
+        rules.run_with_hasher::<rustc_hash::FxBuildHasher>()
+    }};
+}
+
+#[allow(clippy::all)]
+mod rules {
+    use super::{Extent, Handle, NodeId, Pointer, Step, Tables, Target, Turn, WORLD};
+    include!(concat!(env!("OUT_DIR"), "/points_to.rs"));
+
+    pub(super) fn run(tables: &Tables<'_>) {
+        run!(tables);
     }
 }
+
+#[cfg(test)]
+mod tests;
 
 /// Resolves the program's loads, stores and indirect calls.
 ///

@@ -2,12 +2,9 @@
 
 use itertools::Itertools;
 
-use super::{
-    base_facts::assignments,
-    runtime::{Database, Text, intern},
-};
 use crate::{
     collections::{Grouped, closure},
+    datalog::rules::runtime::{Database, Text, intern},
     program::{Expr, ExprId, Invocation, NodeId, Program, VarId},
 };
 
@@ -43,7 +40,7 @@ fn receivers(program: &Program) -> Vec<(NodeId, VarId, NodeId)> {
         let source = std::iter::successors(Some(value), uncast).last()?;
         if let Expr::Variable(x) = program.exprs[source] { Some(x).filter(is_temporary) } else { None }
     };
-    let copies = Grouped::new(assignments(program).filter_map(|(node, a)| Some((copied(a.value)?, (node, a.target)))));
+    let copies = Grouped::new(program.assignments().filter_map(|(node, a)| Some((copied(a.value)?, (node, a.target)))));
     let receivers = |Invocation { node, results, .. }| {
         closure(results, |(_, x)| copies[x].iter().copied()).into_iter().map(move |(at, x)| (at, x, node))
     };

@@ -8,7 +8,7 @@ use typed_index_collections::{TiVec, ti_vec};
 
 use crate::{
     collections::{FactSet, Interner},
-    datalog::schedule::Schedule,
+    datalog::solvers::schedule::Schedule,
     program::{FactId, FlowGraph, NodeId, ProcId},
 };
 

@@ -1,7 +1,9 @@
 //! The input relations that say what holds on each side of a branch.
 
-use super::runtime::{Database, Text};
-use crate::program::{BinaryOp, Expr, ExprId, Exprs, Program, Signedness, UnaryOp, VarId};
+use crate::{
+    datalog::rules::runtime::{Database, Text},
+    program::{BinaryOp, Expr, ExprId, Exprs, Program, Signedness, UnaryOp, VarId},
+};
 
 pub fn load(program: &Program, relation: Text, into: &mut Database) {
     let assumed =

@@ -2,7 +2,7 @@
 
 use super::syntax::{self, Atom};
 
-pub const SCHEMA: &str = include_str!("../../../rules/schema.dl");
+pub const SCHEMA: &str = include_str!("../../../../rules/schema.dl");
 
 /// The types that a column can be printed from, under each of their names.
 const COLUMNS: [(&str, &[&str]); 8] = [

@@ -6,12 +6,12 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::{
-    RuleFile,
     fact_table::{Numbering, Style, is_valid},
     runtime::{Database, Fact, Row, Text},
 };
 use crate::{
     analysis::sets::{Confluence, FactTable, Transfers},
+    datalog::RuleFile,
     error::{Error, Result},
     program::{Expr, FactId, NodeId, Program, Scope, Side, VarId},
 };
@@ -65,7 +65,7 @@ impl RuleFile {
 
     /// The problem in what a file has derived.
     pub fn problem(&self, program: &Program, output: Database) -> Result<Derived> {
-        let super::Kind::Problem(direction, confluence) = self.kind else {
+        let super::rule_file::Kind::Problem(direction, confluence) = self.kind else {
             unreachable!("the catalog sorts files by kind")
         };
         let at_start: Vec<Fact> = rows(&output, "AtStart");

@@ -1,30 +1,19 @@
-//! The program as the input relations of `rules/schema.dl`.
+//! The input relations on variables, expressions and the graph.
 
 use itertools::Itertools;
 
-use super::runtime::{Database, Text, intern};
-use crate::program::{
-    Assignment, Event, Expr, ExprId, InitialValue, Node, NodeId, NodeKind, ProcId, Program, Scope, VarId, Variable,
+use crate::{
+    datalog::rules::runtime::{Database, Text, intern},
+    program::{
+        Assignment, Event, Expr, ExprId, InitialValue, Node, NodeId, NodeKind, ProcId, Program, Scope, VarId, Variable,
+    },
 };
 
-/// Fills one input relation. Those that a program of its kind has no rows for are left empty.
 pub fn load(program: &Program, relation: Text, into: &mut Database) {
     effects(program, relation, into);
     expressions(program, relation, into);
     variables(program, relation, into);
     graph(program, relation, into);
-    super::branch_facts::load(program, relation, into);
-    super::call_facts::load(program, relation, into);
-    super::memory_facts::load(program, relation, into);
-    super::value_facts::load(program, relation, into);
-}
-
-pub fn assignments(program: &Program) -> impl Iterator<Item = (NodeId, Assignment)> {
-    program.nodes.iter_enumerated().flat_map(|(id, node)| node.assignments.iter().map(move |&a| (id, a)))
-}
-
-pub fn reads(program: &Program, node: NodeId) -> impl Iterator<Item = VarId> {
-    program.nodes[node].evaluated().dedup().flat_map(|expr| program.exprs.mentions(expr)).sorted_unstable().dedup()
 }
 
 /// Pairs each node with each of its items.
@@ -41,7 +30,7 @@ fn with_event(program: &Program, wanted: Event) -> impl Iterator<Item = NodeId> 
 
 fn effects(program: &Program, relation: Text, into: &mut Database) {
     let exprs = &program.exprs;
-    let writes = || assignments(program).filter(|(_, a)| exprs[a.value] != Expr::Undefined);
+    let writes = || program.assignments().filter(|(_, a)| exprs[a.value] != Expr::Undefined);
     let certain = || writes().filter(|(_, a)| a.certain);
     let target = |(node, assignment): (NodeId, Assignment)| (node, assignment.target);
     let is_input = |value| {
@@ -50,7 +39,7 @@ fn effects(program: &Program, relation: Text, into: &mut Database) {
         found
     };
     match relation {
-        "Reads" => into.extend(relation, each_node(program, |id, _| reads(program, id))),
+        "Reads" => into.extend(relation, each_node(program, |id, _| program.reads(id))),
         "Observes" => {
             let observed = |_, node: &Node| node.operands.iter().flat_map(|&it| exprs.mentions(it)).sorted().dedup();
             into.extend(relation, each_node(program, observed));
@@ -59,7 +48,7 @@ fn effects(program: &Program, relation: Text, into: &mut Database) {
         "Writes" => into.extend(relation, writes().map(target)),
         "Overwrites" => into.extend(relation, certain().map(target)),
         "Declares" => {
-            into.extend(relation, assignments(program).filter(|(_, a)| exprs[a.value] == Expr::Undefined).map(target));
+            into.extend(relation, program.assignments().filter(|(_, a)| exprs[a.value] == Expr::Undefined).map(target));
         }
         "Assigns" => into.extend(relation, writes().map(|(n, a)| (n, a.target, a.value))),
         "ComputesFrom" => writes().for_each(|(n, a)| {

@@ -1,0 +1,66 @@
+//! What a finding says of its path, in the source's own names.
+
+use itertools::Itertools;
+
+use super::path::{PathStep, StepKind};
+use crate::{
+    program::{BinaryOp, Case, Expr, ExprId, NodeId, Program, SiteId},
+    search::story::{Kind, Step},
+};
+
+/// All steps but the last, and that one's site and depth.
+pub fn found_path(program: &Program, steps: &[Step], origin: &str) -> Option<(Vec<PathStep>, SiteId, usize)> {
+    // A library function that is called through a pointer has no line of its own.
+    let shown = steps.iter().filter_map(|step| Some((step, program.site_of(step.node)?))).collect_vec();
+    let (&(last, site), earlier) = shown.split_last()?;
+    let outermost = shown.iter().map(|(step, _)| step.depth).min()?;
+    let step = |&(step, site): &(&Step, SiteId)| {
+        let (kind, note) = match step.kind {
+            Kind::Origin => (StepKind::Step, origin.to_owned()),
+            Kind::Takes => (StepKind::Step, branch_note(program, step.node)),
+            Kind::Carries | Kind::Uses => (StepKind::Step, "passed on here".to_owned()),
+            Kind::Calls => (StepKind::Call, "into this call".to_owned()),
+            Kind::Returns => (StepKind::Return, "back from this call".to_owned()),
+        };
+        PathStep { depth: step.depth - outermost, kind, note, ..PathStep::at(program, site) }
+    };
+    Some((earlier.iter().map(step).collect(), site, last.depth - outermost))
+}
+
+/// An expression as its procedure would write it, unless it has a part that the source does not name.
+pub fn in_source(program: &Program, node: NodeId, expr: ExprId) -> Option<String> {
+    let text =
+        program.expr_text(expr).replace(&format!("{}.", program.procedures[program.nodes[node].procedure].name), "");
+    let mut is_named = !text.contains('…') && (!text.contains('<') || matches!(program.exprs[expr], Expr::Binary(..)));
+    program.exprs.walk(expr, &mut |_, part| {
+        is_named &= match part {
+            Expr::Opaque(_) | Expr::Either(..) | Expr::Input | Expr::Undefined => false,
+            Expr::Variable(x) => !program.variables[*x].hidden,
+            // A run of bit-fields, or a field that the debug information does not have.
+            Expr::Field { name, .. } => !name.starts_with(|c: char| c == '+' || c.is_ascii_digit()),
+            _ => true,
+        };
+    });
+    is_named.then(|| text.replace("(int1_t)", ""))
+}
+
+fn branch_note(program: &Program, node: NodeId) -> String {
+    let arm = &program.arms[&node];
+    let Case::Is(_) = arm.case else { return format!("goes to `{}` here", arm.case) };
+    // The last that is implied is the plainest, without the `!` and the casts around it.
+    let is_whole = |it: &&(ExprId, bool)| matches!(program.exprs[it.0], Expr::Binary(BinaryOp::And | BinaryOp::Or, ..));
+    let &(test, truth) = arm.assumes.iter().find(is_whole).or(arm.assumes.last()).expect("it has its own condition");
+    let text = match program.exprs[test] {
+        Expr::Binary(op, _, a, b) if op.gives_truth() => {
+            let binds_loosely =
+                |it| matches!(program.exprs[it], Expr::Binary(own, ..) if own.notation().1 <= op.notation().1);
+            let operand = |it| {
+                in_source(program, node, it).map(|text| if binds_loosely(it) { format!("({text})") } else { text })
+            };
+            let [a, b] = [a, b].map(operand);
+            a.zip(b).map(|(a, b)| format!("{a} {} {b}", op.notation().0))
+        }
+        _ => in_source(program, node, test),
+    };
+    text.map_or(format!("the condition is {} here", arm.case), |text| format!("`{text}` is {truth} here"))
+}
