@@ -222,6 +222,9 @@ pub struct Check {
     /// Report only findings in this procedure
     #[arg(long, value_name = "NAME")]
     pub procedure: Vec<String>,
+    /// Also run the checkers for null, leaks, invalid frees, escapes, division, resources and locks
+    #[arg(long)]
+    pub all: bool,
     /// Also list the candidates that could be neither confirmed nor refuted
     #[arg(long)]
     pub unconfirmed: bool,

@@ -47,12 +47,17 @@ pub fn check(args: &Check) -> Result<Outcome> {
     let is_read = |it: &Analysis| catalog.own.iter().flat_map(Analysis::dependencies).any(|other| other.is(it));
     let is_silent = |it: &Analysis| it.rule_file().is_some_and(|file| !file.has_findings());
     checkers.retain(|it| named.iter().any(|other| other.is(it)) || !(is_silent(it) && is_read(it)));
-    if named.is_empty() {
+    let states = |it: &Analysis, setting| it.rule_file().is_some_and(|file| file.states(setting));
+    if named.is_empty() || args.all {
         // A file of the user's adds to the built-in checkers, or replaces the one of its name.
-        let by_default = |it: &&Analysis| it.rule_file().is_some_and(|file| !file.states("RunsWhenAsked"));
-        let built_in = catalog.checkers.iter().filter(by_default).cloned();
+        let runs = |it: &&Analysis| !states(it, "RunsWhenAsked") && (args.all || !states(it, "RunsWithAll"));
+        let built_in = catalog.checkers.iter().filter(runs).cloned();
         checkers = checkers.into_iter().chain(built_in).unique_by(|checker| checker.name.clone()).collect();
     }
+    let is_left = |it: &&Analysis| {
+        named.is_empty() && states(it, "RunsWithAll") && checkers.iter().all(|own| own.name != it.name)
+    };
+    let further = catalog.checkers.iter().filter(is_left).count();
     job.check_criterion(&checkers);
     let sites = job.sites(&[], &args.procedure)?;
     let find = || query::check::check(&job.input, &checkers, &args.sources.options());
@@ -65,7 +70,7 @@ pub fn check(args: &Check) -> Result<Outcome> {
     };
     checked.findings.retain(is_wanted);
     checked.unconfirmed.retain(is_wanted);
-    let coverage = query::check::Coverage::new(program, &sites, &checked);
+    let coverage = query::check::Coverage::new(program, &sites, &checked, further);
     let is_found = !checked.findings.is_empty();
     let findings =
         checked.findings.into_iter().chain(checked.unconfirmed.into_iter().filter(|_| args.unconfirmed)).collect_vec();

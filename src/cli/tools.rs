@@ -82,7 +82,17 @@ pub fn run(args: &Run) -> Result<Outcome> {
 pub fn list(args: &List) -> Result<Outcome> {
     let catalog = Catalog::new();
     let analysis = |a: &Analysis| vec![a.name.clone(), a.solvers()[0].to_string(), a.description().to_owned()];
-    let checker = |checker: &Analysis| vec![checker.name.clone(), checker.description().to_owned()];
+    let checker = |checker: &Analysis| {
+        let file = checker.rule_file().expect("each checker is a rule file");
+        let runs =
+            [("RunsWithAll", "with --all"), ("RunsWhenAsked", "by name")].into_iter().find(|it| file.states(it.0));
+        let runs = runs.map_or("by default", |it| it.1).to_owned();
+        let example = file.example().unwrap_or_default().to_owned();
+        [
+            vec![checker.name.clone(), runs, file.weaknesses().join(" "), file.description().to_owned()],
+            vec![String::new(), String::new(), String::new(), example],
+        ]
+    };
     let solver = |solver: &Solver| {
         vec![
             solver.to_string(),
@@ -110,8 +120,8 @@ pub fn list(args: &List) -> Result<Outcome> {
         listing(
             out,
             "checkers (check -a)",
-            &["name", "reports"],
-            &catalog.checkers.iter().map(checker).collect_vec(),
+            &["name", "runs", "weakness", "reports"],
+            &catalog.checkers.iter().flat_map(checker).collect_vec(),
             palette,
         )?;
         writeln!(out)?;
@@ -131,7 +141,8 @@ pub fn new(args: &New) -> Result<Outcome> {
     if path.extension().is_none_or(|extension| extension != "dl") {
         path.as_mut_os_string().push(".dl");
     }
-    let text = match args.from.as_deref().map(|name| Catalog::new().find_written(name)).transpose()? {
+    let from = args.from.as_deref().map(|name| Catalog::new().find_written(name)).transpose()?;
+    let text = match &from {
         None => TEMPLATE.to_owned(),
         Some(analysis) => {
             let not_rules = || Error::input(format!("`{}` is written in Rust, not in rules", analysis.name));
@@ -145,7 +156,11 @@ pub fn new(args: &New) -> Result<Outcome> {
     }
     files::write_output(Some(&path), |out, _| out.write_all(text.as_bytes()))?;
     let name = path.display().to_string();
-    let command = if text.contains("Forbids(") { "ipdfa-datalog check" } else { "ipdfa-datalog" };
+    let command = if from.as_ref().and_then(Analysis::rule_file).is_some_and(|file| file.marks_values()) {
+        "ipdfa-datalog check"
+    } else {
+        "ipdfa-datalog"
+    };
     let quoted = shlex::try_quote(&name).unwrap_or_default();
     files::write_output(None, |out, _| writeln!(out, "Wrote {name}. Run it with: {command} FILE --rules {quoted}"))?;
     Ok(Outcome::Done)

@@ -133,7 +133,7 @@ impl<'a> Prepared<'a> {
                 let results = shown::results(file, self.input, &output, Some(sets().problem.confluence), base)?;
                 with_relations(file, &output, results)
             }
-            Definition::Plain(file) if file.uses("Forbids") && file.outputs.is_empty() && !file.uses("Warns") => {
+            Definition::Plain(file) if file.marks_values() && file.outputs.is_empty() && !file.uses("Warns") => {
                 Err(Error::input(format!("`{}` marks values along paths, and has no result at nodes", analysis.name))
                     .help("run it with `ipdfa-datalog check`"))
             }

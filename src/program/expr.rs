@@ -99,6 +99,10 @@ impl Exprs {
         (self.all.len() - 1).into()
     }
 
+    pub fn uncast(&self, expr: ExprId) -> ExprId {
+        if let Expr::Convert { operand, .. } = self[expr] { self.uncast(operand) } else { expr }
+    }
+
     pub fn find(&self, expr: &Expr) -> Option<ExprId> {
         self.all.iter().position(|other| other == expr).map(ExprId::from)
     }

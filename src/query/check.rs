@@ -35,13 +35,16 @@ pub struct Coverage {
     /// How many candidates could be neither confirmed nor refuted.
     #[serde(skip)]
     pub unconfirmed: usize,
+    /// How many more checkers `--all` would run, if none was asked for by name.
+    #[serde(skip)]
+    pub further: usize,
     #[serde(skip)]
     pub noun: &'static str,
 }
 
 impl Coverage {
     /// `sites` are those whose findings are reported.
-    pub fn new(program: &Program, sites: &[SiteId], checked: &Checked) -> Self {
+    pub fn new(program: &Program, sites: &[SiteId], checked: &Checked, further: usize) -> Self {
         let shown = sites.iter().filter_map(|&site| program.function_of(program.sites[site].procedure));
         let reached = program.reached_functions();
         Self {
@@ -50,6 +53,7 @@ impl Coverage {
                 + program.left_out,
             unfinished: checked.unfinished.clone(),
             unconfirmed: checked.unconfirmed.len(),
+            further,
             noun: if program.language == Language::C { "function" } else { "procedure" },
         }
     }
@@ -67,7 +71,7 @@ pub struct Checked {
 pub fn check(input: &Input, checkers: &[Analysis], options: &Options) -> Result<Checked> {
     let found: Vec<Result<_>> = checkers.par_iter().map(|checker| findings(input, checker, options)).collect();
     let mut all: Vec<Finding> = found.into_iter().flatten_ok().try_collect()?;
-    let marking = checkers.iter().filter_map(|it| Some((it, it.rule_file().filter(|file| file.uses("Forbids"))?)));
+    let marking = checkers.iter().filter_map(|it| Some((it, it.rule_file().filter(|file| file.marks_values())?)));
     let markers: Vec<Result<_>> = marking
         .collect_vec()
         .into_par_iter()
@@ -80,13 +84,18 @@ pub fn check(input: &Input, checkers: &[Analysis], options: &Options) -> Result<
         })
         .collect();
     let (markers, mut unfinished): (Vec<_>, _) = (markers.into_iter().try_collect()?, Vec::new());
-    if !markers.is_empty() {
-        let (found, cut) = marks::findings(input, &markers)?;
+    // A search of their own keeps the further checkers from crowding out any path of the default ones.
+    let (further, usual): (Vec<_>, Vec<_>) = markers.into_iter().partition(|it| it.file.states("RunsWithAll"));
+    let searched: Vec<_> =
+        [usual, further].par_iter().filter(|it| !it.is_empty()).map(|it| marks::findings(input, it)).collect();
+    for searched in searched {
+        let (found, cut) = searched?;
         all.extend(found);
         let name =
             |procedure| input.program.function_of(procedure).map_or("main", |it| &input.program.procedures[it].name);
-        unfinished = cut.into_iter().map(|procedure| name(procedure).to_owned()).sorted().collect();
+        unfinished.extend(cut.into_iter().map(|procedure| name(procedure).to_owned()));
     }
+    let unfinished = unfinished.into_iter().sorted().dedup().collect();
     let place = |step: &PathStep| (step.file.clone(), step.line, step.column);
     all.sort_by_cached_key(|it| {
         (it.file.clone(), it.line, it.column, it.rule.clone(), it.message.clone(), it.caller.as_ref().map(place))

@@ -52,7 +52,12 @@ pub fn text(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, pale
         writeln!(out, "The search ran out of steps in {}.", printable(&names))?;
     }
     let part = if coverage.checked < coverage.total { format!("{} of ", coverage.checked) } else { String::new() };
-    writeln!(out, "Checked {part}{}.", counted(coverage.total, coverage.noun))
+    let more = if coverage.further > 0 {
+        format!(" --all runs {}.", counted(coverage.further, "more checker"))
+    } else {
+        String::new()
+    };
+    writeln!(out, "Checked {part}{}.{more}", counted(coverage.total, coverage.noun))
 }
 
 pub fn json(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, warnings: &[String]) -> io::Result<()> {

@@ -38,7 +38,18 @@ pub fn write(
 ) -> io::Result<()> {
     let rule = |checker: &Analysis| {
         let description = Some(checker.description()).filter(|text| !text.is_empty()).unwrap_or(&checker.name);
-        json!({"id": checker.name, "shortDescription": {"text": description}})
+        let (weaknesses, example) = checker.rule_file().map(|it| (it.weaknesses(), it.example())).unwrap_or_default();
+        let weakness =
+            Some(weaknesses.join(", ")).filter(|it| !it.is_empty()).map(|it| format!(" ({it})")).unwrap_or_default();
+        let example = example.map(|code| format!("\n\nFor example: {code}")).unwrap_or_default();
+        let tags: Json = weaknesses.iter().map(|it| format!("external/cwe/{}", it.to_lowercase())).collect();
+        json!({
+            "id": checker.name,
+            "shortDescription": {"text": description},
+            "fullDescription": {"text": format!("{description}{weakness}")},
+            "help": {"text": format!("{description}{weakness}{example}")},
+            "properties": {"tags": tags},
+        })
     };
     let step = |step: &PathStep| {
         let mut location = location(&step.file, step.line, step.column, &step.procedure);

@@ -13,6 +13,8 @@ use crate::{
     },
 };
 
+/// A program with no more nodes than this is first searched thoroughly.
+const SMALL: usize = 6_000;
 /// A call through a pointer that may go to more functions than this is taken as one of unknown code.
 const MAX_TARGETS: usize = 4;
 
@@ -34,6 +36,10 @@ pub struct Code<'a> {
     /// Each local with the first and last node at which it can matter.
     pub lifetimes: Grouped<ProcId, (VarId, NodeId, NodeId)>,
     pub roles: FxHashMap<NodeId, Role>,
+    /// The nodes that stand for a `return`. Several may lead to the one that leaves the function.
+    pub returns: FxHashSet<NodeId>,
+    /// The variables that get the result of each library call.
+    pub results: Grouped<NodeId, VarId>,
     stores: Grouped<NodeId, usize>,
     callees: FxHashMap<NodeId, Vec<ProcId>>,
     is_library: TiVec<NodeId, bool>,
@@ -46,7 +52,7 @@ pub struct Code<'a> {
 pub enum Role {
     /// It puts the condition of a `select` into this variable.
     Selects(VarId),
-    Reallocates,
+    Reallocates(ExprId),
     Frees(ExprId),
     SetsJump(ExprId),
     Jumps(ExprId),
@@ -95,13 +101,32 @@ impl<'a> Code<'a> {
             lifetimes: Grouped::new([]),
             roles: FxHashMap::default(),
             stores: Grouped::new(memory.stores.iter().enumerate().map(|(index, store)| (store.node, index))),
+            returns: FxHashSet::default(),
+            results: Grouped::new(
+                program.library_calls.iter().flat_map(|call| call.results.iter().map(|it| (call.node, it.1))),
+            ),
             callees: FxHashMap::default(),
             is_library,
             fresh: fresh.collect(),
         };
         (code.constants, code.loops) = (code.find_constants(), code.find_loops());
         (code.lifetimes, code.roles, code.callees) = (code.find_lifetimes(), code.find_roles(), code.find_callees());
+        code.returns = nodes.keys().filter(|&node| code.is_return(node)).collect();
         code
+    }
+
+    pub fn leaves(&self, node: NodeId) -> bool {
+        let node = &self.nodes[node];
+        node.successors[..] == [self.program.procedures[node.procedure].exit] && node.call().is_none()
+    }
+
+    fn is_return(&self, node: NodeId) -> bool {
+        let (own, exprs) = (&self.nodes[node], &self.program.exprs);
+        let is_given_back = |x: VarId, next: NodeId| {
+            self.program.variables[x].hidden && self.nodes[next].evaluated().any(|it| exprs[it] == Expr::Variable(x))
+        };
+        let prepares = |next| self.leaves(next) && own.assignments.iter().any(|it| is_given_back(it.target, next));
+        self.leaves(node) || matches!(own.successors[..], [next] if prepares(next))
     }
 
     pub fn stores(&self, node: NodeId) -> impl Iterator<Item = &'a Store> + use<'a, '_> {
@@ -116,6 +141,10 @@ impl<'a> Code<'a> {
     /// The functions that a call goes to where its path does not say. With none, it goes to unknown code.
     pub fn callees(&self, node: NodeId) -> &[ProcId] {
         self.callees.get(&node).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn is_small(&self) -> bool {
+        self.nodes.len() <= SMALL
     }
 
     pub fn is_outside(&self, procedure: ProcId) -> bool {
@@ -201,7 +230,7 @@ impl<'a> Code<'a> {
         let (memory, exprs, mut roles) = (self.memory, &self.program.exprs, FxHashMap::default());
         for &(node, event) in &self.program.events {
             match event {
-                Event::Reallocates(_, true) => _ = roles.insert(node, Role::Reallocates),
+                Event::Reallocates(old, true) => _ = roles.insert(node, Role::Reallocates(old)),
                 Event::Frees(pointer) => _ = roles.insert(node, Role::Frees(pointer)),
                 _ => {}
             }

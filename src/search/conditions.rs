@@ -18,7 +18,7 @@ const MAX_DEPTH: usize = 12;
 const WIDE: Arithmetic = Arithmetic { bits: 64, signedness: Signedness::Wrapping };
 
 impl Search<'_> {
-    fn range(&self, state: &State, symbol: Symbol) -> Range {
+    pub(super) fn range(&self, state: &State, symbol: Symbol) -> Range {
         let span = match self.terms.get(symbol) {
             Term::Zero => (0, 0),
             Term::Block(..) | Term::Indexed { .. } => (0, i64::MAX),
@@ -77,12 +77,19 @@ impl Search<'_> {
             (Add, Some(amount), _) => b.plus(amount),
             (Subtract, _, Some(amount)) => a.plus(amount.wrapping_neg()),
             (Subtract, ..) if a.symbol == b.symbol => Value::number(a.offset.wrapping_sub(b.offset)),
+            (Subtract, None, None) if self.are_equal(state, a, b) => Value::number(0),
             (Multiply | BitAnd, Some(0), _) | (Multiply | BitAnd, _, Some(0)) => Value::number(0),
             (Multiply | Divide, _, Some(1)) | (BitOr | BitXor | ShiftLeft | ShiftRight, _, Some(0)) => a,
             (Multiply, Some(1), _) | (BitOr | BitXor, Some(0), _) => b,
             _ if op.gives_truth() || !(is_pointer(a) || is_pointer(b)) => self.terms.add(Term::Binary(op, kind, a, b)),
             _ => return None,
         })
+    }
+
+    fn are_equal(&self, state: &State, a: Value, b: Value) -> bool {
+        let (a, b) = if a.symbol < b.symbol { (a, b) } else { (b, a) };
+        let difference = self.terms.find(Term::Difference(a.symbol, b.symbol));
+        difference.is_some_and(|it| self.truth(state, it.plus(a.offset.wrapping_sub(b.offset))) == Some(false))
     }
 
     /// `value & mask`, where the value has had bits set or cleared.
@@ -98,7 +105,9 @@ impl Search<'_> {
 
     pub(super) fn convert(&mut self, state: &State, value: Value, from: Integer, bits: u8) -> Value {
         let value = self.resolved(state, value);
-        if let Some(number) = value.as_number() {
+        if value.as_number() == Some(0) {
+            return value;
+        } else if let Some(number) = value.as_number() {
             return Value::number(from.convert(Integer::hold(number.into(), from.bits), bits));
         }
         let ((low, high), offset) = (self.range(state, value.symbol).span, value.offset);
@@ -143,6 +152,10 @@ impl Search<'_> {
             _ if is_equality && self.are_apart(a, b) => op == BinaryOp::NotEqual,
             _ if a.symbol > b.symbol => self.assume_order(state, (op.mirrored(), kind), b, a, depth),
             _ => {
+                if op == BinaryOp::Equal {
+                    // It may now be reached by the other's name.
+                    self.let_go(state, &[a, b]);
+                }
                 let difference = self.terms.add(Term::Difference(a.symbol, b.symbol));
                 self.bound(state, op, false, difference.plus(a.offset.wrapping_sub(b.offset)), 0, depth)
                     && self.bound_by_range(state, (op, kind), a, b)

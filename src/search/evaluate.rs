@@ -1,19 +1,18 @@
 //! The values of expressions, and what a node assigns and stores.
 
-use std::num::NonZeroI32;
-
 use smallvec::SmallVec;
 
 use super::{
     Search,
     code::Address,
     fields::FieldId,
+    natures::NULL_PAGE,
     place::Kind,
-    state::{Event, Mark, State},
+    state::{Event, Mark, State, Subject},
     value::{FAR, Term, Value},
 };
 use crate::program::{
-    Arithmetic, BinaryOp, Case, Expr, ExprId, Indexed, UnaryOp, VarId,
+    Arithmetic, BinaryOp, Case, Expr, ExprId, Indexed, NodeKind, UnaryOp, VarId,
     memory::{Extent, Store, Stored},
 };
 
@@ -24,7 +23,11 @@ impl Search<'_> {
     }
 
     pub(super) fn assign(&mut self, state: &mut State, x: VarId, value: Value) {
-        if self.code.is_local(x) { &mut state.frame.variables } else { &mut state.shared }.insert_mut(x, value);
+        let home = if self.code.is_local(x) { &mut state.frame.variables } else { &mut state.shared };
+        state.may_lose |= !state.watched.is_empty()
+            && !self.code.program.variables[x].hidden
+            && home.get(&x).is_some_and(|old| self.may_be_last(&state.watched, *old));
+        home.insert_mut(x, value);
     }
 
     pub(super) fn evaluate(&mut self, state: &mut State, expr: ExprId) -> Value {
@@ -53,6 +56,9 @@ impl Search<'_> {
                 let operand = self.evaluate(state, operand);
                 let value = self.convert(state, operand, from, bits);
                 self.spread(state, value, &[operand]);
+                if value.symbol != operand.symbol {
+                    self.let_go(state, &[operand]);
+                }
                 value
             }
             Expr::Opaque(ref operands) => {
@@ -63,7 +69,7 @@ impl Search<'_> {
             Expr::Address(cell) => match code.address(expr, cell) {
                 Address::Global(object) => self.terms.add(Term::Global(object)),
                 Address::Stack(object) => self.terms.add(Term::Stack(state.frame.began, object)),
-                Address::Heap(_) if self.is_failing => Value::number(0),
+                Address::Heap(_) if self.is_failing => Value::FAILURE,
                 Address::Heap(object) => self.terms.add(Term::Block(tick, object)),
                 Address::Literal => self.terms.add(Term::Literal(expr)),
                 Address::Unknown => self.terms.add(Term::Unknown(tick, own)),
@@ -72,7 +78,7 @@ impl Search<'_> {
                     self.terms.add(Term::Unknown(tick, own))
                 }
             },
-            Expr::Field { base, offset, .. } => Value { fence: None, ..self.evaluate(state, base).plus(offset as i64) },
+            Expr::Field { base, offset, .. } => self.evaluate(state, base).plus(offset as i64).fenced(None),
             Expr::Element { base, index, stride, of } => {
                 let [base, index] = [base, index].map(|operand| self.evaluate(state, operand));
                 self.element(state, base, index, stride as i64, of)
@@ -82,12 +88,13 @@ impl Search<'_> {
                 self.read(state, pointer, extent, code.fields.of(address))
             }
         };
-        let root = self.terms.root(value.symbol);
         for &label in self.protocol.born[expr].iter().filter(|_| value.as_number().is_none()) {
-            if state.mark(root, label).is_none() {
-                state.set_mark(root, label, Some(state.origin(self.node, true, None)));
+            let subject = self.subject(value, label);
+            if state.mark(subject, label).is_none() {
+                self.give_mark(state, subject, label, state.origin(self.node, true, None));
             }
         }
+        state.tests_failure |= value.is_failure() && code.nodes[self.node].kind == NodeKind::Condition;
         value
     }
 
@@ -97,7 +104,7 @@ impl Search<'_> {
         if !self.code.is_library(self.node) {
             let base = Value::from(pointer.symbol);
             let is_valid = match pointer.as_number() {
-                Some(number) => number.unsigned_abs() > 4096,
+                Some(number) => number.unsigned_abs() >= NULL_PAGE,
                 None => self.truth(state, base).unwrap_or_else(|| self.assume_case(state, base, &Case::Is(true))),
             };
             state.is_dead |= !is_valid;
@@ -113,7 +120,13 @@ impl Search<'_> {
         a: Value,
         b: Value,
     ) -> Value {
-        let value = self.binary(state, op, kind, a, b).unwrap_or_else(|| self.terms.derived(state.tick, salt, &[a, b]));
+        let value = self.binary(state, op, kind, a, b).unwrap_or_else(|| {
+            // A distance leads to neither of its ends.
+            if op != BinaryOp::Subtract || !self.terms.get(self.terms.root(b.symbol)).is_object() {
+                self.let_go(state, &[a, b]);
+            }
+            self.terms.derived(state.tick, salt, &[a, b])
+        });
         self.spread(state, value, &[a, b]);
         value
     }
@@ -138,29 +151,29 @@ impl Search<'_> {
         let index = self.resolved(state, index);
         if let Indexed::Array(count @ 2..) = of {
             let end = (count as i64).saturating_mul(stride).saturating_add(base.offset);
-            base.fence = end.try_into().ok().and_then(NonZeroI32::new);
+            base = base.fenced(Some(end));
         }
         let moved = base.plus(index.offset.wrapping_mul(stride));
         let Some(from) = self.place(state, base, Extent::Rest).filter(|_| index.as_number().is_none()) else {
             return moved;
         };
         let within = self.bounds(from).0;
-        let within = (if of == Indexed::Pointer && base.fence.is_none() { -FAR } else { within.0 }, within.1);
-        Value {
-            symbol: self.terms.add(Term::Indexed { base: base.symbol, index: index.symbol, stride, within }).symbol,
-            ..moved
-        }
+        let within = (if of == Indexed::Pointer && base.fence().is_none() { -FAR } else { within.0 }, within.1);
+        moved.with_symbol(
+            self.terms.add(Term::Indexed { base: base.symbol, index: index.symbol, stride, within }).symbol,
+        )
     }
 
     /// Some value that is computed from these.
     pub(super) fn derive(&mut self, state: &mut State, salt: u64, sources: &[Value]) -> Value {
         let value = self.terms.derived(state.tick, salt, sources);
+        self.let_go(state, sources);
         self.spread(state, value, sources);
         value
     }
 
     pub(super) fn spread(&self, state: &mut State, to: Value, sources: &[Value]) {
-        for &source in sources.iter().filter(|_| !self.protocol.spreading.is_empty()) {
+        for &source in sources.iter().filter(|_| self.protocol.has_spreading()) {
             self.inherit(state, to, source, |mark| self.protocol.spreads(mark.label));
         }
     }
@@ -186,22 +199,35 @@ impl Search<'_> {
             self.evaluate_apart(state, expr, if is_shared { salt } else { 0 })
         };
         let assignments = &code.nodes[node].assignments;
-        let assigned: SmallVec<[_; 4]> = assignments.iter().map(|it| evaluate(it.value, it.target.0.into())).collect();
-        let stored: SmallVec<[_; 2]> =
+        let mut assigned: SmallVec<[_; 4]> =
+            assignments.iter().map(|it| evaluate(it.value, it.target.0.into())).collect();
+        let mut stored: SmallVec<[_; 2]> =
             code.stores(node).map(|it| evaluate(it.value.operand(), super::hash(it.address))).collect();
+        if self.protocol.follows_zeros() {
+            for (assignment, value) in assignments.iter().zip(&mut assigned) {
+                self.date_zero(state, value, Some(assignment.target));
+            }
+            stored.iter_mut().for_each(|value| self.date_zero(state, value, None));
+        }
         for (store, &value) in code.stores(node).zip(&stored) {
             if !self.is_failing {
                 self.store(state, store, value);
+                self.name_watched(state, value, Subject::Place(store.address));
             }
         }
         for (assignment, &value) in assignments.iter().zip(&assigned) {
             self.assign(state, assignment.target, value);
+            if !code.program.variables[assignment.target].hidden {
+                self.name_watched(state, value, Subject::Variable(assignment.target));
+            }
             state.count = if code.is_atomic(node) { Some(value.symbol) } else { state.count };
         }
         let shown = assignments.iter().zip(&assigned).filter(|(it, _)| !code.program.variables[it.target].hidden);
-        let values = shown.map(|(_, value)| value).chain(&stored).filter(|value| value.as_number().is_none());
-        let mut marks = values.flat_map(|value| state.marks_of(self.terms.root(value.symbol)));
-        if let Some(tick) = marks.find(|mark| mark.origin.tick < state.tick).map(|mark| mark.origin.tick) {
+        let arisen = |value: &Value| {
+            let marks = state.marks_of(self.terms.root(value.symbol)).iter().map(|mark| mark.origin.tick);
+            marks.chain(value.since().filter(|_| value.offset == 0)).find(|tick| *tick < state.tick)
+        };
+        if let Some(tick) = shown.map(|(_, value)| value).chain(&stored).find_map(arisen) {
             state.note(node, Event::Carries(tick));
         }
     }
@@ -211,6 +237,9 @@ impl Search<'_> {
         let is_pointer = matches!((store.value, store.extent), (Stored::Maybe(_), Extent::Bytes(_)));
         let Some(place) = self.place(state, address, store.extent) else { return };
         let salt = super::hash((store.address, value));
+        if self.code.memory.shared.iter().any(|(shared, _)| *shared == store.address) {
+            self.let_go(state, &[address]);
+        }
         for target in self.terms.targets(address).into_iter().filter(|target| *target != address) {
             if let Some(place) = self.place(state, target, Extent::String) {
                 self.write(state, place, value, Kind::Blend, FieldId::NONE);

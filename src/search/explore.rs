@@ -34,6 +34,7 @@ impl Search<'_> {
                 let mut next = Vec::new();
                 self.step(node, state, &mut next);
                 for (to, mut state) in next {
+                    self.check_reach(node, to, &mut state);
                     let landing = |it: Landing| (it.frame == state.frame.began).then_some(it.node);
                     match state.jump.map_or(to, landing) {
                         None => left.push(state),
@@ -67,7 +68,7 @@ impl Search<'_> {
         self.check_bans(&mut state);
         let facts = state.facts.clone();
         self.carry_facts(&mut state, id);
-        if role == Some(Role::Reallocates) {
+        if let Some(Role::Reallocates(_)) = role {
             let mut failed = state.clone();
             failed.facts = failed.facts.intersection(&facts);
             self.is_failing = true;
@@ -76,11 +77,8 @@ impl Search<'_> {
             failed.guesses.forks += 1;
             self.follow(id, failed, next);
         }
-        if let Some(Role::Frees(pointer)) = role {
-            // That is a fault of its own, or more often a path that cannot run.
-            let pointer = self.evaluate(&mut state, pointer);
-            let freed = self.terms.get(self.terms.root(pointer.symbol));
-            state.is_dead |= freed.is_object() && !matches!(freed, Term::Block(..));
+        if let Some(Role::Frees(pointer) | Role::Reallocates(pointer)) = role {
+            self.release(&mut state, pointer);
         }
         let changes = self.changes(&mut state, id);
         if node.kind == NodeKind::Condition {
@@ -131,16 +129,14 @@ impl Search<'_> {
     /// `setjmp` gives zero unless a jump has led to it, and the `realloc` that has moved a block has succeeded.
     fn settle_result(&mut self, state: &mut State, role: Option<Role>, buffer: Value) {
         let is_nonzero = match role {
-            Some(Role::Reallocates) => true,
+            Some(Role::Reallocates(_)) => true,
             Some(Role::SetsJump(_)) => {
                 state.landings.push_front_mut(Landing { buffer, frame: state.frame.began, node: self.node });
                 state.jump.take().is_some()
             }
             _ => return,
         };
-        let node = self.node;
-        let results = self.code.program.library_calls.iter().filter(|call| call.node == node);
-        for &(_, holder) in results.flat_map(|call| &call.results) {
+        for &holder in &self.code.results[self.node] {
             let result = self.variable(state, holder);
             state.is_dead |= !self.assume_case(state, result, &Case::Is(is_nonzero));
         }
@@ -168,6 +164,10 @@ impl Search<'_> {
                 self.count_exits(id, &exits, &mut side);
             }
             side.note(arm, Event::Takes(is_fork));
+            if is_fork {
+                self.note_settled(arm, &state, &mut side);
+                self.drop_failed(&mut side);
+            }
             self.node = arm;
             self.check_bans(&mut side);
             self.carry_facts(&mut side, arm);
@@ -200,10 +200,22 @@ impl Search<'_> {
             side.frame.is_counted |= is_against_number && (is_count || side.count == Some(leaf));
             side.guesses.results += u32::from(matches!(term, Term::Returned(..)));
         }
+        side.guesses.sizes += u32::from(side.stack.len() > self.base_depth && self.finds_size_zero(side, tested));
         if leaves.iter().any(|&leaf| matches!(self.terms.get(leaf), Term::Changed(..))) {
             let unchanged = self.unchanged(before, tested, MAX_DEPTH);
             side.guesses.changes += u32::from(!self.assume_case(&mut before.clone(), unchanged, case));
         }
+    }
+
+    /// Whether a condition has found a product, or a sum with a positive number, to be zero.
+    fn finds_size_zero(&self, state: &State, tested: Value) -> bool {
+        let Term::Binary(BinaryOp::Equal | BinaryOp::NotEqual, _, size, zero) = self.terms.get(tested.symbol) else {
+            return false;
+        };
+        let plain = if let Term::Convert(plain, ..) = self.terms.get(size.symbol) { plain } else { size };
+        let is_computed =
+            plain.offset > 0 || matches!(self.terms.get(plain.symbol), Term::Binary(BinaryOp::Multiply, ..));
+        is_computed && zero.as_number() == Some(0) && self.truth(state, size) == Some(false)
     }
 
     /// Keeps the states that differ most in their marks and in what they know of the variables that still matter.

@@ -27,7 +27,9 @@ const MAX_TRIES: (usize, usize) = (3, 10);
 pub(super) struct Focus {
     pub root: Symbol,
     pub label: Label,
-    from: Rc<Resume>,
+    /// The mark is on a result, so the value that gets it is not known yet.
+    pub is_result: bool,
+    pub from: Rc<Resume>,
     goal: NodeId,
     /// The nodes of the procedure from which the use can be reached.
     course: FxHashSet<NodeId>,
@@ -65,9 +67,13 @@ impl Search<'_> {
                 if self.resolved(state, value).as_number().is_some() {
                     continue;
                 }
-                let (root, is_born) = (self.terms.root(value.symbol), change == Change::MarksResult);
+                let (root, is_born) = (self.subject(value, label), change == Change::MarksResult);
                 let origin = (!matches!(change, Change::Unmarks(_))).then(|| state.origin(self.node, is_born, None));
-                state.set_mark(root, label, origin.clone());
+                match &origin {
+                    Some(origin) => self.give_mark(state, root, label, origin.clone()),
+                    None if state.mark(root, label).is_none() => continue,
+                    None => state.set_mark(root, label, None),
+                }
                 let is_focus = self.focus.as_ref().is_some_and(|focus| focus.root == root);
                 let calls: SmallVec<[_; 4]> = state.stack.iter().map(|(call, _)| *call).collect();
                 // A path that marks the value in focus must not be crowded out by those that differ in other things.
@@ -85,12 +91,35 @@ impl Search<'_> {
         }
     }
 
+    /// What carries a value's mark.
+    pub(super) fn subject(&mut self, value: Value, label: Label) -> Symbol {
+        if self.protocol.of(label).is_exact {
+            self.terms.add(Term::At(value)).symbol
+        } else {
+            self.terms.root(value.symbol)
+        }
+    }
+
+    /// Takes off the marks that are on single addresses within these objects.
+    pub(super) fn forget_exact_marks(&self, state: &mut State, is_hit: impl Fn(Symbol) -> bool) {
+        let is_hit = |it: &Symbol| matches!(self.terms.get(*it), Term::At(at) if is_hit(self.terms.root(at.symbol)));
+        if self.protocol.traits.iter().any(|it| it.is_exact) {
+            state
+                .marks
+                .keys()
+                .copied()
+                .filter(is_hit)
+                .collect_vec()
+                .iter()
+                .for_each(|it| _ = state.marks.remove_mut(it));
+        }
+    }
+
     /// The results of the call that has just been made.
     fn results(&mut self, state: &mut State) -> Vec<Value> {
         let (program, node) = (self.code.program, self.node);
-        let of_library = program.library_calls.iter().filter(|call| call.node == node).flat_map(|call| &call.results);
         let slots = self.code.callees(node).iter().flat_map(|&callee| program.slots(callee, Scope::Result));
-        let holders: Vec<_> = of_library.map(|(_, holder)| *holder).chain(slots).collect();
+        let holders: Vec<_> = self.code.results[node].iter().copied().chain(slots).collect();
         holders.into_iter().map(|holder| self.variable(state, holder)).collect()
     }
 
@@ -102,46 +131,69 @@ impl Search<'_> {
     pub(super) fn check_bans(&mut self, state: &mut State) {
         let node = self.node;
         for &ban in &self.protocol.bans[node] {
-            let value = self.evaluate(state, ban.value);
-            let root = self.terms.root(value.symbol);
+            let Some(value) = ban.value.map(|it| self.evaluate(state, it)) else { continue };
+            let root = self.subject(value, ban.label);
+            if self.has_nature(state, value, ban.label) {
+                self.reject(state, ban, value);
+                continue;
+            }
             let Some(mark) = state.mark(root, ban.label).cloned().filter(|_| !state.is_dead) else { continue };
-            let is_null = !mark.origin.is_born && self.resolved(state, value).as_number().is_some();
-            if is_null || !self.stands(state, &mark.origin) {
+            let is_void = match mark.origin.is_born {
+                true => self.protocol.is_about_zero(ban.label) && self.truth(state, value).is_some(),
+                false => {
+                    self.resolved(state, value).as_number().is_some() || self.range(state, value.symbol).span.1 < 0
+                }
+            };
+            if is_void || !self.stands(state, &mark.origin) {
                 continue;
             }
             if mark.origin.proposed.is_some() {
                 self.confirm(state, root, &mark);
                 continue;
             }
-            self.report(state, ban, root, &mark.origin);
+            self.report(state, ban, root, &mark.origin, true);
             // The value's path ends at its first fault. What spreads is a new value at each use.
             if !self.protocol.spreads(ban.label) {
                 state.set_mark(root, ban.label, None);
             }
+            // What is done to one address comes in pairs, so each later step would seem wrong too.
+            state.is_dead |= self.protocol.of(ban.label).is_exact;
         }
     }
 
-    fn report(&mut self, state: &State, ban: Ban, root: Symbol, origin: &Origin) {
+    /// Whether a path from an origin is free of doubt. `None` if a confirming search is not after it.
+    pub(super) fn judge(&self, state: &State, label: Label, root: Symbol, origin: &Origin) -> Option<bool> {
+        let is_confirmed = state.guesses.changes == origin.guesses.changes && state.guesses.sizes == 0;
+        let Some(focus) = &self.focus else { return Some(is_confirmed) };
+        let is_its_value = match focus.is_result {
+            true => origin.stack.iter().any(|call| call.0 == focus.from.node) && origin.tick > focus.from.state.tick,
+            false => root == focus.root || self.protocol.spreads(label),
+        };
+        // A call that marks its argument only as another call turns out may tell its caller in ways that were not seen.
+        let is_plain = origin.is_born || focus.is_result || origin.guesses.results == focus.from.state.guesses.results;
+        (label == focus.label && is_its_value).then_some(is_confirmed && is_plain)
+    }
+
+    pub(super) fn report(&mut self, state: &State, ban: Ban, root: Symbol, origin: &Origin, is_likely: bool) {
+        let Some(is_confirmed) = self.judge(state, ban.label, root, origin).map(|it| it && is_likely) else { return };
         let at = self.outermost(state);
-        let mut is_confirmed = state.guesses.changes == origin.guesses.changes;
         if let Some(focus) = &mut self.focus {
-            if ban.label != focus.label || root != focus.root && !self.protocol.spreads(ban.label) {
-                return;
-            }
-            // A call that marks its argument only as another call turns out may tell its caller in ways that were not seen.
-            let before = focus.from.state.guesses;
-            is_confirmed &= origin.is_born || origin.guesses.results == before.results;
             focus.is_found |= is_confirmed && at == Some(focus.goal);
         }
+        self.record(state, ban, origin, is_confirmed);
+    }
+
+    fn record(&mut self, state: &State, ban: Ban, origin: &Origin, is_confirmed: bool) {
         let (cause, caller) = story::blame(origin, self.node, &state.stack);
-        if self.reported.insert((ban.checker, self.node, cause, caller, is_confirmed)) {
-            let steps = story::tell(self.code, origin, self.node, state);
-            self.faults.push(Fault { ban, node: self.node, cause, caller, steps, is_confirmed });
+        let key = (ban.checker, self.node, cause, caller, is_confirmed);
+        if !self.reported.contains(&key) && self.is_feasible(state) {
+            self.reported.insert(key);
+            self.faults.push(Fault { is_confirmed, ..Fault::new(self.code, ban, origin, self.node, state) });
         }
     }
 
     /// The node under way in the procedure that is being checked.
-    fn outermost(&self, state: &State) -> Option<NodeId> {
+    pub(super) fn outermost(&self, state: &State) -> Option<NodeId> {
         let inside = state.stack.len().checked_sub(self.base_depth)?;
         [self.node].into_iter().chain(state.stack.iter().map(|(call, _)| *call)).nth(inside)
     }
@@ -151,7 +203,8 @@ impl Search<'_> {
         let stored = state.objects.values().flatten().map(|write| &write.value);
         let results = state.shared.iter().filter(|(x, _)| self.code.program.variables[**x].scope != Scope::Argument);
         let mut values = state.frame.variables.values().chain(results.map(|(_, value)| value)).chain(stored);
-        self.terms.get(root).is_object() && !matches!(self.terms.get(root), Term::Block(..))
+        matches!(self.terms.get(root), Term::At(_))
+            || self.terms.get(root).is_object() && !matches!(self.terms.get(root), Term::Block(..))
             || values.any(|value| self.terms.root(value.symbol) == root)
     }
 
@@ -180,14 +233,28 @@ impl Search<'_> {
             let edges = |&from: &NodeId| code.nodes[from].successors.iter().map(move |&to| (to, from));
             code.members[procedure].iter().flat_map(edges).into_group_map()
         });
-        let course = closure([goal], |it| predecessors.get(&it).into_iter().flatten().copied()).into_iter().collect();
-        let focus =
-            Focus { root, label: mark.label, from: from.clone(), goal, course, is_marked: false, is_found: false };
+        // A loss counts only once its function returns.
+        let end = if self.protocol.must_be_kept(mark.label) { code.program.procedures[procedure].exit } else { goal };
+        let is_result = mark.origin.is_born && !self.protocol.spreads(mark.label);
+        let course =
+            closure([goal, end], |it| predecessors.get(&it).into_iter().flatten().copied()).into_iter().collect();
+        let focus = Focus {
+            root,
+            label: mark.label,
+            is_result,
+            from: from.clone(),
+            goal,
+            course,
+            is_marked: false,
+            is_found: false,
+        };
 
         let limits = Limits { weight: self.limits.weight, ..Limits::CONFIRMING };
         let outer = (self.limits, self.steps, self.is_cut);
         (self.limits, self.steps, self.is_cut, self.focus) = (limits, 0, false, Some(focus));
+        let inner = self.callers.split_off(self.base_depth.min(self.callers.len()));
         self.explore(procedure, from.node, from.state.clone());
+        self.callers.extend(inner);
         let (focus, is_open) = (self.focus.take().expect("it was just set"), self.steps > limits.steps);
         let is_open = is_open && !focus.is_found;
         self.confirming_steps += self.steps;
@@ -206,18 +273,25 @@ impl Search<'_> {
 
     /// Records a candidate that was neither confirmed nor refuted.
     fn leave_open(&mut self, state: &State, mark: &Mark) {
-        let (node, (cause, caller)) = (self.node, story::blame(&mark.origin, self.node, &state.stack));
-        let bans = self.protocol.bans[node].iter().find(|ban| ban.label == mark.label);
-        if let Some(&ban) = bans.filter(|ban| self.reported.insert((ban.checker, node, cause, caller, false))) {
-            let steps = story::tell(self.code, &mark.origin, node, state);
-            self.faults.push(Fault { ban, node, cause, caller, steps, is_confirmed: false });
+        if let Some(&ban) =
+            self.protocol.bans[self.node].iter().chain(&self.protocol.losses).find(|ban| ban.label == mark.label)
+        {
+            self.record(state, ban, &mark.origin, false);
         }
+    }
+
+    fn has_marked_result(&self, call: NodeId, state: &State, label: Label) -> bool {
+        let slots = self.code.callees(call).iter().flat_map(|&callee| self.code.program.slots(callee, Scope::Result));
+        let is_marked =
+            |it: &Value| self.has_nature(state, *it, label) || state.mark(self.terms.root(it.symbol), label).is_some();
+        slots.filter_map(|slot| state.shared.get(&slot)).any(is_marked)
     }
 
     /// Whether an edge can still lead a confirming search to its goal.
     pub(super) fn is_on_course(&mut self, from: NodeId, to: NodeId, state: &State) -> bool {
         let Some(focus) = self.focus.as_ref().filter(|_| state.stack.len() == self.base_depth) else { return true };
         let is_marked = self.protocol.spreads(focus.label)
+            || focus.is_result && (from != focus.from.node || self.has_marked_result(from, state, focus.label))
             || state.mark(focus.root, focus.label).is_some_and(|mark| self.stands(state, &mark.origin))
                 && (from != focus.from.node || self.is_held(state, focus.root));
         let goes_on = is_marked && focus.course.contains(&to);

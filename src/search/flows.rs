@@ -38,7 +38,7 @@ impl Search<'_> {
         // Only a problem that looks at conditions knows the arms.
         if let Some(flow) = self.flow.filter(|flow| usize::from(node) < flow.problem.graph.program.nodes.len()) {
             for &fact in flow.reports[node].iter().filter(|&&fact| state.facts.contains(fact)) {
-                if !self.holding.contains_key(&(node, fact)) {
+                if !self.holding.contains_key(&(node, fact)) && self.is_feasible(state) {
                     self.holding.insert((node, fact), self.story_of(flow, state, node, fact));
                 }
             }
@@ -61,8 +61,8 @@ impl Search<'_> {
             let gives = |from: FactSet| flow.problem.transfer(step.node, &from).contains(fact);
             let sources = flow.problem.flows[step.node].iter().map(|it| it.0).filter(|it| before.contains(*it));
             if let Some(source) = { sources }.find(|&it| gives(FactSet::one(it)) && !gives(FactSet::EMPTY)) {
+                kept.extend((!flow.problem.facts.info[fact].hidden).then(|| step.clone()));
                 fact = source;
-                kept.push(step.clone());
                 continue;
             }
             let (tick, stack) = (step.tick, step.stack.clone());

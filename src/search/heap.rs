@@ -7,7 +7,7 @@ use super::{
     Search,
     fields::FieldId,
     place::{Kind, Place, Write},
-    state::State,
+    state::{Origin, State},
     value::{FAR, Symbol, Term, Value},
 };
 use crate::program::memory::Extent;
@@ -37,7 +37,7 @@ impl Search<'_> {
             }
             _ => None,
         };
-        let fence = address.fence.map(|fence| i64::from(fence.get())).filter(|fence| *fence > start);
+        let fence = address.fence().filter(|fence| *fence > start);
         let (start, end) = match extent {
             Extent::Bytes(size) => (start, start + size as i64),
             Extent::String => (start, fence.or_else(in_layout).unwrap_or(FAR)),
@@ -99,10 +99,19 @@ impl Search<'_> {
             state.objects.insert_mut(place.root, Vec::new());
         }
         let (tick, writes) = (state.tick, state.objects.get_mut(&place.root).expect("it was just made"));
+        let mut replaced = Vec::new();
         if matches!(kind, Kind::Exact | Kind::Each) {
+            let is_watched = |old: &&Write| place.covers(old.place) && self.may_be_last(&state.watched, old.value);
+            replaced
+                .extend(writes.iter().filter(|_| !state.watched.is_empty()).filter(is_watched).map(|old| old.value));
             writes.retain(|old| !place.covers(old.place));
         }
         writes.push(Write { place, value, kind, field, tick });
+        match place.end == FAR {
+            // How far it goes is a guess.
+            true => self.let_go(state, &replaced),
+            false => state.may_lose |= !replaced.is_empty(),
+        }
     }
 
     /// The value that was last written to just this place or read from it, if nothing has touched it since.
@@ -133,11 +142,14 @@ impl Search<'_> {
         let (mut parts, is_whole) = self.parts(state, place, extent);
         let value = match parts[..] {
             _ if is_whole && parts.iter().all(|it| it.value.as_number() == Some(0) && it.kind != Kind::Blend) => {
-                return Value::number(0);
+                return parts[0].value;
             }
             [only] if is_whole => {
                 let value = self.terms.derived(state.tick, salt, &[only.value]);
-                self.inherit(state, value, only.value, |mark| mark.origin.is_born || mark.origin.proposed.is_some());
+                self.let_go(state, &[only.value]);
+                let is_part = |label| !self.protocol.escapes.iter().any(|ban| ban.label == label);
+                let was_there = |origin: &Origin| origin.is_born || origin.proposed.is_some();
+                self.inherit(state, value, only.value, |mark| was_there(&mark.origin) && is_part(mark.label));
                 value
             }
             [] if self.terms.targets(address)[..] == [address] => {
@@ -152,6 +164,7 @@ impl Search<'_> {
             {
                 parts.reverse();
                 self.packed.push(Self::cut(&parts, place));
+                self.let_go(state, &parts.iter().map(|it| it.value).collect_vec());
                 let value = self.terms.add(Term::Packed(self.packed.len() - 1));
                 self.spread(state, value, &parts.iter().map(|it| it.value).collect_vec());
                 return value;

@@ -5,6 +5,7 @@
 //! All budgets are in steps, so results repeat.
 
 mod calls;
+mod carriers;
 mod code;
 mod conditions;
 mod evaluate;
@@ -14,13 +15,17 @@ mod fields;
 mod flows;
 mod heap;
 mod loops;
+mod losses;
+mod natures;
 mod place;
 pub mod protocol;
 mod range;
 mod roots;
+mod skipping;
 mod state;
 pub mod story;
 mod summaries;
+mod trial;
 mod value;
 
 use std::{
@@ -33,16 +38,17 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use typed_index_collections::TiSlice;
 
 use self::{
+    carriers::Carriers,
     code::Code,
     faults::{Focus, Tries},
     place::Write,
     protocol::Protocol,
-    state::State,
+    state::{Frame, State},
     story::Fault,
     summaries::Summary,
     value::Terms,
 };
-pub use self::{flows::Flow, roots::search};
+pub use self::{flows::Flow, roots::search, state::Subject};
 use crate::program::{NodeId, ProcId};
 
 #[derive(Clone, Copy)]
@@ -80,7 +86,10 @@ struct Search<'a> {
     protocol: &'a Protocol,
     flow: Option<&'a Flow<'a>>,
     summaries: &'a TiSlice<ProcId, Summary>,
+    carriers: &'a Carriers,
     limits: Limits,
+    /// The frames of the calls that wait for the one under way.
+    callers: Vec<Frame>,
     /// How many calls are under way in the procedure that is being checked: one if the program's start calls it.
     base_depth: usize,
     terms: Terms,
@@ -97,6 +106,7 @@ struct Search<'a> {
     predecessors: FxHashMap<ProcId, HashMap<NodeId, Vec<NodeId>>>,
     reported: FxHashSet<(usize, NodeId, NodeId, NodeId, bool)>,
     faults: Vec<Fault>,
+    losses: Vec<Fault>,
     holding: flows::Holding,
     covered: FixedBitSet,
     entered: FxHashSet<ProcId>,

@@ -11,6 +11,7 @@ use typed_index_collections::TiSlice;
 
 use super::{
     Flow, Limits, Search,
+    carriers::Carriers,
     code::Code,
     flows::Holding,
     protocol::Protocol,
@@ -21,8 +22,6 @@ use super::{
 };
 use crate::program::{Expr, InitialValue, Language, Node, NodeId, ProcId, Program, Scope, memory::Memory};
 
-/// A program with no more nodes than this is first searched thoroughly.
-const SMALL: usize = 6_000;
 /// Room for calls and expressions at their limits of nesting.
 const STACK_BYTES: usize = 64 << 20;
 
@@ -56,7 +55,7 @@ pub fn search(
     let no_memory = Memory::default();
     let code = Code::new(program, &no_memory, plain);
     let summaries = summarize(&code, protocol);
-    let is_small = code.nodes.len() <= SMALL;
+    let (carriers, is_small) = (Carriers::new(&code, protocol), code.is_small());
     let first = program.first_nodes();
     let started: FxHashSet<ProcId> = first.iter().map(|&entry| code.nodes[entry].procedure).collect();
     let size = |root| match root == program.main {
@@ -65,7 +64,9 @@ pub fn search(
     };
     let run = |&root: &ProcId| {
         let run = |limits| {
-            stacker::grow(STACK_BYTES, || search_from(&code, (protocol, flow), &summaries, (root, &first), limits))
+            stacker::grow(STACK_BYTES, || {
+                search_from(&code, (protocol, flow), (&summaries, &carriers), (root, &first), limits)
+            })
         };
         let thrifty = Limits { steps: Limits::THRIFTY.steps + 60 * size(root), ..Limits::THRIFTY };
         let mut found = run(if is_small { Limits::THOROUGH } else { thrifty });
@@ -78,7 +79,10 @@ pub fn search(
         (root, found)
     };
     let is_function = |it: &ProcId| program.function_of(*it) == Some(*it);
-    let mut left: Vec<ProcId> = program.procedures.keys().filter(is_function).collect();
+    // With entries that the user has named, the other functions are not wanted.
+    let named = (program.language == Language::C && code.memory.covers_all_from.is_none()).then(|| program.reached_functions());
+    let is_reached = |it: &ProcId| named.as_ref().is_none_or(|reached| reached.contains(it));
+    let mut left: Vec<ProcId> = program.procedures.keys().filter(is_function).filter(is_reached).collect();
     let mut roots = match &code.memory.entries[..] {
         entries @ [_, ..] => entries.to_vec(),
         [] => vec![program.main],
@@ -131,7 +135,7 @@ pub fn search(
 fn search_from(
     code: &Code<'_>,
     (protocol, flow): (&Protocol, Option<&Flow<'_>>),
-    summaries: &TiSlice<ProcId, Summary>,
+    (summaries, carriers): (&TiSlice<ProcId, Summary>, &Carriers),
     (root, first): (ProcId, &[NodeId]),
     limits: Limits,
 ) -> Searched {
@@ -142,7 +146,10 @@ fn search_from(
         protocol,
         flow,
         summaries,
+        carriers,
         limits,
+        callers: Vec::new(),
+        losses: Vec::new(),
         base_depth: usize::from(program.function_of(root).is_none()),
         terms: Terms::new(),
         packed: Vec::new(),

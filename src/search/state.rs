@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     collections::FactSet,
-    program::{NodeId, VarId},
+    program::{ExprId, NodeId, VarId},
 };
 
 pub type Map<K, V> = HashTrieMap<K, V, archery::RcK, FxBuildHasher>;
@@ -60,6 +60,32 @@ pub struct State {
     /// Where the `longjmp` goes that is under way.
     pub jump: Option<Landing>,
     pub is_dead: bool,
+    /// The values that must not be lost, and whether the latest step may have lost one.
+    pub watched: List<Watched>,
+    pub may_lose: bool,
+    /// The objects that are freed, so that what they hold is out of reach.
+    pub freed: Map<Symbol, ()>,
+    /// Whether a condition has looked at the result of a failed allocation.
+    pub tests_failure: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Watched {
+    pub root: Symbol,
+    pub label: Label,
+    /// The result of the call that made it, if that says whether it did.
+    pub status: Option<Symbol>,
+    /// Where it was first put in the outermost call that has it, with the node and its depth.
+    pub name: Option<(Subject, NodeId, usize)>,
+}
+
+/// What a message is about.
+#[derive(Clone, Copy)]
+pub enum Subject {
+    Value(ExprId),
+    Variable(VarId),
+    /// What is at this address.
+    Place(ExprId),
 }
 
 #[derive(Clone)]
@@ -71,6 +97,12 @@ pub struct Frame {
     pub rounds: SmallVec<[Rounds; 1]>,
     /// It has guessed at a reference count.
     pub is_counted: bool,
+    /// The values that must not outlive it.
+    pub confined: List<(Symbol, Label)>,
+    /// The `return` that it has taken.
+    pub returned_at: Option<NodeId>,
+    /// Its losses, by their index in the search. They count unless the program ends first.
+    pub losses: List<usize>,
 }
 
 /// How a loop has gone so far.
@@ -95,6 +127,8 @@ pub struct Guesses {
     pub results: u32,
     /// Those that hold only if such a call changed something.
     pub changes: u32,
+    /// Those by which a callee takes a size that its caller has computed to be zero.
+    pub sizes: u32,
 }
 
 #[derive(Clone)]
@@ -140,13 +174,26 @@ pub enum Event {
     Takes(bool),
     /// It copies or computes a value whose mark arose at this tick.
     Carries(Tick),
+    /// It sets something to zero.
+    Zeroes(Guesses),
+    /// It is the side of a condition that leaves one value for the symbol.
+    Settles(Symbol, Guesses),
     /// A flow problem's facts before and after it, where it adds some.
     Adds(Rc<[FactSet; 2]>),
 }
 
 impl Frame {
     pub fn new(began: Tick) -> Self {
-        Self { began, variables: map(), tested: Value::default(), rounds: SmallVec::new(), is_counted: false }
+        Self {
+            began,
+            variables: map(),
+            tested: Value::default(),
+            rounds: SmallVec::new(),
+            is_counted: false,
+            confined: List::new(),
+            returned_at: None,
+            losses: List::new(),
+        }
     }
 }
 
@@ -173,6 +220,10 @@ impl State {
             landings: List::new(),
             jump: None,
             is_dead: false,
+            watched: List::new(),
+            may_lose: false,
+            freed: map(),
+            tests_failure: false,
         }
     }
 

@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::{
     code::Code,
     protocol::Ban,
-    state::{Event, Origin, Stack, State},
+    state::{Event, Origin, Stack, State, Subject},
     value::Tick,
 };
 use crate::program::NodeId;
@@ -14,8 +14,11 @@ use crate::program::NodeId;
 const MAX_BEFORE: usize = 6;
 const MAX_AFTER: usize = 24;
 
+#[derive(Clone)]
 pub struct Fault {
     pub ban: Ban,
+    /// What the message is about, as the procedure of this node names it.
+    pub subject: Option<(Subject, NodeId)>,
     pub node: NodeId,
     /// In the innermost call that has both the origin and the use, the nodes that lead to each.
     pub cause: NodeId,
@@ -40,6 +43,14 @@ pub enum Kind {
     Calls,
     Returns,
     Uses,
+}
+
+impl Fault {
+    pub fn new(code: &Code<'_>, ban: Ban, origin: &Origin, node: NodeId, state: &State) -> Self {
+        let ((cause, caller), subject) =
+            (blame(origin, node, &state.stack), ban.value.map(|it| (Subject::Value(it), node)));
+        Self { ban, subject, node, cause, caller, steps: tell(code, origin, node, state), is_confirmed: true }
+    }
 }
 
 /// Outermost first.
@@ -72,6 +83,7 @@ pub fn tell(code: &Code<'_>, origin: &Origin, node: NodeId, state: &State) -> Ve
                 let leads_there = !origin.is_born && first.starts_with(&stack) && stack.len() >= outermost;
                 before.extend((leads_there && before.len() < MAX_BEFORE).then_some((step.node, stack, Kind::Takes)));
             }
+            Event::Takes(_) if step.tick == origin.tick && step.node == origin.node => {}
             Event::Takes(is_fork) if step.tick >= origin.tick && (is_fork || is_on_way) => {
                 after.push((usize::from(!is_fork) + 2 * usize::from(!is_on_way), (step.node, stack, Kind::Takes)));
             }
@@ -84,8 +96,10 @@ pub fn tell(code: &Code<'_>, origin: &Origin, node: NodeId, state: &State) -> Ve
     // The latest steps are kept, and those that explain least go first.
     let after = after.into_iter().unique_by(|(_, step)| step.0).enumerate().sorted_by_key(|(_, (rank, _))| *rank);
     let after = after.take(MAX_AFTER).sorted_by_key(|(index, _)| *index).map(|(_, (_, step))| step);
-    let all =
-        [(node, last.clone(), Kind::Uses)].into_iter().chain(after).chain([(origin.node, first.clone(), Kind::Origin)]);
+    // A value that is at fault by its nature may have no origin but its use.
+    let start = Some((origin.node, first.clone(), Kind::Origin))
+        .filter(|_| origin.is_born || origin.tick < state.tick || origin.node != node);
+    let all = [(node, last.clone(), Kind::Uses)].into_iter().chain(after).chain(start);
 
     let (mut steps, mut open) = (Vec::new(), first[..if origin.is_born { first.len() } else { outermost }].to_vec());
     for (node, stack, kind) in all.chain(before).collect_vec().into_iter().rev() {

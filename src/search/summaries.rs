@@ -9,14 +9,15 @@ use smallvec::{SmallVec, smallvec};
 use typed_index_collections::TiVec;
 
 use super::{
+    carriers::compared,
     code::{Address, Code},
     fields::FieldId,
-    protocol::{Change, Label, Protocol},
+    protocol::{Change, Label, Nature, Protocol},
 };
 use crate::{
     collections::{Grouped, Interner, closure},
     program::{
-        BinaryOp, Expr, ExprId, NodeId, ProcId, Scope, VarId, components,
+        BinaryOp, Expr, ExprId, NodeId, NodeKind, ProcId, Scope, VarId, components,
         memory::{Extent, ObjectId, Stored},
     },
 };
@@ -82,9 +83,7 @@ pub fn summarize(code: &Code<'_>, protocol: &Protocol) -> TiVec<ProcId, Summary>
     let order = components(procedures.len(), calls.iter().map(|&(node, to)| (owner(node).into(), to.into())));
     let mut summarizer = Summarizer { code, held: FxHashMap::default() };
     summarizer.find_held();
-    let given =
-        code.program.nodes.keys().flat_map(|node| &protocol.changes[node]).map(|it| it.1).unique().collect_vec();
-    let mut all: TiVec<ProcId, Summary> = procedures.keys().map(|it| summarizer.own(it, protocol, &given)).collect();
+    let mut all: TiVec<ProcId, Summary> = procedures.keys().map(|it| summarizer.own(it, protocol)).collect();
 
     let callees = Grouped::new(calls.iter().map(|&(node, to)| (owner(node), to)));
     for members in order.iter().map(|members| members.iter().map(|&it| ProcId::from(it)).collect_vec()) {
@@ -121,7 +120,16 @@ pub fn summarize(code: &Code<'_>, protocol: &Protocol) -> TiVec<ProcId, Summary>
     let (mut pending, mut sizes): (VecDeque<_>, FxHashMap<_, usize>) = (own.collect(), FxHashMap::default());
     while let Some((procedure, (path, effect), depth)) = pending.pop_front() {
         for &call in callers[procedure].iter().filter(|_| depth < effect.reach()) {
-            for path in summarizer.at_call(call, &path).into_iter().map(|path| normalized(path, effect)) {
+            let is_about_zero = matches!(effect, Effect::Forbids(label) if protocol.is_about_zero(label));
+            let is_open = |path: &AccessPath| {
+                !is_about_zero || path.hops.is_empty() && !summarizer.tested(owner(call)).contains(&path.root)
+            };
+            for path in summarizer
+                .at_call(call, &path)
+                .into_iter()
+                .filter(is_open)
+                .map(|path| normalized(protocol, path, effect))
+            {
                 // A global's paths would otherwise fill every summary above it.
                 let hops = (path.hops.len() + usize::from(matches!(path.root, Root::Global(_)))).min(MAX_HOPS);
                 let size = sizes.entry((owner(call), effect, hops)).or_default();
@@ -145,9 +153,11 @@ impl Effect {
     }
 }
 
-/// A mark is on the whole block that a pointer leads into.
-fn normalized(path: AccessPath, effect: Effect) -> AccessPath {
-    if effect == Effect::Fills { path } else { AccessPath { offset: 0, ..path } }
+/// Most marks are on the whole block that a pointer leads into.
+fn normalized(protocol: &Protocol, path: AccessPath, effect: Effect) -> AccessPath {
+    let (Effect::Marks(label) | Effect::Unmarks(label) | Effect::Forbids(label)) = effect else { return path };
+    let is_exact = protocol.of(label).is_exact || protocol.of(label).nature == Some(Nature::Middle);
+    if is_exact { path } else { AccessPath { offset: 0, ..path } }
 }
 
 impl Summarizer<'_> {
@@ -219,12 +229,15 @@ impl Summarizer<'_> {
     }
 
     /// What the procedure's own nodes do.
-    fn own(&self, procedure: ProcId, protocol: &Protocol, given: &[Label]) -> Summary {
+    fn own(&self, procedure: ProcId, protocol: &Protocol) -> Summary {
         let (code, exprs) = (self.code, &self.code.program.exprs);
         let mut summary = Summary { writes: FixedBitSet::with_capacity(code.fields.len()), ..Summary::default() };
+        let tested = if protocol.follows_zeros() { self.tested(procedure) } else { Vec::new() };
         for &node in &code.members[procedure] {
-            let mut effects =
-                protocol.bans[node].iter().map(|ban| (ban.value, Effect::Forbids(ban.label))).collect_vec();
+            let mut effects = protocol.bans[node]
+                .iter()
+                .filter_map(|ban| Some((ban.value?, Effect::Forbids(ban.label))))
+                .collect_vec();
             for &(change, label) in [node].iter().chain(&code.arms[node]).flat_map(|&it| &protocol.changes[it]) {
                 match change {
                     Change::Marks(value) => effects.push((value, Effect::Marks(label))),
@@ -239,11 +252,19 @@ impl Summarizer<'_> {
                 effects.extend((!is_scalar).then_some((store.address, Effect::Fills)));
                 summary.counts.extend(self.takes_one(store.value.operand()).then_some(field));
             }
-            // What a value began with is checked where it is passed, unless it spreads through memory.
-            let is_given = |label| protocol.spreads(label) || given.contains(&label);
-            effects.retain(|(_, effect)| if let Effect::Forbids(label) = *effect { is_given(label) } else { true });
+            effects.retain(|&(value, effect)| match effect {
+                // A function that tests a value is taken to allow for zero.
+                Effect::Forbids(label) if protocol.is_about_zero(label) => {
+                    self.paths(value).iter().all(|path| path.hops.is_empty() && !tested.contains(&path.root))
+                }
+                // A value that was never set is checked where it is passed.
+                Effect::Forbids(label) => !protocol.of(label).is_unset,
+                _ => true,
+            });
             for (value, effect) in effects {
-                summary.effects.extend(self.paths(value).into_iter().map(|path| (normalized(path, effect), effect)));
+                summary
+                    .effects
+                    .extend(self.paths(value).into_iter().map(|path| (normalized(protocol, path, effect), effect)));
             }
             let mut arises = |expr, part: &Expr| {
                 let address = if let Expr::Address(cell) = *part { Some(code.address(expr, cell)) } else { None };
@@ -254,6 +275,14 @@ impl Summarizer<'_> {
             summary.writes_any |= code.nodes[node].call().is_some() && code.callees(node).is_empty();
         }
         summary
+    }
+
+    /// The arguments that a condition of the procedure looks at.
+    fn tested(&self, procedure: ProcId) -> Vec<Root> {
+        let (code, nodes) = (self.code, self.code.members[procedure].iter().map(|&it| &self.code.nodes[it]));
+        let tests = nodes.filter(|node| node.kind == NodeKind::Condition).flat_map(|node| &node.operands);
+        let paths = tests.flat_map(|&test| compared(&code.program.exprs, test)).flat_map(|it| self.paths(it));
+        paths.filter(|path| path.hops.is_empty()).map(|path| path.root).collect()
     }
 
     fn takes_one(&self, value: ExprId) -> bool {

@@ -1,6 +1,9 @@
 //! Symbolic values. Each is a symbol plus a constant, so a pointer keeps its identity as it moves through a block.
 
-use std::hash::{Hash, Hasher};
+use std::{
+    hash::{Hash, Hasher},
+    num::NonZeroI32,
+};
 
 use smallvec::SmallVec;
 
@@ -22,8 +25,9 @@ pub struct Symbol(u32);
 pub struct Value {
     pub symbol: Symbol,
     pub offset: i64,
-    /// Where the array ends that this pointer was made from. It is no part of the value's identity.
-    pub fence: Option<std::num::NonZeroI32>,
+    /// No part of its identity. For a pointer, where the array ends that it was made from. For a number, the tick of the
+    /// zero that it was made from.
+    aside: Option<NonZeroI32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,6 +63,8 @@ pub enum Term {
     Binary(BinaryOp, Arithmetic, Value, Value),
     Convert(Value, Integer, u8),
     Difference(Symbol, Symbol),
+    /// What carries the marks that are on one address.
+    At(Value),
 }
 
 pub struct Terms {
@@ -69,6 +75,35 @@ pub struct Terms {
 }
 
 impl Value {
+    /// What an allocation gives on the path where it is taken to fail.
+    pub const FAILURE: Self = Self { symbol: Symbol(0), offset: 0, aside: NonZeroI32::new(-1) };
+
+    pub fn zero_at(tick: Tick) -> Self {
+        Self { aside: NonZeroI32::new(tick as i32), ..Self::default() }
+    }
+
+    pub fn is_failure(self) -> bool {
+        self.as_number().is_some() && self.aside == Self::FAILURE.aside
+    }
+
+    /// For a number, when the zero arose that it was made from.
+    pub fn since(self) -> Option<Tick> {
+        self.as_number().and(self.aside).map(|tick| tick.get() as Tick)
+    }
+
+    pub fn fence(self) -> Option<i64> {
+        self.aside.filter(|_| self.as_number().is_none()).map(|end| end.get().into())
+    }
+
+    pub fn fenced(self, end: Option<i64>) -> Self {
+        let aside = end.and_then(|end| NonZeroI32::new(end.try_into().ok()?));
+        if self.as_number().is_some() { self } else { Self { aside, ..self } }
+    }
+
+    pub fn with_symbol(self, symbol: Symbol) -> Self {
+        Self { symbol, ..self }
+    }
+
     pub fn number(number: i64) -> Self {
         Self { offset: number, ..Self::default() }
     }
@@ -101,6 +136,15 @@ impl Hash for Value {
 }
 
 impl Term {
+    /// When the path first met it.
+    pub fn tick(self) -> Tick {
+        match self {
+            Self::Unknown(tick, _) | Self::Loaded(tick, ..) | Self::Returned(tick, _) | Self::Changed(tick, ..) => tick,
+            Self::Derived(tick, ..) | Self::Block(tick, _) | Self::Stack(tick, _) | Self::OrNull(tick, _) => tick,
+            _ => 0,
+        }
+    }
+
     /// Whether it is the address of an object that is apart from all others.
     pub fn is_object(self) -> bool {
         matches!(self, Self::Block(..) | Self::Stack(..) | Self::Global(_) | Self::Literal(_) | Self::Procedure(_))
@@ -122,6 +166,10 @@ impl Terms {
             });
         }
         symbol.into()
+    }
+
+    pub fn find(&self, term: Term) -> Option<Value> {
+        self.all.get_index_of(&term).map(|index| Symbol(index as u32).into())
     }
 
     pub fn get(&self, symbol: Symbol) -> Term {

@@ -117,7 +117,8 @@ fn list_and_completions_name_every_rule_file_and_the_source_names_none() {
     for path in crate::files_in("rules/analyses", "dl") {
         let name = path.file_stem().unwrap().to_str().unwrap();
         assert!(list.contains(name) && completions.contains(name));
-        // Rust has slices of its own.
-        assert!(!code.contains(if name == "slice" { "\"slice\"" } else { name }), "src/ names {name}");
+        // Rust and petgraph have these words too.
+        let word = if ["slice", "dominators"].contains(&name) { format!("\"{name}\"") } else { name.to_owned() };
+        assert!(!code.contains(&word), "src/ names {name}");
     }
 }

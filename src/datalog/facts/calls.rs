@@ -35,10 +35,11 @@ pub fn load(program: &Program, relation: Text, into: &mut Database) {
 fn receivers(program: &Program) -> Vec<(NodeId, VarId, NodeId)> {
     let is_temporary = |x: &VarId| program.variables[*x].hidden && !program.variables[*x].scope.is_slot();
     let copied = |value: ExprId| {
-        let uncast =
-            |&expr: &ExprId| if let Expr::Convert { operand, .. } = program.exprs[expr] { Some(operand) } else { None };
-        let source = std::iter::successors(Some(value), uncast).last()?;
-        if let Expr::Variable(x) = program.exprs[source] { Some(x).filter(is_temporary) } else { None }
+        if let Expr::Variable(x) = program.exprs[program.exprs.uncast(value)] {
+            Some(x).filter(is_temporary)
+        } else {
+            None
+        }
     };
     let copies = Grouped::new(program.assignments().filter_map(|(node, a)| Some((copied(a.value)?, (node, a.target)))));
     let receivers = |Invocation { node, results, .. }| {

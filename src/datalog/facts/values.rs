@@ -5,8 +5,11 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use crate::{
-    datalog::rules::runtime::{Database, Text},
-    program::{BinaryOp, Event, Expr, ExprId, NodeId, Program, memory::Stored},
+    datalog::rules::runtime::{Database, Text, intern},
+    program::{
+        BinaryOp, Event, Expr, ExprId, NodeId, Program,
+        memory::{LITERALS, Storage, Stored},
+    },
 };
 
 pub fn load(program: &Program, relation: Text, into: &mut Database) {
@@ -15,6 +18,9 @@ pub fn load(program: &Program, relation: Text, into: &mut Database) {
         "IsInput" => into.extend(relation, those(Expr::Input)),
         "IsUndefined" => into.extend(relation, those(Expr::Undefined)),
         "Accesses" => into.extend(relation, accesses(program)),
+        "Follows" => into.extend(relation, followed(program)),
+        "Divides" => into.extend(relation, divisors(program)),
+        "IsAddress" => into.extend(relation, program.exprs.iter().filter_map(|(id, _)| address(program, id))),
         "Consumes" => into.extend(relation, consumed(program)),
         "Deallocates" | "Reallocates" | "Interprets" => {
             program.events.iter().for_each(|&(node, event)| match (relation, event) {
@@ -54,6 +60,60 @@ fn accesses(program: &Program) -> Vec<(NodeId, ExprId)> {
     accesses.extend(&unresolved.used);
     let pointers = accesses.into_iter().map(|(node, address)| (node, exprs.base(address)));
     pointers.filter(|&(_, pointer)| !matches!(exprs[pointer], Expr::Address(_) | Expr::Number(_))).unique().collect()
+}
+
+fn followed(program: &Program) -> Vec<(NodeId, ExprId)> {
+    let Some(unresolved) = &program.unresolved else { return Vec::new() };
+    let library: FxHashSet<NodeId> = program.library_calls.iter().map(|call| call.node).collect();
+    let is_own = |node: NodeId| !library.contains(&node) && unresolved.nodes[node].site.is_some();
+    let arguments = program.library_calls.iter().flat_map(|call| call.arguments.iter().map(|&it| (call.node, it)));
+    let mut all = Vec::new();
+    for (node, expr) in evaluated(program).filter(|it| is_own(it.0)).chain(arguments) {
+        program
+            .exprs
+            .walk(expr, &mut |_, part| all.extend(if let Expr::Load(at, _) = *part { Some((node, at)) } else { None }));
+    }
+    let stores = unresolved.memory.stores.iter().filter(|it| matches!(it.value, Stored::Value(_)));
+    let calls = unresolved.nodes.iter_enumerated().filter_map(|(id, node)| Some((id, node.call()?.target?)));
+    all.extend(stores.map(|it| (it.node, it.address)).chain(calls).filter(|it| is_own(it.0)));
+    let pointers = all.into_iter().map(|(node, address)| (node, program.exprs.base(address)));
+    pointers.filter(|&(_, pointer)| !matches!(program.exprs[pointer], Expr::Address(_))).unique().collect()
+}
+
+fn divisors(program: &Program) -> Vec<(NodeId, ExprId)> {
+    let (exprs, mut all) = (&program.exprs, Vec::new());
+    for (node, expr) in evaluated(program) {
+        exprs.walk(expr, &mut |_, part| {
+            if let Expr::Binary(BinaryOp::Divide | BinaryOp::Remainder, _, _, by) = *part {
+                all.push((node, exprs.uncast(by)));
+            }
+        });
+    }
+    all.retain(|&(_, by)| !matches!(exprs[by], Expr::Number(number) if number != 0));
+    all
+}
+
+/// What an expression is the address of, and the name of that.
+fn address(program: &Program, expr: ExprId) -> Option<(ExprId, Text, Text)> {
+    let memory = &program.unresolved.as_ref()?.memory;
+    let (kind, name) = match &program.exprs[expr] {
+        Expr::Procedure(procedure) => ("function", &*program.procedures[*procedure].name),
+        Expr::Field { name, .. } => ("field", &**name),
+        Expr::Address(cell) => {
+            let (id, name) = (memory.by_first_cell[cell], &*program.object_names[cell]);
+            match memory.objects[id].storage {
+                _ if id == LITERALS => ("literal", ""),
+                Storage::Heap(_) => ("block", ""),
+                Storage::Stack(_) => {
+                    ("local", name.rsplit('.').next().filter(|_| !program.variables[*cell].hidden).unwrap_or(""))
+                }
+                Storage::Static | Storage::ReadOnly if id > LITERALS => ("global", name),
+                _ => return None,
+            }
+        }
+        _ => return None,
+    };
+    Some((expr, kind, intern(name)))
 }
 
 fn consumed(program: &Program) -> Vec<(NodeId, ExprId)> {

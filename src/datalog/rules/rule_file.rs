@@ -28,7 +28,8 @@ const OF_PROBLEMS: [&str; 8] =
     ["AtStart", "Gens", "Kills", "Invalidates", "Flows", "Reports", "Hides", "WithinProcedures"];
 const OF_RESULTS: [&str; 2] = ["ShowsIn", "ShowsOut"];
 const OF_LATTICES: [&str; 4] = ["Join", "Abstracts", "Computes", "Converts"];
-const OF_MARKS: [&str; 5] = ["Marks", "MarksResult", "Unmarks", "StartsMarked", "Spreads"];
+const OF_MARKS: [&str; 6] = ["Marks", "MarksResult", "Unmarks", "StartsMarked", "Spreads", "ByAddress"];
+const BANS: [&str; 4] = ["Forbids", "ForbidsLoss", "ForbidsEscape", "Rejects"];
 const BRANCHES: [&str; 3] = ["Assumes", "AssumesZero", "AssumesNonzero"];
 
 pub struct RuleFile {
@@ -96,7 +97,20 @@ impl RuleFile {
     }
 
     pub fn has_findings(&self) -> bool {
-        self.uses("Reports") || self.uses("Warns") || self.uses("Forbids")
+        self.uses("Reports") || self.uses("Warns") || self.marks_values()
+    }
+
+    pub fn marks_values(&self) -> bool {
+        BANS.iter().any(|relation| self.uses(relation))
+    }
+
+    /// Its numbers in the Common Weakness Enumeration.
+    pub fn weaknesses(&self) -> Vec<String> {
+        self.settings.rows::<i64>("Weakness").sorted().map(|number| format!("CWE-{number}")).collect()
+    }
+
+    pub fn example(&self) -> Option<Text> {
+        self.settings.rows("Example").min()
     }
 
     pub fn default_rank(&self) -> Option<i64> {
@@ -141,7 +155,7 @@ impl RuleFile {
             }
             _ if first_used(&OF_RESULTS).is_some() => Ok(Kind::Shows),
             _ if self.uses("Warns")
-                || self.uses("Forbids")
+                || self.marks_values()
                 || first_used(&OF_MARKS).is_some()
                 || !self.outputs.is_empty() =>
             {
@@ -154,7 +168,7 @@ impl RuleFile {
     }
 
     fn refuse_misplaced(&self) -> Result<()> {
-        if let Some(word) = OF_MARKS.into_iter().find(|relation| self.uses(relation) && !self.uses("Forbids")) {
+        if let Some(word) = OF_MARKS.into_iter().find(|relation| self.uses(relation) && !self.marks_values()) {
             let error =
                 self.error_at(word, format!("`{word}` has no effect unless a rule says where the mark is a fault"));
             return Err(error.help("write a rule for `Forbids(n, e, \"mark\", \"message\")`"));
