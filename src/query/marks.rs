@@ -49,8 +49,15 @@ impl Marker<'_> {
             .chain(results.map(|(node, _)| (node, Change::MarksResult)));
         let born = self.output.rows("StartsMarked").filter(|row: &(ExprId, Text)| row.1 == name).map(|row| row.0);
         let (born, states) = (born.sorted().collect_vec(), |setting| self.output.rows::<Text>(setting).contains(&name));
-        let is_unset = program.exprs.find(&Expr::Undefined).is_some_and(|it| born.contains(&it));
-        let traits = Traits { spreads: states("Spreads"), is_exact: states("ByAddress"), is_unset, nature };
+        let is_unset =
+            born.iter().any(|&it| usize::from(it) < program.exprs.len() && program.exprs[it] == Expr::Undefined);
+        let traits = Traits {
+            spreads: states("Spreads"),
+            is_exact: states("ByAddress"),
+            needs_success: states("OnSuccess"),
+            is_unset,
+            nature,
+        };
         Life { name, changes: changes.sorted().collect(), born, traits }
     }
 }

@@ -35,8 +35,9 @@ pub fn found_path(program: &Program, steps: &[Step], origin: &str) -> Option<(Ve
 
 pub fn name_of(program: &Program, node: NodeId, subject: Subject) -> Option<String> {
     match subject {
+        Subject::Value(value) if matches!(program.exprs[value], Expr::Number(_)) => None,
         Subject::Value(value) => in_source(program, node, value),
-        Subject::Variable(x) => Some(program.short_name(x).to_owned()),
+        Subject::Variable(x) => Some(unnumbered(program.short_name(x))),
         Subject::Place(address) => in_source(program, node, address)
             .map(|text| text.strip_prefix('&').map_or(format!("*{text}"), String::from)),
     }
@@ -64,7 +65,13 @@ fn in_source(program: &Program, node: NodeId, expr: ExprId) -> Option<String> {
             _ => true,
         };
     });
-    is_named.then(|| text.replace("(int1_t)", ""))
+    is_named.then(|| unnumbered(&text.replace("(int1_t)", "")))
+}
+
+/// Results tell two locals of one name apart as `p` and `p#2`.
+fn unnumbered(text: &str) -> String {
+    let mut parts = text.split('#');
+    parts.next().into_iter().chain(parts.map(|rest| rest.trim_start_matches(|c: char| c.is_ascii_digit()))).collect()
 }
 
 /// Takes off the `!= 0` that a macro such as `unlikely` puts around a condition.

@@ -59,6 +59,11 @@ impl Search<'_> {
             if code.memory.jumps.twins.contains(&callee) {
                 continue;
             }
+            if code.nodes[code.program.procedures[callee].entry].site.is_none() {
+                // No rule sees which library function a pointer leads to, and it may close a handle.
+                let is_handle = |it: &Value| !matches!(self.terms.get(self.terms.root(it.symbol)), Term::Block(..));
+                self.let_go(&mut state, &arguments.iter().copied().filter(is_handle).collect::<Values>());
+            }
             if code.roles.get(&node) == Some(&Role::Starts) {
                 // It is checked as if it ran at once. When it does is not known, so the path goes on without it.
                 let passed = code.nodes[node].assignments.iter().filter_map(|it| state.shared.get(&it.target).copied());

@@ -2,6 +2,7 @@
 //! argument, and whose results are tested.
 
 use itertools::Itertools;
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
@@ -26,10 +27,13 @@ enum Carrier {
     Result(ProcId),
 }
 
-#[derive(Default)]
 pub struct Carriers {
-    /// By label, what may have it.
-    marked: Vec<Interner<Carrier>>,
+    /// The functions whose result may have a mark.
+    yielding: FxHashSet<(ProcId, Label)>,
+    /// What gets a mark directly, where values go within a function, and to which calls each result goes.
+    sources: Vec<(Label, Carrier)>,
+    copies: Edges,
+    results: Edges,
     kept: Interner<Carrier>,
     returned: Interner<Carrier>,
     mostly_tested: FxHashSet<ProcId>,
@@ -149,14 +153,42 @@ impl Carriers {
             let (all, careful) = (used.clone().count(), used.filter(|it| tested.contains(*it)).count());
             careful > 0 && careful as f64 >= MOST * all as f64
         };
-        let with = |label| reach(sources.iter().filter(|it| it.0 == label).map(|it| it.1), &[&copies, &results]);
         let is_trusted = |it: &ProcId| results.get(&Carrier::Result(*it)).is_some_and(|calls| is_mostly_tested(calls));
         let mostly_tested = program.procedures.keys().filter(is_trusted).collect();
-        Self { marked: protocol.labels().map(with).collect(), kept, returned, mostly_tested }
+        Self { yielding: FxHashSet::default(), sources, copies, results, kept, returned, mostly_tested }
+    }
+
+    /// Finds the functions that yield each mark, callees first. `try_out` says which marks a function's result does get:
+    /// one that returns a descriptor only when that is an error code does not pass the mark on to all above it.
+    pub fn find_yielding(&mut self, protocol: &Protocol, try_out: impl Fn(&Self, ProcId) -> Vec<Label> + Sync) {
+        let is_followed = |label: Label| {
+            let traits = protocol.of(label);
+            !traits.spreads && !traits.is_unset && protocol.escapes.iter().all(|ban| ban.label != label)
+        };
+        let mut new = self.sources.iter().copied().filter(|it| is_followed(it.0)).collect_vec();
+        while !new.is_empty() {
+            let mut candidates = Vec::new();
+            for (label, from) in new.into_iter().into_group_map() {
+                let reached = reach(from, &[&self.copies]).into_iter();
+                candidates.extend(
+                    reached.filter_map(|it| if let Carrier::Result(it) = it { Some((it, label)) } else { None }),
+                );
+            }
+            candidates.retain(|it| !self.yielding.contains(it));
+            let is_shown = |&(procedure, label): &(ProcId, Label)| {
+                protocol.is_about_zero(label) || try_out(self, procedure).contains(&label)
+            };
+            let shown: Vec<_> = candidates.into_par_iter().filter(is_shown).collect();
+            let calls = |&(procedure, label): &(ProcId, Label)| {
+                self.results.get(&Carrier::Result(procedure)).into_iter().flatten().map(move |&call| (label, call))
+            };
+            new = shown.iter().flat_map(calls).collect();
+            self.yielding.extend(shown);
+        }
     }
 
     pub fn yields(&self, callee: ProcId, label: Label) -> bool {
-        self.marked[label.0].contains(&Carrier::Result(callee))
+        self.yielding.contains(&(callee, label))
     }
 
     /// Whether a call's result may be that of its caller.

@@ -74,6 +74,10 @@ impl Search<'_> {
                     None if state.mark(root, label).is_none() => continue,
                     None => state.set_mark(root, label, None),
                 }
+                if origin.is_some() && self.protocol.of(label).needs_success {
+                    let statuses = self.results(state);
+                    statuses.into_iter().for_each(|status| state.statuses.push_front_mut((state.tick, status)));
+                }
                 let is_focus = self.focus.as_ref().is_some_and(|focus| focus.root == root);
                 let calls: SmallVec<[_; 4]> = state.stack.iter().map(|(call, _)| *call).collect();
                 // A path that marks the value in focus must not be crowded out by those that differ in other things.
@@ -123,9 +127,12 @@ impl Search<'_> {
         holders.into_iter().map(|holder| self.variable(state, holder)).collect()
     }
 
-    /// Whether a mark does not rest on a guess at a reference count.
+    /// Whether a mark rests neither on a guess at a reference count nor on a call that has failed.
     pub(super) fn stands(&self, state: &State, origin: &Origin) -> bool {
-        origin.is_born || !state.forgiven.iter().any(|&(from, to)| (from + 1..=to).contains(&origin.tick))
+        let is_forgiven = || state.forgiven.iter().any(|&(from, to)| (from + 1..=to).contains(&origin.tick));
+        let has_failed =
+            || state.statuses.iter().any(|it| it.0 == origin.tick && self.truth(state, it.1) == Some(true));
+        origin.is_born || !is_forgiven() && !has_failed()
     }
 
     pub(super) fn check_bans(&mut self, state: &mut State) {
@@ -139,7 +146,10 @@ impl Search<'_> {
             }
             let Some(mark) = state.mark(root, ban.label).cloned().filter(|_| !state.is_dead) else { continue };
             let is_void = match mark.origin.is_born {
-                true => self.protocol.is_about_zero(ban.label) && self.truth(state, value).is_some(),
+                true if self.protocol.is_about_zero(ban.label) => {
+                    self.truth(state, value).is_some() || !self.is_near(state, &mark.origin)
+                }
+                true => false,
                 false => {
                     self.resolved(state, value).as_number().is_some() || self.range(state, value.symbol).span.1 < 0
                 }

@@ -43,6 +43,8 @@ pub struct Traits {
     pub spreads: bool,
     /// It is on one address, and not on its block.
     pub is_exact: bool,
+    /// A call that is found to have failed has not given it.
+    pub needs_success: bool,
     /// Memory has it until it is written.
     pub is_unset: bool,
     pub nature: Option<Nature>,

@@ -14,7 +14,7 @@ use super::{
     carriers::Carriers,
     code::Code,
     flows::Holding,
-    protocol::Protocol,
+    protocol::{Label, Protocol},
     state::State,
     story::Fault,
     summaries::{Summary, summarize},
@@ -43,6 +43,8 @@ struct Searched {
     covered: FixedBitSet,
     is_cut: bool,
     is_unfinished: bool,
+    /// The marks that its result has on some path.
+    yielded: Vec<Label>,
 }
 
 /// `program` has arms, and `plain` are its nodes without them.
@@ -55,8 +57,13 @@ pub fn search(
     let no_memory = Memory::default();
     let code = Code::new(program, &no_memory, plain);
     let summaries = summarize(&code, protocol);
-    let (carriers, is_small) = (Carriers::new(&code, protocol), code.is_small());
+    let (mut carriers, is_small) = (Carriers::new(&code, protocol), code.is_small());
     let first = program.first_nodes();
+    carriers.find_yielding(protocol, |carriers, root| {
+        let limits = Limits { steps: Limits::CONFIRMING.steps, ..Limits::THRIFTY };
+        let run = || search_from(&code, (protocol, None), (&summaries, carriers), (root, &first), limits);
+        stacker::grow(STACK_BYTES, run).yielded
+    });
     let started: FxHashSet<ProcId> = first.iter().map(|&entry| code.nodes[entry].procedure).collect();
     let size = |root| match root == program.main {
         true => started.iter().map(|&it| code.members[it].len()).sum(),
@@ -80,7 +87,8 @@ pub fn search(
     };
     let is_function = |it: &ProcId| program.function_of(*it) == Some(*it);
     // With entries that the user has named, the other functions are not wanted.
-    let named = (program.language == Language::C && code.memory.covers_all_from.is_none()).then(|| program.reached_functions());
+    let named =
+        (program.language == Language::C && code.memory.covers_all_from.is_none()).then(|| program.reached_functions());
     let is_reached = |it: &ProcId| named.as_ref().is_none_or(|reached| reached.contains(it));
     let mut left: Vec<ProcId> = program.procedures.keys().filter(is_function).filter(is_reached).collect();
     let mut roots = match &code.memory.entries[..] {
@@ -182,8 +190,12 @@ fn search_from(
             }
         }
     }
-    search.explore(root, entry, state);
+    let left = search.explore(root, entry, state);
+    let results = left.iter().cartesian_product(program.slots(root, Scope::Result).collect_vec());
+    let marks =
+        results.filter_map(|(state, slot)| Some(state.marks_of(search.terms.root(state.shared.get(&slot)?.symbol))));
+    let yielded = marks.flatten().map(|mark| mark.label).unique().collect();
     let is_unfinished = search.is_over();
     let Search { faults, holding, entered, skipped, covered, is_cut, .. } = search;
-    Searched { faults, holding, entered, skipped, covered, is_cut, is_unfinished }
+    Searched { faults, holding, entered, skipped, covered, is_cut, is_unfinished, yielded }
 }

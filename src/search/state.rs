@@ -46,6 +46,8 @@ pub struct State {
     pub marked: List<u64>,
     /// The stretches of the path whose marks rest on an unknown reference count.
     pub forgiven: List<(Tick, Tick)>,
+    /// The results of the calls that give a mark only if they succeed, by their ticks.
+    pub statuses: List<(Tick, Value)>,
     /// The latest count that went down by one.
     pub count: Option<Symbol>,
     /// A hash for the latest numbers that were stored.
@@ -211,6 +213,7 @@ impl State {
             marks: map(),
             marked: List::new(),
             forgiven: List::new(),
+            statuses: List::new(),
             count: None,
             stored: List::new(),
             facts: FactSet::EMPTY,

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::{Outcome, ROOT, c::before_line, command, files_in, finish, read, run, run_in, scratch};
 
-const CLANGS: [&str; 3] = ["clang-14", "clang-19", "clang-22"];
+pub const CLANGS: [&str; 3] = ["clang-14", "clang-19", "clang-22"];
 
 fn run_with(clang: &str, arguments: &str) -> Outcome {
     finish(command(arguments).env("CLANG", clang))
@@ -80,9 +80,9 @@ fn claimed_values_are_those_of_the_compiled_program() {
 fn check_says_how_many_functions_it_checked() {
     let ending =
         |flags| run(&format!("check tests/c/findings/unreached.c {flags}")).out.lines().last().unwrap().to_owned();
-    assert_eq!(ending(""), "Checked 10 functions.");
-    assert_eq!(ending("--entry clean"), "Checked 2 of 10 functions.");
-    assert_eq!(ending("--procedure odd"), "Checked 1 of 10 functions.");
+    assert_eq!(ending(""), "Checked 10 functions. --all runs 7 more checkers.");
+    assert_eq!(ending("--entry clean --all"), "Checked 2 of 10 functions.");
+    assert_eq!(ending("--procedure odd -a taint"), "Checked 1 of 10 functions.");
     let report = run("check tests/c/findings/unreached.c --entry exported --format json").json();
     assert_eq!(
         (&report["functions"], report["findings"].as_array().unwrap().len()),

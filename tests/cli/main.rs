@@ -1,6 +1,7 @@
 //! The command line, as users run it. Tests marked `ignore` need clang or Graphviz; `.ci/run` runs them too.
 
 mod c;
+mod checkers;
 mod clang;
 mod errors;
 mod examples;

@@ -31,6 +31,14 @@ pub fn load(program: &Program, relation: Text, into: &mut Database) {
     }
 }
 
+/// The calls that can go to only one function. A mark must not rest on a guess of the points-to analysis.
+pub fn sure_calls(program: &Program) -> impl Iterator<Item = (NodeId, Text)> {
+    let is_sure = |call: &Invocation| {
+        program.nodes[call.node].callees().iter().map(|&it| &program.procedures[it].name).all_equal()
+    };
+    program.invocations().into_iter().filter(is_sure).map(|call| (call.node, intern(&call.name)))
+}
+
 /// A result may pass through temporaries on its way to the variable that the source names.
 fn receivers(program: &Program) -> Vec<(NodeId, VarId, NodeId)> {
     let is_temporary = |x: &VarId| program.variables[*x].hidden && !program.variables[*x].scope.is_slot();

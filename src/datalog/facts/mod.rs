@@ -7,6 +7,7 @@ mod memory;
 mod pointers;
 mod values;
 
+pub use self::calls::sure_calls;
 use super::rules::runtime::{Database, Text};
 use crate::program::Program;
 

@@ -103,7 +103,7 @@ fn address(program: &Program, expr: ExprId) -> Option<(ExprId, Text, Text)> {
             let (id, name) = (memory.by_first_cell[cell], &*program.object_names[cell]);
             match memory.objects[id].storage {
                 _ if id == LITERALS => ("literal", ""),
-                Storage::Heap(_) => ("block", ""),
+                Storage::Heap(node) if !memory.unproven.contains(&(node, expr)) => ("block", ""),
                 Storage::Stack(_) => {
                     ("local", name.rsplit('.').next().filter(|_| !program.variables[*cell].hidden).unwrap_or(""))
                 }

@@ -28,7 +28,7 @@ const OF_PROBLEMS: [&str; 8] =
     ["AtStart", "Gens", "Kills", "Invalidates", "Flows", "Reports", "Hides", "WithinProcedures"];
 const OF_RESULTS: [&str; 2] = ["ShowsIn", "ShowsOut"];
 const OF_LATTICES: [&str; 4] = ["Join", "Abstracts", "Computes", "Converts"];
-const OF_MARKS: [&str; 6] = ["Marks", "MarksResult", "Unmarks", "StartsMarked", "Spreads", "ByAddress"];
+const OF_MARKS: [&str; 7] = ["Marks", "MarksResult", "Unmarks", "StartsMarked", "Spreads", "ByAddress", "OnSuccess"];
 const BANS: [&str; 4] = ["Forbids", "ForbidsLoss", "ForbidsEscape", "Rejects"];
 const BRANCHES: [&str; 3] = ["Assumes", "AssumesZero", "AssumesNonzero"];
 
@@ -204,7 +204,10 @@ impl RuleFile {
     /// Runs the rules on a program. `input` has the relations that do not follow from the program alone.
     pub fn evaluate(&self, program: &Program, mut input: Database, results: lookup::Results) -> Result<Database> {
         for relation in self.used.iter().filter(|relation| relation.is_input) {
-            facts::load(program, relation.name, &mut input);
+            match relation.name {
+                "Invokes" if self.marks_values() => input.extend(relation.name, facts::sure_calls(program)),
+                name => facts::load(program, name, &mut input),
+            }
         }
         (self.run)(&input, results)
     }

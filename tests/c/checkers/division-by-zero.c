@@ -1,4 +1,3 @@
-// flags: --all
 #include <string.h>
 struct sum { int total, count; };
 int outside(void);

@@ -1,4 +1,3 @@
-// flags: --all
 #include <alloca.h>
 #include <stdlib.h>
 #include <string.h>

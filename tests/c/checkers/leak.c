@@ -1,4 +1,3 @@
-// flags: --all
 #define _GNU_SOURCE
 #include <pthread.h>
 #include <stdio.h>

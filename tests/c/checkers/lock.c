@@ -1,4 +1,3 @@
-// flags: --all
 #include <pthread.h>
 struct pair { pthread_mutex_t left, right, nested; pthread_cond_t ready; int n; };
 static pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;

@@ -1,4 +1,3 @@
-// flags: --all
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>

@@ -1,4 +1,3 @@
-// flags: --all
 #include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>

@@ -8,67 +8,129 @@ use rayon::prelude::*;
 /// A line and a rule.
 type Faults = BTreeSet<(u64, String)>;
 
-/// `P` and `Q` are pointers, `X` is a number, `F` a flag and `C` a condition. Each statement has a line of its own.
+struct Family {
+    prelude: &'static str,
+    start: &'static str,
+    /// `$P` and `$Q` are pointers, `$X` is a number, `$F` a flag and `$C` a condition. Each has a line of its own.
+    statements: &'static [&'static str],
+    flags: &'static [&'static str],
+    /// What its programs must be seen to do.
+    rules: &'static [&'static str],
+}
+
+const DEFAULT: Family = Family {
+    prelude: include_str!("prelude.c"),
+    start: "int main(void) {\nint a = bit(), b = bit(), c = bit(), d = bit(), f = 0, g = 0;\n\
+            DECLARE(x);\nDECLARE(y);\nstruct node *p = make(0), *q = make(0), *r = 0;\n",
+    statements: &STATEMENTS,
+    flags: &[],
+    rules: &["double-free", "uninitialized", "use-after-free"],
+};
+
+const FURTHER: Family = Family {
+    prelude: include_str!("further.c"),
+    start: "static int work(void) {\nint a = bit(), b = bit(), c = bit(), d = bit(), f = 0, g = 0, x = 1, y = 1;\n\
+            LOCALS p = q = r = 0, spare = 0, in = 0;\n",
+    statements: &[
+        "$P = MADE(make());",
+        "drop_all($P);\n$P = MADE(make());",
+        "if (!$P) $P = MADE(make());\nsum += value_of(find($P, $C));",
+        "free($P);\n$P = 0;",
+        "drop_all($P);\n$P = 0;",
+        "if ($P != $Q) { $P = $Q; $Q = 0; }",
+        "if ($P && $P != $Q) { $P->next = $Q; $Q = 0; }",
+        "if ($F) sum += AT($P)->value;",
+        "if ($C) sum += value_of($P);",
+        "spare = $C ? &x : MADE(malloc(4));",
+        "if ($C) spare = table;",
+        "if ($C) { free(spare); spare = 0; }",
+        "if ($C) KEEP(&x);",
+        "kept = 0;",
+        "$X = width($C);",
+        "if ($C) sum /= BY($X);",
+        "$X = width($C);\nif ($F || $X) sum /= BY($X);",
+        "$X = width($C);\nsum %= BY($X);",
+        "in = MADE(open_log());",
+        "hang_up(in);\nin = MADE(open_log());\nif ($C) hang_up(in);",
+        "if (in) sum += fgetc(in);",
+        "if (in) fclose(in);\nin = 0;",
+        "if ($C) enter(&gates.left);\nif ($F) add();",
+        "if ($C) pthread_mutex_lock(&gates.right);",
+        "if ($C) pthread_mutex_unlock(&gates.right);\nif (a) pthread_mutex_unlock(&gates.right);",
+        "add();",
+        "$F = $C ? 1 : 0;",
+        "if ($C) return 0;",
+    ],
+    flags: &["--all"],
+    rules: &["division-by-zero", "invalid-free", "leak", "lock", "null-dereference", "resource", "stack-escape"],
+};
+
 const STATEMENTS: [&str; 27] = [
-    "P = make(0);",
-    "P = make(Q);",
-    "P = Q;",
-    "P = 0;",
-    "P = Q;\nQ = 0;",
-    "if (P) P = AT(P)->next;",
-    "if (P) AT(P)->value = 2;",
-    "if (P) AT(P)->holders++;",
-    "if (P && AT(P)->holders > 1) sum += GET(P->value);",
-    "look(P);",
-    "look(P);",
-    "free(P);",
-    "free(P);\nP = make(0);",
-    "drop(P);\nF = 1;",
-    "allocator.release(P);\nP = 0;",
-    "drop_and_clear(&P);",
-    "drop_all(P);\nP = 0;",
-    "if (drop_if(P, C) < 0) P = 0;",
-    "F = drop_if(P, C);",
-    "if (P) let_go(P);",
-    "X = 1;",
-    "X = 1;\nF = 1;",
-    "F = set_if(&X, C);",
-    "if (F) sum += GET(X);",
-    "if (C) sum += GET(X);",
-    "F = C ? 1 : 0;",
-    "if (C) return 0;",
+    "$P = make(0);",
+    "$P = make($Q);",
+    "$P = $Q;",
+    "$P = 0;",
+    "$P = $Q;\n$Q = 0;",
+    "if ($P) $P = AT($P)->next;",
+    "if ($P) AT($P)->value = 2;",
+    "if ($P) AT($P)->holders++;",
+    "if ($P && AT($P)->holders > 1) sum += GET($P->value);",
+    "look($P);",
+    "look($P);",
+    "free($P);",
+    "free($P);\n$P = make(0);",
+    "drop($P);\n$F = 1;",
+    "allocator.release($P);\n$P = 0;",
+    "drop_and_clear(&$P);",
+    "drop_all($P);\n$P = 0;",
+    "if (drop_if($P, $C) < 0) $P = 0;",
+    "$F = drop_if($P, $C);",
+    "if ($P) let_go($P);",
+    "$X = 1;",
+    "$X = 1;\n$F = 1;",
+    "$F = set_if(&$X, $C);",
+    "if ($F) sum += GET($X);",
+    "if ($C) sum += GET($X);",
+    "$F = $C ? 1 : 0;",
+    "if ($C) return 0;",
 ];
 
-fn statement(rng: &mut Rng, depth: usize) -> String {
-    let block = |rng: &mut Rng| (0..rng.usize(1..3)).map(|_| statement(rng, depth + 1)).collect::<String>();
+fn statement(family: &Family, rng: &mut Rng, depth: usize) -> String {
+    let block = |rng: &mut Rng| (0..rng.usize(1..3)).map(|_| statement(family, rng, depth + 1)).collect::<String>();
     let template = match rng.usize(0..10) {
-        0..=2 if depth < 2 => format!("if (C) {{\n{}}} else {{\n{}}}", block(rng), block(rng)),
+        0..=2 if depth < 2 => format!("if ($C) {{\n{}}} else {{\n{}}}", block(rng), block(rng)),
         3 if depth < 1 => {
-            format!("for (int i = 0; i < 3; i++) if (i == {} || C) {{\n{}}}", rng.usize(0..4), block(rng))
+            format!("for (int i = 0; i < 3; i++) if (i == {} || $C) {{\n{}}}", rng.usize(0..4), block(rng))
         }
-        _ => STATEMENTS[rng.usize(..STATEMENTS.len())].to_owned(),
+        _ => family.statements[rng.usize(..family.statements.len())].to_owned(),
     };
     let mut pick = |all: &[&'static str]| all[rng.usize(..all.len())];
     let pointers = ["p", "q", "r", "shared"];
     let conditions = ["a", "!a", "b", "c == d", "a && !b", "c + d > 1", "f", "!g", "p", "p != q", "b > c"];
-    let names = [("P", pick(&pointers)), ("Q", pick(&pointers)), ("X", pick(&["x", "y"])), ("F", pick(&["f", "g"]))];
+    let names =
+        [("$P", pick(&pointers)), ("$Q", pick(&pointers)), ("$X", pick(&["x", "y"])), ("$F", pick(&["f", "g"]))];
     let condition = format!("({})", pick(&conditions));
     let condition = if condition == "(p)" { "(p != 0)" } else { &condition };
-    names.into_iter().chain([("C", condition)]).fold(template + "\n", |text, (name, value)| text.replace(name, value))
+    names.into_iter().chain([("$C", condition)]).fold(template + "\n", |text, (name, value)| text.replace(name, value))
 }
 
-fn generate(seed: u64) -> String {
+fn generate(family: &Family, seed: u64) -> String {
     let mut rng = Rng::with_seed(seed);
-    let body: String = (0..rng.usize(4..12)).map(|_| statement(&mut rng, 0)).collect();
-    let start = "int main(void) {\nint a = bit(), b = bit(), c = bit(), d = bit(), f = 0, g = 0;\n\
-                 DECLARE(x);\nDECLARE(y);\nstruct node *p = make(0), *q = make(0), *r = 0;\n";
-    format!("{}{start}{body}return 0;\n}}\n", include_str!("prelude.c"))
+    let body: String = (0..rng.usize(4..12)).map(|_| statement(family, &mut rng, 0)).collect();
+    format!("{}{}{body}return 0;\n}}\n", family.prelude, family.start)
+}
+
+/// A loss goes by the line that made the value, and any other fault by its own.
+fn place(finding: &serde_json::Value) -> (u64, String) {
+    let is_loss = finding["message"].as_str().unwrap().contains("is lost");
+    let made = finding["path"].as_array().unwrap().iter().find(|step| is_loss && step["procedure"] == "work");
+    (made.unwrap_or(finding)["line"].as_u64().unwrap(), finding["rule"].as_str().unwrap().into())
 }
 
 /// The faults of all runs, and the findings.
-fn try_seed(seed: u64) -> (Faults, Faults) {
+fn try_seed(family: &Family, seed: u64) -> (Faults, Faults) {
     let (directory, clang) = (tempfile::tempdir().unwrap(), ["clang-14", "clang-19", "clang-22"][seed as usize % 3]);
-    fs::write(directory.path().join("a.c"), generate(seed)).unwrap();
+    fs::write(directory.path().join("a.c"), generate(family, seed)).unwrap();
     let output = |command: &mut Command| {
         let output = command.current_dir(&directory).env("CLANG", clang).output().unwrap();
         assert!(output.stderr.is_empty(), "seed {seed}: {}", String::from_utf8_lossy(&output.stderr));
@@ -79,29 +141,43 @@ fn try_seed(seed: u64) -> (Faults, Faults) {
     let real =
         log.lines().filter_map(|row| row.split_once(' ')).map(|(line, rule)| (line.parse().unwrap(), rule.into()));
     let report = output(
-        Command::new(env!("CARGO_BIN_EXE_ipdfa-datalog")).args(["check", "a.c", "--entry", "main", "--format", "json"]),
+        Command::new(env!("CARGO_BIN_EXE_ipdfa-datalog"))
+            .args(["check", "a.c", "--entry", "main", "--format", "json"])
+            .args(family.flags),
     );
     let report: serde_json::Value = serde_json::from_str(&report).unwrap();
-    let findings = report["findings"].as_array().unwrap().iter();
-    (real.collect(), findings.map(|it| (it["line"].as_u64().unwrap(), it["rule"].as_str().unwrap().into())).collect())
+    (real.collect(), report["findings"].as_array().unwrap().iter().map(place).collect())
+}
+
+fn hold_against_runs(family: &Family) {
+    let outcomes: Vec<_> = crate::seeds(90).into_par_iter().map(|seed| (seed, try_seed(family, seed))).collect();
+    let (mut faults, mut found, mut clean, mut false_findings) = (0, Vec::new(), 0, Vec::new());
+    for (seed, (all, findings)) in &outcomes {
+        let real: Faults = all.iter().filter(|(_, rule)| !rule.ends_with('?')).cloned().collect();
+        found.extend(real.intersection(findings).map(|(_, rule)| rule.clone()));
+        (faults, clean) = (faults + real.len(), clean + usize::from(all.is_empty()));
+        let is_false = |(line, rule): &&(u64, String)| !all.contains(&(*line, format!("{rule}?")));
+        false_findings.extend(findings.difference(&real).filter(is_false).map(|finding| (*seed, finding.clone())));
+        real.difference(findings).for_each(|fault| println!("seed {seed}: missed {fault:?}"));
+    }
+    println!("found {} of {faults} faults; {clean} of {} programs have none", found.len(), outcomes.len());
+    if let Some((seed, _)) = false_findings.first() {
+        let numbered: String =
+            (1..).zip(generate(family, *seed).lines()).map(|(at, line)| format!("{at:3} {line}\n")).collect();
+        panic!("no run has these: {false_findings:?}\n{numbered}");
+    }
+    assert!(clean > 0 && found.len() * 100 >= faults * 95);
+    assert_eq!(Vec::from_iter(BTreeSet::from_iter(found)), family.rules);
 }
 
 #[test]
 #[ignore = "needs clang 14, 19 and 22"]
 fn each_finding_happens_in_some_run_and_nearly_each_fault_is_found() {
-    let outcomes: Vec<_> = crate::seeds(90).into_par_iter().map(|seed| (seed, try_seed(seed))).collect();
-    let (mut faults, mut found, mut clean, mut false_findings) = (0, 0, 0, Vec::new());
-    for (seed, (real, findings)) in &outcomes {
-        (faults, found) = (faults + real.len(), found + real.intersection(findings).count());
-        clean += usize::from(real.is_empty());
-        false_findings.extend(findings.difference(real).map(|finding| (*seed, finding)));
-        real.difference(findings).for_each(|fault| println!("seed {seed}: missed {fault:?}"));
-    }
-    println!("found {found} of {faults} faults; {clean} of {} programs have none", outcomes.len());
-    if let Some((seed, _)) = false_findings.first() {
-        let numbered: String =
-            (1..).zip(generate(*seed).lines()).map(|(at, line)| format!("{at:3} {line}\n")).collect();
-        panic!("no run has these: {false_findings:?}\n{numbered}");
-    }
-    assert!(clean > 0 && faults > 0 && found * 100 >= faults * 95);
+    hold_against_runs(&DEFAULT);
+}
+
+#[test]
+#[ignore = "needs clang 14, 19 and 22"]
+fn so_it_is_with_all_checkers() {
+    hold_against_runs(&FURTHER);
 }

@@ -1,0 +1,93 @@
+//! The checkers that `--all` adds.
+
+use serde_json::json;
+
+use crate::{clang::CLANGS, command, files_in, finish, read, run, run_in, run_on, scratch};
+
+/// The expected findings are model-labelled. A loss is marked where the value was made, with `origin`.
+#[test]
+#[ignore = "needs clang 14, 19 and 22"]
+fn each_finds_what_is_marked_and_nothing_else() {
+    for (path, clang) in files_in("tests/c/checkers", "c").iter().flat_map(|path| CLANGS.map(|clang| (path, clang))) {
+        let text = read(path);
+        let mark = |(line, text): (u64, &str)| {
+            Some((line, text.split_once("// finding: ").or(text.split_once("// origin: "))?.1.to_owned()))
+        };
+        let report =
+            finish(command(&format!("check {} --all --format json", path.display())).env("CLANG", clang)).json();
+        let place = |it: &serde_json::Value| {
+            let step = if it["message"].as_str().unwrap().contains("is lost") { &it["path"][0] } else { it };
+            (step["line"].as_u64().unwrap(), it["rule"].as_str().unwrap().to_owned())
+        };
+        let mut found: Vec<_> = report["findings"].as_array().unwrap().iter().map(place).collect();
+        found.sort();
+        assert_eq!(found, Vec::from_iter((1..).zip(text.lines()).filter_map(mark)), "{} by {clang}", path.display());
+    }
+}
+
+/// With this much other code, calls are summarized, and entered only to confirm.
+#[test]
+#[ignore = "needs clang"]
+fn a_large_program_has_them_through_calls_that_are_not_entered() {
+    let padding: String =
+        (0..700).map(|at| format!("int pad{at}(int n) {{ n++; n++; n++; n++; n++; return n; }} ")).collect();
+    let source = format!(
+        "#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#define BUSY int n = 0; {}
+static char *all, *make(void) {{ BUSY return malloc(4); }}
+static int look(char *p) {{ BUSY return *p; }}
+static void keep(char *p) {{ BUSY all = p; }}
+static void drop(char *p) {{ BUSY free(p); }}
+static char *find(int key) {{ BUSY if (key) return 0; return all; }}
+static FILE *start(void) {{ BUSY return fopen(\"a\", \"r\"); }}
+static void enter(pthread_mutex_t *m) {{ BUSY pthread_mutex_lock(m); }}
+void lost(void) {{ look(make()); }}
+void tidy(void) {{ keep(make()); drop(make()); fclose(start()); }}
+int careful(int k) {{ return (find(k) != 0 ? k : 2) + (find(k + 1) ? k : 3) + (find(k + 2) ? k : 4); }}
+int careless(int k) {{ return *find(k); }}
+int given_null(void) {{ return look(0); }}
+void given_local(void) {{ char a[2]; drop(a); }}
+int left_open(void) {{ return fgetc(start()); }}
+void twice(pthread_mutex_t *m) {{ enter(m); enter(m + 1); enter(m); }}
+{padding}",
+        "n++; ".repeat(50)
+    );
+    let findings = run_in(&scratch(&[("a.c", &source)]), "check a.c --all --format json").findings();
+    let null = "null-dereference";
+    let expected = [(6, null), (8, "invalid-free"), (11, "lock"), (12, "leak"), (15, null), (18, "resource")];
+    assert_eq!(findings, expected.map(|(line, rule)| (line, rule.to_owned())));
+}
+
+#[test]
+fn a_toy_division_is_checked_by_name_or_with_all() {
+    let program = "read n; d := 0\nif (n > 0) d := n\nif (n > 0) print 6 / d\nprint 6 % d";
+    for flags in ["--all", "-a division-by-zero"] {
+        assert_eq!(
+            run_on(program, &format!("check - {flags} --format json")).findings(),
+            [(4, "division-by-zero".into())]
+        );
+    }
+    assert_eq!(run_on(program, "check -").ok(), "No findings.\nChecked 1 procedure. --all runs 7 more checkers.\n");
+    assert_eq!(run_on("x := 1; x := 2; print x", "check - --all --format json").findings(), []);
+}
+
+#[test]
+fn each_has_a_sentence_an_example_and_a_weakness_and_is_short() {
+    let (list, log) = (run("list").ok(), run_on("print 1", "check - --all -a dead-store --format sarif").json());
+    let rules = log["runs"][0]["tool"]["driver"]["rules"].as_array().unwrap();
+    for path in files_in("rules/checkers", "dl") {
+        let rule = rules.iter().find(|rule| rule["id"] == path.file_stem().unwrap().to_str().unwrap()).unwrap();
+        let (sentence, example) = rule["help"]["text"].as_str().unwrap().split_once("\n\nFor example: ").unwrap();
+        assert!(sentence.contains("(CWE-") && list.contains(example) && read(&path).lines().count() <= 25);
+    }
+    let leak = rules.iter().find(|rule| rule["id"] == "leak").unwrap();
+    assert!(leak["properties"]["tags"] == json!(["external/cwe/cwe-401"]) && list.contains("CWE-401"));
+}
+
+#[test]
+fn only_the_known_natures_can_be_rejected() {
+    let directory = scratch(&[("p.toy", "print 1"), ("own.dl", r#"Rejects(n, e, "odd", "no") <- Prints(n, e);"#)]);
+    run_in(&directory, "check p.toy --rules own.dl").fails(2, &["own.dl:1:1", "\"odd\"", "\"zero\""]);
+}
