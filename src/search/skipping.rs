@@ -85,7 +85,9 @@ impl Search<'_> {
         let (code, node) = (self.code, self.node);
         self.let_go(&mut state, arguments);
         let given: SmallVec<[Symbol; 4]> = arguments.iter().map(|it| self.terms.root(it.symbol)).collect();
-        self.forget_exact_marks(&mut state, |root| given.contains(&root));
+        if !self.protocol.changes[node].iter().any(|(_, label)| self.protocol.of(*label).is_exact) {
+            self.forget_exact_marks(&mut state, |root| given.contains(&root));
+        }
         self.disturb(&mut state, None, arguments);
         let forget_slots = |state: &mut State| {
             let slots =

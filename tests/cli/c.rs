@@ -78,7 +78,7 @@ fn entries_and_models_are_the_users_to_choose() {
     let directory =
         scratch(&[("trusting.model", "getenv: returns library\n"), ("wrong.model", "# mine\nf: writs *0\n")]);
     let with_model = |name| run(&format!("check {sample} -a taint --model {}", directory.path().join(name).display()));
-    assert_eq!(with_model("trusting.model").ok(), "No findings.\nChecked 4 functions.\n");
+    assert_eq!(with_model("trusting.model").ok(), "No findings.\nChecked 4 functions. --all runs 7 more checkers.\n");
     with_model("wrong.model").fails(2, &["wrong.model:2", "did you mean `writes`?"]);
 }
 

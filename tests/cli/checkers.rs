@@ -36,7 +36,7 @@ fn a_large_program_has_them_through_calls_that_are_not_entered() {
 #include <stdio.h>
 #include <stdlib.h>
 #define BUSY int n = 0; {}
-static char *all, *make(void) {{ BUSY return malloc(4); }}
+static char *all; static char *make(void) {{ BUSY return malloc(4); }}
 static int look(char *p) {{ BUSY return *p; }}
 static void keep(char *p) {{ BUSY all = p; }}
 static void drop(char *p) {{ BUSY free(p); }}

@@ -151,7 +151,7 @@ fn check_reports_a_toy_programs_unwritten_variable_once() {
     let outcome = run_on("if (?) x := 1\ny := x + 1\nprint x, y\nz := f()\nprint z\nf() { }", "check - --format json");
     assert_eq!(outcome.status, 1);
     assert_eq!(outcome.findings(), [(2, "uninitialized".to_owned()), (5, "uninitialized".to_owned())]);
-    assert_eq!(run("check programs/gcd.toy").ok(), "No findings.\nChecked 3 procedures.\n");
+    assert_eq!(run("check programs/gcd.toy").ok(), "No findings.\nChecked 3 procedures. --all runs 7 more checkers.\n");
 }
 
 #[test]

@@ -41,7 +41,7 @@ const FURTHER: Family = Family {
         "if ($P && $P != $Q) { $P->next = $Q; $Q = 0; }",
         "if ($F) sum += AT($P)->value;",
         "if ($C) sum += value_of($P);",
-        "spare = $C ? &x : MADE(malloc(4));",
+        "spare = $C ? &x : MADE(malloc(4));\nif ($F || b) { free(spare); spare = 0; }",
         "if ($C) spare = table;",
         "if ($C) { free(spare); spare = 0; }",
         "if ($C) KEEP(&x);",
