@@ -68,6 +68,20 @@ impl Error {
         self.at(file, text, start..text.len())
     }
 
+    /// `what` is the verdict on a file of JSON, and `error` its cause.
+    pub(crate) fn json(what: &str, error: &serde_json::Error, file: &str, text: &str) -> Self {
+        let cause = error.to_string();
+        Self::input(format!("{what}: {}", cause.split(" at line").next().unwrap_or_default())).at_line(
+            file,
+            text,
+            error.line(),
+        )
+    }
+
+    pub(crate) fn message(&self) -> &str {
+        &self.0.message
+    }
+
     /// Whether a limit on work, time or memory was reached, as opposed to the input being wrong.
     pub fn is_limit(&self) -> bool {
         self.0.is_limit

@@ -24,6 +24,7 @@ mod analysis;
 mod cli;
 mod collections;
 mod datalog;
+mod digest;
 mod engine;
 mod error;
 mod frontend;

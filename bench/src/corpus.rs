@@ -1,4 +1,4 @@
-//! The classical analyses on real C, beside the time that clang takes to emit it.
+//! The analyses on real C, beside the time that clang takes to emit it.
 
 use anyhow::{Result, ensure};
 
@@ -22,15 +22,18 @@ pub fn run(bench: &Bench) -> Result<()> {
         };
         if program.name == SQLITE.name {
             row("clang emits the IR", &clang);
-            row(
-                "load, and print the call graph",
-                &fastest(bench.product().args(&files).args(["--graph", "calls"]), false)?,
-            );
-            for analysis in CLASSICAL {
-                row(
-                    &format!("`{analysis}`"),
-                    &fastest(bench.product().args(&files).args(["-a", analysis, "--format", "count"]), false)?,
-                );
+            let load = fastest(bench.product().args(&files).args(["--graph", "calls"]), false)?;
+            row("load, and print the call graph", &load);
+            for part in [["--at", "100000"], ["--procedure", "sqlite3BtreeInsert"]] {
+                let chains = fastest(bench.product().args(&files).args(["-a", "use-def"]).args(part), false)?;
+                row(&format!("`use-def {}`, {:.1}× the load", part[0], chains.seconds / load.seconds), &chains);
+            }
+            let list = once(bench.product().arg("list"), false)?.output;
+            let names = list.lines().skip(2).map_while(|line| line.split_whitespace().next());
+            // A slice needs a criterion.
+            for analysis in names.filter(|name| *name != "slice") {
+                let count = ["-a", analysis, "--format", "count"];
+                row(&format!("`{analysis}`"), &fastest(bench.product().args(&files).args(count), false)?);
             }
         }
         let classical = CLASSICAL.into_iter().flat_map(|analysis| ["-a", analysis]);

@@ -1,6 +1,7 @@
 //! Runs ipdfa-datalog and its peers side by side, checks that their answers are equal, and prints the ratios.
 
 mod corpus;
+mod growth;
 mod measure;
 mod peers;
 mod planting;
@@ -43,6 +44,7 @@ enum Suite {
     Taint,
     Startup,
     C,
+    Growth,
     Planting,
 }
 
@@ -61,6 +63,7 @@ fn main() -> Result<()> {
             Suite::Taint => bench.taint(),
             Suite::Startup => bench.startup(),
             Suite::C => corpus::run(&bench),
+            Suite::Growth => growth::run(&bench),
             Suite::Planting => planting::run(&bench, cli.clang_analyzer),
         }?;
     }

@@ -36,7 +36,7 @@ pub fn run(args: &Analyze) -> Result<Outcome> {
     }
 
     let analyses = runnable(&job, args)?;
-    job.check_criterion(&analyses);
+    super::load::check_criterion(job.sources, &analyses);
     let is_query = |analysis: &&Analysis| analysis.rule_file().is_some_and(|file| file.kind == Kind::Query);
     if let Some(query) = analyses.iter().find(is_query).filter(|_| matches!(format, Format::Dot | Format::Html)) {
         let error = Error::input(format!("`{}` has only relations, and nothing to draw at nodes", query.name));

@@ -37,7 +37,7 @@ pub enum Command {
     /// Show a valid path that explains one fact at one node
     #[command(after_help = "Example:\n  ipdfa-datalog why prog.toy --rules mine.dl --at done --fact x")]
     Why(Why),
-    /// Run the checkers: reads of unwritten variables, misuse of freed memory, input used as a command
+    /// Run the checkers: unwritten variables, freed memory, input used as a command, and with --all more
     #[command(after_help = "Example:\n  ipdfa-datalog check compile_commands.json --format sarif -o findings.sarif")]
     Check(Check),
     /// Write a program's facts, or with -a one problem, as tab-separated files
@@ -85,6 +85,12 @@ pub struct Sources {
     /// C: the function to start at. Repeat for several
     #[arg(long, value_name = "FUNCTION", help_heading = "Input")]
     pub entry: Vec<String>,
+    /// C: of several programs, the one whose `main` is in this file
+    #[arg(long, value_name = "FILE", help_heading = "Input")]
+    pub program: Option<PathBuf>,
+    /// C: neither use nor keep IR from other runs
+    #[arg(long, help_heading = "Input")]
+    pub no_cache: bool,
     /// C: a file that says what more library functions do
     #[arg(long, value_name = "FILE", help_heading = "Input")]
     pub model: Vec<PathBuf>,
@@ -225,6 +231,12 @@ pub struct Check {
     /// Also run the checkers for null, leaks, invalid frees, escapes, division, resources and locks
     #[arg(long)]
     pub all: bool,
+    /// Leave out findings in the files or folders that match, which also need not compile. Repeat for several
+    #[arg(long, value_name = "GLOB")]
+    pub exclude: Vec<String>,
+    /// Report only findings that this earlier JSON output does not have
+    #[arg(long, value_name = "FILE")]
+    pub baseline: Option<PathBuf>,
     /// Also list the candidates that could be neither confirmed nor refuted
     #[arg(long)]
     pub unconfirmed: bool,

@@ -125,3 +125,8 @@ pub fn replace(path: &Path, write: impl FnOnce(&mut fs::File) -> io::Result<()>)
 pub fn remove_unfinished() {
     UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(|path| _ = fs::remove_file(path));
 }
+
+pub fn cache_folder() -> Option<PathBuf> {
+    let chosen = std::env::var_os("IPDFA_CACHE").filter(|path| !path.is_empty()).map(PathBuf::from);
+    std::path::absolute(chosen.or_else(|| Some(dirs::cache_dir()?.join(env!("CARGO_PKG_NAME"))))?).ok()
+}

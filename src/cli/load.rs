@@ -13,6 +13,7 @@ use itertools::Itertools;
 
 use super::{
     args::{Integers, Solving, Sources},
+    c::{self, Project},
     files, helper,
     monitor::Monitor,
 };
@@ -36,17 +37,15 @@ pub struct Job<'a> {
     pub monitor: Monitor,
 }
 
-impl<'a> Job<'a> {
-    pub fn load(sources: &'a Sources) -> Result<Self> {
-        Self::load_as(sources, false)
-    }
+/// What a command has before it reads the program.
+pub struct Setup {
+    pub catalog: Catalog,
+    pub monitor: Monitor,
+    pub encoding: Option<&'static Encoding>,
+}
 
-    /// Loads C in the form that the checkers need.
-    pub fn load_for_checkers(sources: &'a Sources) -> Result<Self> {
-        Self::load_as(sources, true)
-    }
-
-    fn load_as(sources: &'a Sources, for_checkers: bool) -> Result<Self> {
+impl Setup {
+    pub fn new(sources: &Sources) -> Result<Self> {
         let monitor = Monitor::start(sources.max_memory, sources.stats);
         let encoding = files::encoding(sources.encoding.as_deref())?;
         refuse_to_overwrite(sources)?;
@@ -56,38 +55,47 @@ impl<'a> Job<'a> {
             monitor.phase(format!("compile {}", path.display()), build, |_| String::new())
         };
         catalog.add_rules(sources.rules.iter().unique().map(compile).try_collect()?)?;
-        let follows_variables = catalog.own.iter().filter_map(Analysis::rule_file).any(|file| file.uses("Reports"));
-        let purpose = match (for_checkers, follows_variables) {
-            (false, _) => Purpose::Analyses,
-            (true, false) => Purpose::Checkers,
-            (true, true) => Purpose::FlowCheckers,
-        };
-        let input = read_input(sources, purpose, encoding, &monitor)?;
+        refuse_missing(sources)?;
+        Ok(Self { catalog, monitor, encoding })
+    }
+
+    /// What the user's rule files say that matches nothing in a program.
+    pub fn notes(&self, input: &Input) -> Vec<String> {
+        let files = self.catalog.own.iter().filter_map(Analysis::rule_file).filter(|_| input.stated.is_none());
+        files.flat_map(|file| function_names::notes(file, &input.program)).map(|note| format!("note: {note}")).collect()
+    }
+}
+
+/// Says so if --criterion is given to no purpose.
+pub fn check_criterion(sources: &Sources, analyses: &[Analysis]) {
+    let files = || analyses.iter().flat_map(Analysis::with_dependencies).filter_map(Analysis::rule_file);
+    if sources.criterion.is_some() && !files().any(|file| file.uses("Criterion")) {
+        files::warn("--criterion has no effect, as none of these analyses reads it; `-a slice` does");
+    }
+}
+
+impl<'a> Job<'a> {
+    pub fn load(sources: &'a Sources) -> Result<Self> {
+        let setup = Setup::new(sources)?;
+        let input = match sources.is_c() {
+            true => Project::compile(sources, Purpose::Analyses, setup.encoding, &setup.monitor)?
+                .only_program(&setup.monitor),
+            false => read_single(sources, false, &setup),
+        }?;
         input.warnings().iter().for_each(files::warn);
-        for file in catalog.own.iter().filter_map(Analysis::rule_file).filter(|_| input.stated.is_none()) {
-            function_names::notes(file, &input.program)
-                .iter()
-                .for_each(|note| files::tell(format_args!("note: {note}")));
-            for output in file.outputs.iter().filter(|output| output.columns.is_none()) {
-                files::warn(format_args!(
-                    "`{}` is not printed: a column is not of a type that the schema has",
-                    output.name
-                ));
-            }
+        setup.notes(&input).into_iter().for_each(files::tell);
+        let outputs = setup.catalog.own.iter().filter_map(Analysis::rule_file).flat_map(|file| &file.outputs);
+        for output in outputs.filter(|output| output.columns.is_none() && input.stated.is_none()) {
+            files::warn(format_args!(
+                "`{}` is not printed: a column is not of a type that the schema has",
+                output.name
+            ));
         }
-        Ok(Self { sources, input, catalog, monitor })
+        Ok(Self { sources, input, catalog: setup.catalog, monitor: setup.monitor })
     }
 
     pub fn analyses(&self) -> Result<Vec<Analysis>> {
         self.catalog.select(&self.input, &self.sources.analyses)
-    }
-
-    /// Says so if --criterion is given to no purpose.
-    pub fn check_criterion(&self, analyses: &[Analysis]) {
-        let files = || analyses.iter().flat_map(Analysis::with_dependencies).filter_map(Analysis::rule_file);
-        if self.sources.criterion.is_some() && !files().any(|file| file.uses("Criterion")) {
-            files::warn("--criterion has no effect, as none of these analyses reads it; `-a slice` does");
-        }
     }
 
     /// The one analysis that `command` is about.
@@ -164,6 +172,10 @@ impl<'a> Job<'a> {
 }
 
 impl Sources {
+    pub fn is_c(&self) -> bool {
+        self.files.iter().all(|path| c::is_c(path))
+    }
+
     pub fn options(&self) -> Options {
         Options {
             criterion: self.criterion.clone(),
@@ -196,12 +208,7 @@ fn refuse_to_overwrite(sources: &Sources) -> Result<()> {
     }
 }
 
-fn read_input(
-    sources: &Sources,
-    purpose: Purpose,
-    encoding: Option<&'static Encoding>,
-    monitor: &Monitor,
-) -> Result<Input> {
+fn refuse_missing(sources: &Sources) -> Result<()> {
     if let Some(missing) = sources.files.iter().find(|path| !path.exists() && *path != Path::new("-")) {
         let commands = ["diff", "why", "check", "facts", "run", "list", "new", "completions"];
         let siblings = fs::read_dir(files::parent_of(missing)).into_iter().flatten().flatten();
@@ -213,15 +220,21 @@ fn read_input(
         };
         return Err(Error::input(format!("cannot read {name}: there is no such file")).hint(hint));
     }
-    if sources.files.iter().all(|path| super::clang::is_c(path)) {
-        return super::clang::load(sources, purpose, encoding, monitor);
-    }
+    Ok(())
+}
+
+/// A toy program or a facts directory. `whole` also calls the procedures that `main` does not lead to.
+pub fn read_single(sources: &Sources, whole: bool, &Setup { encoding, ref monitor, .. }: &Setup) -> Result<Input> {
     let [path] = sources.files.as_slice() else {
         return Err(Error::input("a toy program or a facts directory is read alone")
             .help("only C and LLVM files link into one program"));
     };
-    if !(sources.entry.is_empty() && sources.model.is_empty() && sources.clang_flags.is_empty()) {
-        return Err(Error::input("--entry, --model and flags after `--` apply only to C"));
+    if !(sources.entry.is_empty()
+        && sources.model.is_empty()
+        && sources.program.is_none()
+        && sources.clang_flags.is_empty())
+    {
+        return Err(Error::input("--entry, --program, --model and flags after `--` apply only to C"));
     }
     if path.extension().is_some_and(|extension| extension == "dl") {
         return Err(
@@ -230,9 +243,7 @@ fn read_input(
     }
     let read = || match path.is_dir() {
         true => Input::from_facts(&read_directory(path, encoding)?),
-        false if purpose != Purpose::Analyses => {
-            Input::from_all_of_toy(&files::name_of(path), &files::read_text(path, encoding)?)
-        }
+        false if whole => Input::from_all_of_toy(&files::name_of(path), &files::read_text(path, encoding)?),
         false => Input::from_toy(&files::name_of(path), &files::read_text(path, encoding)?),
     };
     monitor.phase("load".into(), read, Input::describe)

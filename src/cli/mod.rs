@@ -2,7 +2,8 @@
 
 mod analyze;
 mod args;
-mod clang;
+mod c;
+mod check;
 mod diff;
 mod files;
 mod helper;
@@ -25,6 +26,8 @@ enum Outcome {
     Done = 0,
     /// A difference or a finding.
     Found = 1,
+    /// No finding, but a file could not be checked.
+    Incomplete = BAD_INPUT as isize,
 }
 
 const BAD_INPUT: u8 = 2;
@@ -52,7 +55,7 @@ fn dispatch(cli: Cli) -> Result<Outcome> {
         None => analyze::run(&cli.analyze),
         Some(Command::Diff(args)) => diff::run(args),
         Some(Command::Why(args)) => queries::why(args),
-        Some(Command::Check(args)) => queries::check(args),
+        Some(Command::Check(args)) => check::run(args),
         Some(Command::Facts(args)) => queries::facts(args),
         Some(Command::Run(args)) => tools::run(args),
         Some(Command::List(args)) => tools::list(args),

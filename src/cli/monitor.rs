@@ -11,7 +11,10 @@ use std::{
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{LIMIT_REACHED, files, progress::progress};
+use super::{
+    LIMIT_REACHED, files,
+    progress::{progress, share},
+};
 use crate::{
     error::Error,
     report::{Palette, text},
@@ -58,7 +61,12 @@ impl Monitor {
                 if started.elapsed() > QUIET && !phases.is_empty() && std::io::stderr().is_terminal() {
                     let style = ProgressStyle::with_template("{spinner} {wide_msg}").expect("the template is valid");
                     let spinner = spinner.get_or_insert_with(|| ProgressBar::new_spinner().with_style(style));
-                    spinner.set_message(format!("{} ({} s)", phases.join(", "), started.elapsed().as_secs()));
+                    spinner.set_message(format!(
+                        "{} ({}{} s)",
+                        phases.join(", "),
+                        share(),
+                        started.elapsed().as_secs()
+                    ));
                     spinner.tick();
                 }
             }

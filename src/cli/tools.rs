@@ -66,7 +66,7 @@ impl Console for Terminal {
 }
 
 pub fn run(args: &Run) -> Result<Outcome> {
-    if super::clang::is_c(&args.file) || args.file.is_dir() {
+    if super::c::is_c(&args.file) || args.file.is_dir() {
         return Err(Error::input("`run` runs toy programs only"));
     }
     let text = files::read_text(&args.file, files::encoding(args.encoding.as_deref())?)?;

@@ -65,12 +65,13 @@ impl Input {
             entries: &[],
             models: &[],
             purpose: frontend::llvm::Purpose::Analyses,
+            borrowed: &[],
             read_source: &|_| None,
         };
-        Self::link(&[(file.to_owned(), text.to_owned())], &request)
+        Self::link(&[(file, text)], &request)
     }
 
-    pub(crate) fn link(files: &[(String, String)], request: &frontend::llvm::Request<'_>) -> Result<Self> {
+    pub(crate) fn link(files: &[(&str, &str)], request: &frontend::llvm::Request<'_>) -> Result<Self> {
         let (mut program, memory) = frontend::llvm::read(files, request)?;
         datalog::solvers::points_to::resolve(&mut program, memory);
         program.type_literals();
@@ -87,6 +88,10 @@ impl Input {
     /// What the user should know about how the program was read, such as a call that can hold no procedure.
     pub fn warnings(&self) -> &[String] {
         &self.program.warnings
+    }
+
+    pub(crate) fn add_warnings(&mut self, warnings: Vec<String>) {
+        Arc::make_mut(&mut self.program).warnings.extend(warnings);
     }
 
     /// Solves an analysis of this program.

@@ -2,6 +2,7 @@
 
 mod analysis;
 mod catalog;
+mod chains;
 mod dependencies;
 mod input;
 mod method;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    Analysis, Definition, Input, Options, Results,
+    Analysis, Definition, Input, Options, Results, chains,
     dependencies::{Evaluation, Solved},
     relations,
     results::ByNode,
@@ -128,6 +128,14 @@ impl<'a> Prepared<'a> {
             }
             Definition::Extension(file, _) => {
                 let base = Results { facts: facts(), ..run.sets(&sets().problem)? };
+                if file.shows_sets() {
+                    let (output, _) = self.evaluation(&defaults).run(file, Database::default(), solved)?;
+                    return with_relations(
+                        file,
+                        &output,
+                        chains::results(file, self.input, &output, &sets().problem, base)?,
+                    );
+                }
                 let input = shown::holding_at_reads(file, &sets().problem, &base)?;
                 let (output, _) = self.evaluation(&defaults).run(file, input, solved)?;
                 let results = shown::results(file, self.input, &output, Some(sets().problem.confluence), base)?;

@@ -15,7 +15,7 @@ use crate::{
         values::{lattice::Lattice, trail::Story},
     },
     datalog::rules::runtime::Fact,
-    error::Result,
+    error::{Result, counted},
     program::{FlowGraph, NodeId, Program, Side, SiteId, VarId},
 };
 
@@ -30,6 +30,8 @@ pub struct Results {
     pub(crate) solver: Solver,
     /// The length of call strings, where it was limited.
     pub(crate) depth: Option<usize>,
+    /// How many procedures got shorter ones, as they would have had too many.
+    pub(crate) merged: usize,
     pub(crate) guarantee: Guarantee,
     pub(crate) meaning: Meaning,
     /// Whether its facts flow along paths, so that `why` can explain them.
@@ -104,6 +106,7 @@ impl Results {
             analysis: analysis.to_owned(),
             solver,
             depth: None,
+            merged: 0,
             guarantee: Guarantee::Exact,
             is_explainable: false,
             meaning,
@@ -178,12 +181,19 @@ impl Results {
     pub(crate) fn method(&self) -> String {
         match (self.solver, self.depth) {
             (Solver::BoundedCallStrings, Some(bound)) => format!("{}, bound {bound}", self.solver),
+            (_, Some(depth)) if self.merged > 0 => format!("{}, depth up to {depth}", self.solver),
             (_, Some(depth)) => format!("{}, depth {depth}", self.solver),
             (_, None) => self.solver.to_string(),
         }
     }
 
     pub(crate) fn warning(&self) -> Option<String> {
+        if let (1.., Some(depth)) = (self.merged, self.depth) {
+            let (name, count) = (&self.analysis, counted(self.merged, "procedure"));
+            return Some(format!(
+                "`{name}` merges the contexts of {count} that would have too many. It is still true of every run; --depth {depth} merges none"
+            ));
+        }
         (self.guarantee == Guarantee::Partial).then(|| {
             format!(
                 "`{}` leaves out the paths with more than {} pending calls, so it may not be true of every run",

@@ -17,7 +17,7 @@ use crate::{
     datalog,
     error::{Error, Result},
     program::{Direction, FlowGraph, NodeId, Program, Side},
-    solver::{contexts, ide, intraprocedural, paths, policy::Policy, sliced, symbolic, widening::MAX_PASSES},
+    solver::{contexts, fitting, ide, intraprocedural, paths, policy::Policy, sliced, symbolic, widening::MAX_PASSES},
 };
 
 /// The length of call strings on a lattice that is not finite, unless the user gives one.
@@ -144,7 +144,10 @@ impl<'a> Run<'a> {
         let problem = ValueProblem::new(domain, self.graph.clone());
         let shape = Shape { finite: D::FINITE, distributive: false, bound_factor: None };
         let method = self.method(&shape)?;
-        if D::WIDENS && self.options.limit.is_none() && matches!(method, Method::Contexts(Policy::Suffix(_))) {
+        if D::WIDENS
+            && self.options.limit.is_none()
+            && matches!(method, Method::Contexts(Policy::Suffix(_) | Policy::Fitted(_)))
+        {
             self.work.limit *= MAX_PASSES as u64;
         }
         let Some((site, side, variable)) = self.options.question else {
@@ -183,7 +186,7 @@ impl<'a> Run<'a> {
             (Solver::Intraprocedural, _) => return Ok(Method::Intraprocedural),
             (Solver::Paths, _) => return Ok(Method::Paths),
             (Solver::CallStrings, None) if shape.finite => Policy::Represented,
-            (Solver::CallStrings, depth) => Policy::Suffix(depth.unwrap_or(DEFAULT_DEPTH)),
+            (Solver::CallStrings, depth) => depth.map_or(Policy::Fitted(DEFAULT_DEPTH), Policy::Suffix),
             (Solver::BoundedCallStrings, depth) => {
                 Policy::Bounded(depth.or(self.sufficient_bound(shape)).ok_or_else(|| {
                     let name = &self.analysis.name;
@@ -211,13 +214,21 @@ impl<'a> Run<'a> {
         let (depth, guarantee) = match how {
             None | Some((Method::Paths, _)) => (None, Guarantee::Exact),
             Some((Method::Intraprocedural, _)) => (None, Guarantee::Safe),
-            Some((Method::Contexts(Policy::Suffix(depth)), _)) => (Some(depth), Guarantee::Safe),
+            Some((Method::Contexts(Policy::Suffix(depth) | Policy::Fitted(depth)), _)) => {
+                (Some(depth), Guarantee::Safe)
+            }
             Some((Method::Contexts(policy), shape)) => {
                 let bound = if let Policy::Bounded(bound) = policy { Some(bound) } else { None };
                 let too_short = dropped && self.sufficient_bound(shape).is_none_or(|enough| bound < Some(enough));
                 let complete = if shape.distributive { Guarantee::Exact } else { Guarantee::Safe };
                 (bound, if too_short { Guarantee::Partial } else { complete })
             }
+        };
+        let merged = match how {
+            Some((Method::Contexts(Policy::Fitted(depth)), _)) => {
+                fitting::depths(self.graph, depth).iter().filter(|it| **it < depth).count()
+            }
+            _ => 0,
         };
         let solved = Arc::new((problem, values));
         let observer = |observe: fn(&P, _, &P::Value) -> Observation| {
@@ -229,7 +240,7 @@ impl<'a> Run<'a> {
         };
         let (values, by_node) =
             (by_site(self.graph, observer(P::observe), merger(&meaning)), Box::new(observer(P::observe_all)));
-        Ok(Results { depth, guarantee, contexts, context_count, by_node, ..self.results(meaning, values) })
+        Ok(Results { depth, merged, guarantee, contexts, context_count, by_node, ..self.results(meaning, values) })
     }
 
     fn summaries(self, problem: &Arc<SetProblem>, summaries: Summaries, meaning: Meaning) -> Results {

@@ -9,10 +9,10 @@ use crate::{
         Observation,
         sets::{Confluence, SetProblem},
     },
-    collections::{FactSet, Grouped},
+    collections::Grouped,
     datalog::{Kind, RuleFile, rules::runtime::Database},
     error::{Error, Result},
-    program::{Direction, FactId, Side, VarId},
+    program::{Direction, Side},
 };
 
 /// How many pairs of a read and a fact may be handed to the rules.
@@ -21,9 +21,7 @@ const MAX_ROWS: usize = 30_000_000;
 /// The rows of `HoldsAtRead`.
 pub fn holding_at_reads(file: &RuleFile, problem: &SetProblem, base: &Results) -> Result<Database> {
     let (program, facts) = (base.program(), &base.facts);
-    let about = problem.facts.info.iter_enumerated().flat_map(|(id, fact)| fact.about.iter().map(move |&x| (x, id)));
-    let about: Grouped<VarId, FactId> = Grouped::new(about);
-    let about: Vec<FactSet> = program.variables.keys().map(|x| about[x].iter().copied().collect()).collect();
+    let about = super::chains::facts_about(problem);
 
     let mut reads = Vec::new();
     for (id, site) in program.sites.iter_enumerated() {
@@ -36,7 +34,8 @@ pub fn holding_at_reads(file: &RuleFile, problem: &SetProblem, base: &Results) -
     let rows: usize = reads.iter().map(|(.., found)| found.len()).sum();
     if rows > MAX_ROWS {
         let message = format!("`{}` needs {rows} pairs of a read and a fact; the limit is {MAX_ROWS}", file.name);
-        return Err(Error::limit(message).help("analyse a part of the program with --entry"));
+        return Err(Error::limit(message)
+            .help("analyse a part of the program with --entry, or derive `ShowsHolding`, which takes whole sets"));
     }
     let mut input = Database::default();
     for (node, variable, found) in reads {

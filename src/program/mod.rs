@@ -12,6 +12,7 @@ mod expr;
 mod flow_graph;
 pub mod memory;
 mod node;
+mod outline;
 mod print;
 mod variable;
 
@@ -133,6 +134,8 @@ pub struct Procedure {
     pub borrows: Vec<VarId>,
     /// The first procedure that was made of the same function, if this is another.
     pub copy_of: Option<ProcId>,
+    /// `check` looks into it only for its callers' sake.
+    pub is_borrowed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

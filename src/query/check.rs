@@ -2,7 +2,6 @@
 
 use itertools::Itertools;
 use rayon::prelude::*;
-use serde::Serialize;
 
 use super::{
     finding::Finding,
@@ -17,53 +16,15 @@ use crate::{
     datalog::{Report, rules::tables::Field},
     engine::{Analysis, Input, Options, Prepared, Relation, Results, SetInstance},
     error::{Error, Result},
-    program::{Direction, Language, Program, SiteId},
+    program::{Direction, Program, SiteId},
     search::{Flow, protocol::Protocol, search, story::Step},
 };
 
 const FINDINGS_PER_ORIGIN: usize = 3;
 
-/// How much of the program `check` has looked at.
-#[derive(Serialize)]
-pub struct Coverage {
-    pub checked: usize,
-    /// Those with a body, checked or not.
-    pub total: usize,
-    /// Those whose search ran out of steps before their end.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub unfinished: Vec<String>,
-    /// How many candidates could be neither confirmed nor refuted.
-    #[serde(skip)]
-    pub unconfirmed: usize,
-    /// How many more checkers `--all` would run, if none was asked for by name.
-    #[serde(skip)]
-    pub further: usize,
-    #[serde(skip)]
-    pub noun: &'static str,
-}
-
-impl Coverage {
-    /// `sites` are those whose findings are reported.
-    pub fn new(program: &Program, sites: &[SiteId], checked: &Checked, further: usize) -> Self {
-        let shown = sites.iter().filter_map(|&site| program.function_of(program.sites[site].procedure));
-        let reached = program.reached_functions();
-        Self {
-            checked: shown.unique().filter(|function| reached.contains(function)).count(),
-            total: program.procedures.keys().filter_map(|id| program.function_of(id)).unique().count()
-                + program.left_out,
-            unfinished: checked.unfinished.clone(),
-            unconfirmed: checked.unconfirmed.len(),
-            further,
-            noun: if program.language == Language::C { "function" } else { "procedure" },
-        }
-    }
-}
-
-/// What the checkers have found, in the order of the source.
+/// What the checkers have found in one program.
 pub struct Checked {
     pub findings: Vec<Finding>,
-    /// The candidates that could be neither confirmed nor refuted.
-    pub unconfirmed: Vec<Finding>,
     /// The functions whose search ran out of steps before their end.
     pub unfinished: Vec<String>,
 }
@@ -95,13 +56,7 @@ pub fn check(input: &Input, checkers: &[Analysis], options: &Options) -> Result<
             |procedure| input.program.function_of(procedure).map_or("main", |it| &input.program.procedures[it].name);
         unfinished.extend(cut.into_iter().map(|procedure| name(procedure).to_owned()));
     }
-    let unfinished = unfinished.into_iter().sorted().dedup().collect();
-    let place = |step: &PathStep| (step.file.clone(), step.line, step.column);
-    all.sort_by_cached_key(|it| {
-        (it.file.clone(), it.line, it.column, it.rule.clone(), it.message.clone(), it.caller.as_ref().map(place))
-    });
-    let (findings, unconfirmed) = all.into_iter().partition(|finding| finding.is_confirmed);
-    Ok(Checked { findings, unconfirmed, unfinished })
+    Ok(Checked { findings: all, unfinished })
 }
 
 fn findings(input: &Input, checker: &Analysis, options: &Options) -> Result<Vec<Finding>> {

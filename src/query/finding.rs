@@ -21,6 +21,11 @@ pub struct Finding {
     /// Where else the value from the same origin is used.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub also: Vec<PathStep>,
+    /// The same for as long as its statement and its function are. A number tells equal ones apart.
+    pub fingerprint: String,
+    /// Several values can be lost at one place.
+    #[serde(skip)]
+    pub is_loss: bool,
     #[serde(skip)]
     pub site: SiteId,
     /// Whether its path is known to be possible, as far as its conditions were followed.
@@ -50,6 +55,8 @@ impl Finding {
             path,
             caller: None,
             also: Vec::new(),
+            is_loss: false,
+            fingerprint: String::new(),
             site,
             is_confirmed: true,
         }

@@ -132,7 +132,9 @@ pub fn findings(input: &Input, markers: &[Marker<'_>]) -> Result<(Vec<Finding>, 
         let Some(finding) = finding(program, &markers[fault.ban.checker], fault) else { continue };
         if protocol.losses.contains(&fault.ban) {
             // There are often many ways to lose one value.
-            findings.extend(lost.insert((fault.ban.checker, line(fault.cause))).then_some(finding));
+            findings.extend(
+                lost.insert((fault.ban.checker, line(fault.cause))).then_some(Finding { is_loss: true, ..finding }),
+            );
             continue;
         }
         // One use can be two mistakes only if they differ both in where the value comes from and in who uses it.
@@ -155,7 +157,10 @@ fn finding(program: &Program, marker: &Marker<'_>, fault: &Fault) -> Option<Find
         None => fault.ban.message.replace(" in `{}`", "").replace("`{}`", "a value").replace("{}", "a value"),
     };
     let (path, site, depth) = found_path(program, &fault.steps, fault.ban.note)?;
-    let caller = program.site_of(fault.caller).filter(|caller| *caller != site).map(|it| PathStep::at(program, it));
+    let caller = program
+        .site_of(fault.caller)
+        .filter(|caller| *caller != site)
+        .map(|it| PathStep { note: "by way of this call".to_owned(), ..PathStep::at(program, it) });
     let finding = Finding::new(program, marker.name, site, message, path, depth);
     Some(Finding { caller, is_confirmed: fault.is_confirmed, ..finding })
 }

@@ -6,6 +6,8 @@ pub mod finding;
 mod marks;
 pub mod path;
 mod search;
+pub mod survey;
+pub mod triage;
 pub mod why;
 mod why_value;
 mod wording;

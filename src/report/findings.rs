@@ -8,7 +8,8 @@ use serde_json::json;
 use super::{Palette, json::document, paint, printable};
 use crate::{
     error::counted,
-    query::{check::Coverage, finding::Finding},
+    program::Language,
+    query::{finding::Finding, survey::Survey},
 };
 
 /// Where else the finding's value is used.
@@ -16,7 +17,8 @@ pub(super) fn other_places(finding: &Finding) -> String {
     finding.also.iter().map(|step| format!("{}:{}", step.file, step.line)).dedup().join(", ")
 }
 
-pub fn text(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, palette: Palette) -> io::Result<()> {
+pub fn text(out: &mut dyn Write, survey: &Survey, palette: Palette) -> io::Result<()> {
+    let (findings, coverage) = (&survey.findings, survey.coverage());
     for finding in findings {
         // The line to mend is the one in the caller.
         let (file, line, column) = finding
@@ -39,32 +41,61 @@ pub fn text(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, pale
         }
         writeln!(out)?;
     }
+    let new = if survey.left_out.baseline > 0 { "new " } else { "" };
     match findings.iter().filter(|finding| finding.is_confirmed).count() {
-        0 => writeln!(out, "No findings."),
-        count => writeln!(out, "{}.", counted(count, "finding")),
+        0 if !survey.skipped.is_empty() => writeln!(out, "No {new}findings in the files that could be checked."),
+        0 => writeln!(out, "No {new}findings."),
+        count => writeln!(out, "{}.", counted(count, &format!("{new}finding"))),
     }?;
-    if coverage.unconfirmed > 0 {
+    let left_out = &survey.left_out;
+    let reasons = [
+        (left_out.baseline, "in the baseline"),
+        (left_out.ignored, "ignored by a comment"),
+        (left_out.excluded, "in excluded files"),
+    ];
+    let reasons = reasons.iter().filter(|it| it.0 > 0).map(|(count, reason)| format!("{count} {reason}")).join(", ");
+    if !reasons.is_empty() {
+        writeln!(out, "Not shown: {reasons}.")?;
+    }
+    if !survey.skipped.is_empty() {
+        let names = survey.skipped.iter().map(|it| &it.file).unique().collect_vec();
+        writeln!(
+            out,
+            "{} could not be checked: {}.",
+            counted(names.len(), "file"),
+            printable(&names.iter().join(", "))
+        )?;
+    }
+    if survey.unconfirmed > 0 {
         let hint = if findings.iter().all(|finding| finding.is_confirmed) { "; --unconfirmed lists them" } else { "" };
-        writeln!(out, "{} could be neither confirmed nor refuted{hint}.", counted(coverage.unconfirmed, "candidate"))?;
+        writeln!(out, "{} could be neither confirmed nor refuted{hint}.", counted(survey.unconfirmed, "candidate"))?;
     }
     if !coverage.unfinished.is_empty() {
         let names = coverage.unfinished.iter().map(|name| format!("`{name}`")).join(", ");
         writeln!(out, "The search ran out of steps in {}.", printable(&names))?;
     }
     let part = if coverage.checked < coverage.total { format!("{} of ", coverage.checked) } else { String::new() };
-    let more = if coverage.further > 0 {
-        format!(" --all runs {}.", counted(coverage.further, "more checker"))
+    let more = if survey.further > 0 {
+        format!(" --all runs {}.", counted(survey.further, "more checker"))
     } else {
         String::new()
     };
-    writeln!(out, "Checked {part}{}.{more}", counted(coverage.total, coverage.noun))
+    writeln!(
+        out,
+        "Checked {part}{}.{more}",
+        counted(coverage.total, if survey.outline.language == Language::C { "function" } else { "procedure" })
+    )
 }
 
-pub fn json(out: &mut dyn Write, findings: &[Finding], coverage: &Coverage, warnings: &[String]) -> io::Result<()> {
-    let (findings, listed): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| finding.is_confirmed);
-    let unconfirmed = json!({"count": coverage.unconfirmed, "listed": listed});
-    document(
-        out,
-        &json!({"warnings": warnings, "findings": findings, "functions": coverage, "unconfirmed": unconfirmed}),
-    )
+pub fn json(out: &mut dyn Write, survey: &Survey) -> io::Result<()> {
+    let (findings, listed): (Vec<_>, Vec<_>) = survey.findings.iter().partition(|finding| finding.is_confirmed);
+    let whole = json!({
+        "warnings": survey.warnings.iter().collect_vec(),
+        "findings": findings,
+        "functions": survey.coverage(),
+        "unconfirmed": {"count": survey.unconfirmed, "listed": listed},
+        "left_out": survey.left_out,
+        "skipped": survey.skipped,
+    });
+    document(out, &whole)
 }

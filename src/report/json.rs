@@ -56,6 +56,9 @@ pub fn results(out: &mut dyn Write, all: &[Results], selection: &Selection) -> i
     for (index, results) in all.iter().filter(|results| results.has_nodes).enumerate() {
         write!(out, "{}\n  {{", if index > 0 { "," } else { "" })?;
         write!(out, r#""analysis": {}, "solver": "{}", "#, json!(results.analysis), results.solver)?;
+        if results.merged > 0 {
+            write!(out, r#""merged": {}, "#, results.merged)?;
+        }
         write!(out, r#""depth": {}, "guarantee": {}, "nodes": "#, json!(results.depth), json!(results.guarantee))?;
         list(out, selection.sites.iter().map(|&site| node(results, site)))?;
         for show in &selection.show {

@@ -259,7 +259,7 @@ impl<'a> Code<'a> {
                 (Some(pointer), Some(signature)) => {
                     let count = |it: &ProcId| self.memory.procedures[it].arguments.len();
                     let fits = |it: &&ProcId| signature.as_ref().is_none_or(|own| own.arguments.len() == count(it));
-                    Some(held[&pointer].iter().filter(fits).copied().collect_vec())
+                    Some(held[&pointer].iter().filter(fits).take(MAX_TARGETS + 1).copied().collect_vec())
                         .filter(|it| it.len() <= MAX_TARGETS)?
                 }
                 _ => call.callees.iter().copied().filter(|&it| !self.is_outside(it)).collect(),

@@ -59,7 +59,9 @@ impl Search<'_> {
     fn step(&mut self, id: NodeId, mut state: State, next: &mut Vec<(Option<NodeId>, State)>) {
         let (code, node) = (self.code, &self.code.nodes[id]);
         (self.steps, self.node) = (self.steps + 1, id);
-        self.covered.insert(id.into());
+        if code.is_small() {
+            self.covered.insert(id.into());
+        }
         let role = code.roles.get(&id).copied();
         if node.call().is_some() {
             self.keep_resume_point(&mut state);

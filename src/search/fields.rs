@@ -6,7 +6,7 @@ use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{
-    collections::{Interner, closure},
+    collections::{FactSet, Interner, closure},
     program::{
         Expr, ExprId, Exprs, Node, ProcId, VarId,
         memory::{Memory, ObjectId, Storage},
@@ -19,6 +19,24 @@ pub struct FieldId(pub usize);
 impl FieldId {
     /// What a bare pointer leads to, as in `*out`.
     pub const NONE: Self = Self(0);
+}
+
+/// Sets share their parts, so those of many callers cost little more than their callee's.
+#[derive(Clone, Default)]
+pub struct FieldSet(FactSet);
+
+impl FieldSet {
+    pub fn contains(&self, field: FieldId) -> bool {
+        self.0.contains(field.0.into())
+    }
+
+    pub fn insert(&mut self, field: FieldId) {
+        self.0.absorb(&FactSet::one(field.0.into()));
+    }
+
+    pub fn absorb(&mut self, other: &Self) {
+        self.0.absorb(&other.0);
+    }
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -90,10 +108,6 @@ impl<'a> Fields<'a> {
         Self { memory, all, of_address }
     }
 
-    pub fn len(&self) -> usize {
-        self.all.len()
-    }
-
     pub fn of(&self, address: ExprId) -> FieldId {
         self.of_address.get(&address).copied().unwrap_or(FieldId::NONE)
     }
@@ -122,7 +136,7 @@ impl<'a> Fields<'a> {
         &self,
         exprs: &Exprs,
         nodes: impl Iterator<Item = &'n Node> + Clone,
-    ) -> FxHashMap<ExprId, Vec<ProcId>> {
+    ) -> FxHashMap<ExprId, Arc<[ProcId]>> {
         let assigned =
             nodes.clone().flat_map(|node| &node.assignments).map(|it| (Holder::Variable(it.target), it.value));
         let stored = self.memory.stores.iter().map(|it| (Holder::Field(self.of(it.address)), it.value.operand()));
@@ -137,11 +151,15 @@ impl<'a> Fields<'a> {
                 sources.entry(holder).or_default().insert(source);
             }
         }
-        let targets = |called| {
-            let all = closure(self.holders(exprs, called), |it| sources.get(&it).into_iter().flatten().copied());
-            let functions = all.into_iter().filter_map(|it| if let Holder::Itself(it) = it { Some(it) } else { None });
-            (called, functions.sorted().collect())
+        let mut known: FxHashMap<Vec<Holder>, Arc<[ProcId]>> = FxHashMap::default();
+        let find = |from: &Vec<Holder>| {
+            let all = closure(from.iter().copied(), |it| sources.get(&it).into_iter().flatten().copied());
+            all.into_iter()
+                .filter_map(|it| if let Holder::Itself(it) = it { Some(it) } else { None })
+                .sorted()
+                .collect()
         };
+        let targets = |called| (called, known.entry(self.holders(exprs, called)).or_insert_with_key(find).clone());
         nodes.filter_map(|node| node.call()?.target).unique().map(targets).collect()
     }
 }

@@ -108,6 +108,7 @@ struct Search<'a> {
     faults: Vec<Fault>,
     losses: Vec<Fault>,
     holding: flows::Holding,
+    /// In a small program, the nodes that a path has passed.
     covered: FixedBitSet,
     entered: FxHashSet<ProcId>,
     skipped: FxHashSet<ProcId>,

@@ -85,7 +85,7 @@ impl Search<'_> {
     fn has_asked_after(&self, state: &State, call: NodeId, origin: &Origin) -> bool {
         let (code, mut asks) = (self.code, false);
         let is_written =
-            |at| code.callees(call).iter().any(|&it| self.summaries[it].writes.contains(code.fields.of(at).0));
+            |at| code.callees(call).iter().any(|&it| self.summaries[it].writes.contains(code.fields.of(at)));
         let is_after =
             |step: &&Step| matches!(step.event, Event::Takes(true)) && step.stack.iter().all(|it| it.0 != call);
         for step in state.trace.iter().take_while(|step| step.tick > origin.tick).filter(is_after) {

@@ -58,7 +58,12 @@ pub fn search(
     let code = Code::new(program, &no_memory, plain);
     let summaries = summarize(&code, protocol);
     let (mut carriers, is_small) = (Carriers::new(&code, protocol), code.is_small());
-    let first = program.first_nodes();
+    // Those that the front end starts, without the ones that were added so that all are reached.
+    let called = code.members[program.main].iter().flat_map(|&it| code.nodes[it].callees());
+    let first = match program.language {
+        Language::C => called.map(|&callee| program.procedures[callee].entry).collect(),
+        _ => program.first_nodes(),
+    };
     carriers.find_yielding(protocol, |carriers, root| {
         let limits = Limits { steps: Limits::CONFIRMING.steps, ..Limits::THRIFTY };
         let run = || search_from(&code, (protocol, None), (&summaries, carriers), (root, &first), limits);
@@ -85,14 +90,14 @@ pub fn search(
         }
         (root, found)
     };
-    let is_function = |it: &ProcId| program.function_of(*it) == Some(*it);
+    let is_function = |it: &ProcId| program.function_of(*it) == Some(*it) && !program.procedures[*it].is_borrowed;
     // With entries that the user has named, the other functions are not wanted.
     let named =
         (program.language == Language::C && code.memory.covers_all_from.is_none()).then(|| program.reached_functions());
     let is_reached = |it: &ProcId| named.as_ref().is_none_or(|reached| reached.contains(it));
     let mut left: Vec<ProcId> = program.procedures.keys().filter(is_function).filter(is_reached).collect();
     let mut roots = match &code.memory.entries[..] {
-        entries @ [_, ..] => entries.to_vec(),
+        entries @ [_, ..] => entries.iter().copied().filter(|&it| !program.procedures[it].is_borrowed).collect(),
         [] => vec![program.main],
     };
     // In a large program, callers see too little of their callees.
@@ -100,7 +105,7 @@ pub fn search(
     let (mut outcome, mut covered) = (Outcome::default(), FixedBitSet::with_capacity(code.nodes.len()));
     let (mut seen, mut in_part, mut skipped) = (FxHashSet::default(), FxHashSet::default(), FxHashSet::default());
     let original = |it: &ProcId| program.function_of(*it).unwrap_or(*it);
-    while !roots.is_empty() {
+    loop {
         roots = roots.into_iter().unique().sorted_by_key(|&it| std::cmp::Reverse(code.members[it].len())).collect();
         let chosen: FxHashSet<&ProcId> = roots.iter().collect();
         left.retain(|it| !chosen.contains(it));
@@ -132,7 +137,8 @@ pub fn search(
         // Callers go first. In a cycle, any member will do.
         roots = wanted.iter().copied().filter(|it| !called.contains(it)).collect();
         if roots.is_empty() {
-            roots.extend(wanted.first());
+            let Some(&any) = wanted.first() else { break };
+            roots.push(any);
         }
     }
     // The graph that the flow problem is solved on has edges for these which the search takes in other ways.
@@ -172,7 +178,7 @@ fn search_from(
         reported: Default::default(),
         faults: Vec::new(),
         holding: Default::default(),
-        covered: FixedBitSet::with_capacity(code.nodes.len()),
+        covered: FixedBitSet::with_capacity(if code.is_small() { code.nodes.len() } else { 0 }),
         entered: Default::default(),
         skipped: Default::default(),
     };

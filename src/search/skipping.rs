@@ -138,7 +138,7 @@ impl Search<'_> {
         };
         let globals = state.globals.iter().copied().filter(is_named);
         let by_name = crate::collections::closure(globals, |it| held(it).filter(is_known));
-        let writes = |field: FieldId| summary.is_none_or(|it| it.writes.contains(field.0));
+        let writes = |field: FieldId| summary.is_none_or(|it| it.writes.contains(field));
         state.is_pristine &= summary.is_none();
         for &root in given.union(&by_name) {
             if !state.watched.is_empty() {

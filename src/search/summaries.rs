@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 
-use fixedbitset::FixedBitSet;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
@@ -11,7 +10,7 @@ use typed_index_collections::TiVec;
 use super::{
     carriers::compared,
     code::{Address, Code},
-    fields::FieldId,
+    fields::{FieldId, FieldSet},
     protocol::{Change, Label, Nature, Protocol},
 };
 use crate::{
@@ -56,7 +55,7 @@ pub struct Summary {
     pub effects: Interner<(AccessPath, Effect)>,
     /// How many of those are marks.
     pub marking: usize,
-    pub writes: FixedBitSet,
+    pub writes: FieldSet,
     /// It leads to unknown code, which may write any field.
     pub writes_any: bool,
     /// The spreading marks that may arise in it.
@@ -89,7 +88,7 @@ pub fn summarize(code: &Code<'_>, protocol: &Protocol) -> TiVec<ProcId, Summary>
     for members in order.iter().map(|members| members.iter().map(|&it| ProcId::from(it)).collect_vec()) {
         let mut whole = all[members[0]].clone();
         for other in members.iter().chain(members.iter().flat_map(|&it| &callees[it])).map(|&it| &all[it]) {
-            whole.writes.union_with(&other.writes);
+            whole.writes.absorb(&other.writes);
             whole.writes_any |= other.writes_any;
             whole.gives = whole.gives.iter().chain(&other.gives).copied().unique().collect();
         }
@@ -231,7 +230,7 @@ impl Summarizer<'_> {
     /// What the procedure's own nodes do.
     fn own(&self, procedure: ProcId, protocol: &Protocol) -> Summary {
         let (code, exprs) = (self.code, &self.code.program.exprs);
-        let mut summary = Summary { writes: FixedBitSet::with_capacity(code.fields.len()), ..Summary::default() };
+        let mut summary = Summary::default();
         let tested = if protocol.follows_zeros() { self.tested(procedure) } else { Vec::new() };
         for &node in &code.members[procedure] {
             let mut effects = protocol.bans[node]
@@ -247,7 +246,7 @@ impl Summarizer<'_> {
             }
             for store in code.stores(node) {
                 let field = code.fields.of(store.address);
-                summary.writes.insert(field.0);
+                summary.writes.insert(field);
                 let is_scalar = matches!((store.value, store.extent), (Stored::Value(_), Extent::Bytes(_)));
                 effects.extend((!is_scalar).then_some((store.address, Effect::Fills)));
                 summary.counts.extend(self.takes_one(store.value.operand()).then_some(field));

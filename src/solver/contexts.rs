@@ -3,7 +3,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use typed_index_collections::TiSlice;
+
 use super::{
+    fitting,
     policy::{Key, Policy},
     widening::{Widener, narrowing},
 };
@@ -40,6 +43,8 @@ struct Instance<V> {
 struct Solver<'a, P: Problem> {
     problem: &'a P,
     policy: Policy,
+    /// For a fitted policy, the length of each procedure's strings.
+    depths: Option<&'a TiSlice<ProcId, usize>>,
     work: &'a mut Work,
     keys: Interner<(ProcId, Key<P::Value>)>,
     instances: Vec<Instance<P::Value>>,
@@ -52,9 +57,12 @@ struct Solver<'a, P: Problem> {
 
 pub fn solve<P: Problem>(problem: &P, policy: Policy, work: &mut Work) -> Result<Table<P::Value>, Exhausted> {
     let mut lasting = Interner::default();
+    let depths = if let Policy::Fitted(depth) = policy { Some(fitting::depths(problem.graph(), depth)) } else { None };
+    let depths = depths.as_deref();
     narrowing(|widener| {
         let ((keys, instances, pending), lasting) = (Default::default(), &mut lasting);
-        let mut solver = Solver { problem, policy, work, keys, instances, pending, dropped: false, widener, lasting };
+        let mut solver =
+            Solver { problem, policy, depths, work, keys, instances, pending, dropped: false, widener, lasting };
         let start = problem.start();
         solver.enter(problem.graph().main(), policy.root(&start), &start, None)?;
         while let Some((_, context)) = solver.pending.pop() {
@@ -91,7 +99,8 @@ impl<P: Problem> Solver<'_, P> {
             .for_each(|&next| self.send(context, next, &after, graph.position(next) <= position));
         for &callee in graph.callees(node) {
             let entry = problem.enter(callee, &after);
-            let Some(key) = self.policy.extend((context, &self.keys[context].1), node, &entry) else {
+            let policy = self.depths.map_or(self.policy, |depths| Policy::Suffix(depths[callee]));
+            let Some(key) = policy.extend((context, &self.keys[context].1), node, &entry) else {
                 self.dropped = true;
                 continue;
             };

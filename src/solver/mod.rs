@@ -1,6 +1,7 @@
 //! The imperative solvers. They know the problem trait, and nothing of any rule or of crepe.
 
 pub mod contexts;
+pub mod fitting;
 pub mod ide;
 pub mod intraprocedural;
 pub mod paths;

@@ -8,6 +8,8 @@ use crate::program::NodeId;
 pub enum Policy {
     /// By the last so many call sites. None at all ignores contexts.
     Suffix(usize),
+    /// The same, but by fewer where a procedure would have too many.
+    Fitted(usize),
     /// By the whole call string, dropping those that are longer than this.
     Bounded(usize),
     /// By the whole call string, where strings that bring the same value to an entry are represented by one of them
@@ -29,7 +31,7 @@ pub enum Key<V> {
 impl Policy {
     pub fn root<V: Clone>(self, start: &V) -> Key<V> {
         match self {
-            Self::Suffix(_) => Key::Sites(SmallVec::new()),
+            Self::Suffix(_) | Self::Fitted(_) => Key::Sites(SmallVec::new()),
             Self::Bounded(_) => Key::Extension(0, 0, None),
             Self::Represented | Self::EntryValue => Key::Value(start.clone()),
         }

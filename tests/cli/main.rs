@@ -14,6 +14,7 @@ mod manual;
 #[cfg(target_os = "linux")]
 mod model;
 mod paths;
+mod projects;
 mod rules;
 mod scale;
 mod shipped;

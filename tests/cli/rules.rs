@@ -170,3 +170,13 @@ fn the_helper_is_built_for_this_machine_whatever_cargo_is_told() {
     std::fs::write(directory.path().join("own.dl"), rules).unwrap();
     finish(&mut attempt()).fails(2, &["could not build", "no_such_symbol"]);
 }
+
+/// The stored files list each pair, and the shipped ones take whole sets.
+#[test]
+fn chains_by_sets_equal_chains_by_pairs() {
+    let programs = crate::files_in("programs", "toy").into_iter().chain(["tests/c/ir/sample-19.ll".into()]);
+    for (program, name) in programs.flat_map(|program| ["use-def", "def-use"].map(|name| (program.clone(), name))) {
+        let result = |rules: &str| crate::run(&format!("{} -a {name} {rules} --format json", program.display())).json();
+        assert_eq!(result(""), result(&format!("--rules tests/stored/format-1/{name}.dl")), "{}", program.display());
+    }
+}

@@ -45,3 +45,15 @@ fn a_path_through_exponentially_many_calls_steps_over_them() {
         ["step", "over", "step"]
     );
 }
+
+/// Two levels of many calls make too many call strings for `wide`, and few for `id`.
+#[test]
+fn a_value_domain_merges_only_the_contexts_that_would_explode() {
+    let (outer, inner, body) = ("call middle; ".repeat(200), "call wide; ".repeat(200), "g := 1; ".repeat(100));
+    let program = format!(
+        "main() {{ {outer} a := id(2); b := id(3); done: skip }} middle() {{ {inner} }} wide() {{ {body} }} id(x) {{ return x }}"
+    );
+    let report = run_on(program, "- -a constants --at done --format json").json();
+    assert_eq!(report["results"][0]["nodes"][0]["in"], serde_json::json!({"a": 2, "b": 3, "g": 1}));
+    assert!(report["results"][0]["merged"] == 1 && report["warnings"][0].as_str().unwrap().contains("merges the contexts"));
+}

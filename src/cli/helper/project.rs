@@ -9,12 +9,12 @@ use std::{
 };
 
 use serde_json::Value as Json;
-use sha2::{Digest, Sha256};
 
 use super::diagnostics;
 use crate::{
     cli::files,
     datalog::rules::language::{generate::Module, source::Source},
+    digest::digest,
     error::{Error, Result},
 };
 
@@ -47,18 +47,11 @@ const LIBRARY: &str = concat!(
     "}\n",
 );
 
-fn fingerprint(parts: &[&str]) -> String {
-    let digest = parts.iter().fold(Sha256::new(), |hash, part| hash.chain_update(part)).finalize();
-    digest[..12].iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
 fn cache() -> Result<PathBuf> {
-    let chosen = std::env::var_os("IPDFA_CACHE").filter(|path| !path.is_empty()).map(PathBuf::from);
-    let root = chosen.or_else(|| Some(dirs::cache_dir()?.join(env!("CARGO_PKG_NAME"))));
-    let root = root.ok_or_else(|| {
+    let root = files::cache_folder().ok_or_else(|| {
         Error::input("there is no cache directory for compiled rules").help("name one in IPDFA_CACHE")
     })?;
-    Ok(std::path::absolute(&root).unwrap_or(root).join(fingerprint(&[MANIFEST, LIBRARY])))
+    Ok(root.join(digest([MANIFEST, LIBRARY])))
 }
 
 /// The helper for these rules, from the cache or newly built.
@@ -69,7 +62,7 @@ pub fn build(source: &Source, module: &Module) -> Result<PathBuf> {
         "#![allow(warnings)] use helper::{{lookup, runtime::*}}; {}fn main() {{ let _ = env!(\"RULES_KEY\"); helper::serve(run) }}\n",
         module.code
     );
-    let key = fingerprint(&[&main]);
+    let key = digest([&main]);
     let executable = project.join("built").join(format!("{key}{}", std::env::consts::EXE_SUFFIX));
     if executable.exists() {
         return Ok(executable);

@@ -43,7 +43,7 @@ impl RuleFile {
         Error::input(format!("{} {fault}", self.source.files[0].name))
     }
 
-    fn number(
+    pub fn number(
         &self,
         program: &Program,
         facts: Vec<Fact>,

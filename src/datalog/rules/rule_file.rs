@@ -27,6 +27,7 @@ pub type Runner = Box<dyn Fn(&Database, lookup::Results) -> Result<Database> + S
 const OF_PROBLEMS: [&str; 8] =
     ["AtStart", "Gens", "Kills", "Invalidates", "Flows", "Reports", "Hides", "WithinProcedures"];
 const OF_RESULTS: [&str; 2] = ["ShowsIn", "ShowsOut"];
+const OF_SETS: [&str; 2] = ["ShowsHolding", "ShowsAtOrigins"];
 const OF_LATTICES: [&str; 4] = ["Join", "Abstracts", "Computes", "Converts"];
 const OF_MARKS: [&str; 7] = ["Marks", "MarksResult", "Unmarks", "StartsMarked", "Spreads", "ByAddress", "OnSuccess"];
 const BANS: [&str; 4] = ["Forbids", "ForbidsLoss", "ForbidsEscape", "Rejects"];
@@ -100,6 +101,10 @@ impl RuleFile {
         self.uses("Reports") || self.uses("Warns") || self.marks_values()
     }
 
+    pub fn shows_sets(&self) -> bool {
+        OF_SETS.iter().any(|relation| self.uses(relation))
+    }
+
     pub fn marks_values(&self) -> bool {
         BANS.iter().any(|relation| self.uses(relation))
     }
@@ -153,7 +158,7 @@ impl RuleFile {
                 let message = format!("`{word}` needs the file to list its values");
                 Err(self.error_at(word, message).help("write a line such as `Element(\"even\");` for each"))
             }
-            _ if first_used(&OF_RESULTS).is_some() => Ok(Kind::Shows),
+            _ if first_used(&OF_RESULTS).is_some() || self.shows_sets() => Ok(Kind::Shows),
             _ if self.uses("Warns")
                 || self.marks_values()
                 || first_used(&OF_MARKS).is_some()
@@ -172,6 +177,16 @@ impl RuleFile {
             let error =
                 self.error_at(word, format!("`{word}` has no effect unless a rule says where the mark is a fault"));
             return Err(error.help("write a rule for `Forbids(n, e, \"mark\", \"message\")`"));
+        }
+        if let Some(word) = OF_SETS.into_iter().find(|relation| self.uses(relation)) {
+            let others = OF_SETS.into_iter().chain(OF_RESULTS).chain(["HoldsAtRead"]).filter(|it| *it != word);
+            if let Some(other) = { others }.find(|relation| self.uses(relation)) {
+                return Err(self.error_at(other, format!("`{other}` cannot be in one file with `{word}`")));
+            } else if !matches!(self.kind, Kind::Extends(_)) {
+                return Err(
+                    self.error_at(word, format!("`{word}` has no meaning in a file that does not state `Extends`"))
+                );
+            }
         }
         let (what, misplaced) = match self.kind {
             Kind::Problem(..) => ("states `Analysis`", [&OF_RESULTS[..], &["HoldsAtRead"]].concat()),

@@ -33,7 +33,7 @@ pub struct Linked<'m, 'a> {
 
 /// Takes off what a target adds to a name. On macOS a label is marked by `\01` and has an underscore; WebAssembly
 /// renames a `main` that takes arguments.
-fn source_name(name: &str) -> &str {
+pub fn source_name(name: &str) -> &str {
     if name == "__main_argc_argv" { "main" } else { name.strip_prefix(r"\01_").unwrap_or(name) }
 }
 
@@ -68,7 +68,7 @@ impl<'m, 'a> Linked<'m, 'a> {
                 if strength == 2 && entry.0 == 2 && entry.1 != m {
                     let (name, first) = (unescape_name(name), modules[entry.1].file);
                     return Err(Error::input(format!("`{name}` is defined in both {first} and {}", module.file))
-                        .help("the files must link into one program; analyse separate programs one at a time"));
+                        .help("the files must link into one program; a compilation database may have several"));
                 } else if strength > entry.0 {
                     *entry = (strength, m, symbol);
                 }

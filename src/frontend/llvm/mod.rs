@@ -5,13 +5,17 @@ mod link;
 mod lower;
 mod model;
 mod parse;
+mod programs;
 mod sizes;
 mod syntax;
 mod unseen;
 
 use rayon::prelude::*;
 
-pub use self::model::LIBC;
+pub use self::{
+    model::LIBC,
+    programs::{Group, sort_into_programs},
+};
 use crate::{
     error::Result,
     program::{Program, memory::Memory},
@@ -23,7 +27,10 @@ const STACK_BYTES: usize = 64 << 20;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     Analyses,
-    /// Every function is reached, and a string write replaces the string before it.
+    /// Every function is reached, and a string write replaces the string before it. No pointer is followed, as the path
+    /// search does that itself.
+    Search,
+    /// The same with points-to, for rules that may read it.
     Checkers,
     /// The same, and each call of a helper gets its own copy: a checker that states a flow problem sees memory by
     /// points-to alone.
@@ -37,12 +44,14 @@ pub struct Request<'a> {
     /// The names and texts of files that extend the model of the C library.
     pub models: &'a [(String, String)],
     pub purpose: Purpose,
+    /// The indices of the files whose functions are there only to be called, and are not checked themselves.
+    pub borrowed: &'a [usize],
     /// Gives the text of a source file, if it can be found.
     pub read_source: &'a (dyn Fn(&str) -> Option<String> + Sync),
 }
 
 /// Links files of IR, each a name and its text, into one program whose memory accesses are still to be resolved.
-pub fn read(files: &[(String, String)], request: &Request<'_>) -> Result<(Program, Memory)> {
+pub fn read(files: &[(&str, &str)], request: &Request<'_>) -> Result<(Program, Memory)> {
     let model = model::Model::new(request.models)?;
     let parsed: Vec<_> = files.par_iter().map(|(name, text)| parse::module(name, text)).collect();
     let modules: Vec<_> = parsed.into_iter().collect::<Result<_>>()?;

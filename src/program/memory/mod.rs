@@ -154,6 +154,8 @@ pub struct Memory {
     pub pointer_size: u64,
     /// Only the path search is asked, which does not rest on points-to.
     pub is_for_search: bool,
+    /// Nor does any rule, so only the addresses that an expression spells out are resolved.
+    pub ignores_pointers: bool,
     /// If every function is to be reached, the node from which those that would not be are called.
     pub covers_all_from: Option<NodeId>,
 }

@@ -17,7 +17,7 @@ use crate::{
     engine::{Meaning, Results},
     error::{Error, Result},
     program::{Program, Side, SiteId},
-    query::{diff::Comparison, finding::Finding, path::PathStep, why::Witness},
+    query::{diff::Comparison, finding::Finding, path::PathStep, survey::Survey, why::Witness},
 };
 
 /// The most nodes that one report holds.
@@ -48,6 +48,7 @@ pub struct Page<'a> {
     analyses: Vec<Json>,
     differences: Option<Vec<Json>>,
     findings: Option<Vec<Json>>,
+    warnings: Vec<String>,
 }
 
 pub fn check_size(sites: &[SiteId]) -> Result<()> {
@@ -83,7 +84,8 @@ pub fn diff<'a>(comparisons: &[Comparison<'a>], sites: &[SiteId]) -> Page<'a> {
     Page { differences: Some(differences), ..page }
 }
 
-pub fn findings<'a>(program: &'a Program, findings: &[Finding]) -> Result<Page<'a>> {
+pub fn findings(survey: &Survey) -> Result<Page<'_>> {
+    let (program, findings) = (&*survey.outline, &survey.findings);
     let steps = findings.iter().flat_map(|finding| &finding.path);
     let procedures: Interner<_> = steps.map(|step| program.sites[step.site].procedure).collect();
     let is_wanted =
@@ -97,7 +99,7 @@ pub fn findings<'a>(program: &'a Program, findings: &[Finding]) -> Result<Page<'
         json!({"rule": finding.rule, "message": message, "place": place, "also": also, "path": page.path(&finding.path)})
     };
     let findings = Some(findings.iter().map(describe).collect());
-    Ok(Page { findings, ..page })
+    Ok(Page { findings, warnings: survey.warnings.iter().cloned().collect(), ..page })
 }
 
 impl<'a> Page<'a> {
@@ -111,6 +113,7 @@ impl<'a> Page<'a> {
             analyses: Vec::new(),
             differences: None,
             findings: None,
+            warnings: program.warnings.clone(),
         }
     }
 
@@ -182,7 +185,7 @@ impl<'a> Page<'a> {
         let edge = |(from, to, kind)| json!([self.index[&from], self.index[&to], kind]);
         let data = json!({
             "title": files.first().map(|&file| &program.files[file]).or(program.files.first()).map(|file| &file.name),
-            "warnings": program.warnings,
+            "warnings": self.warnings,
             "files": files.iter().map(|&file| json!({"name": program.files[file].name, "text": program.files[file].text})).collect::<Json>(),
             "procedures": procedures.iter().map(|&procedure| program.procedures[procedure].name.as_str()).collect::<Json>(),
             "sites": self.sites.iter().map(site).collect::<Json>(),

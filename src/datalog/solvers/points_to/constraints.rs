@@ -47,6 +47,9 @@ impl Constraints {
             let pointer = all.expression(program, memory, expr);
             all.of_expr.push(pointer);
         }
+        if memory.ignores_pointers {
+            return Self { assignments: Vec::new(), loads: Vec::new(), ..all };
+        }
         let procedure_of = |id: NodeId| program.nodes[id].procedure;
         for (id, node) in program.nodes.iter_enumerated() {
             for assignment in node.assignments.iter().filter(|a| program.variables[a.target].scope != Scope::Argument) {

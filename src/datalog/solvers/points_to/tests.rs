@@ -64,8 +64,9 @@ fn normalized(pairs: Vec<(Pointer, Target)>) -> HashSet<(Pointer, Target)> {
 fn the_tuned_rules_find_what_the_plain_ones_do() {
     let mut pairs = 0;
     for seed in 0..300 {
-        let request = Request { entries: &[], models: &[], purpose: Purpose::Analyses, read_source: &|_| None };
-        let (program, memory) = &llvm::read(&[("a.ll".into(), generate(seed))], &request).unwrap();
+        let request =
+            Request { entries: &[], models: &[], purpose: Purpose::Analyses, borrowed: &[], read_source: &|_| None };
+        let (program, memory) = &llvm::read(&[("a.ll", &generate(seed))], &request).unwrap();
         let constraints = &Constraints::new(program, memory);
         let tables = || {
             let sets = RefCell::new(Sets::new(memory, constraints.pointers));

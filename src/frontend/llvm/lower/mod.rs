@@ -66,6 +66,7 @@ struct Lowerer<'m, 'a> {
     jumping: Jumping,
     /// The functions that get a procedure for each call.
     cloned: FxHashSet<Place>,
+    borrowed: &'m [usize],
     unlowered: VecDeque<(Place, ProcId)>,
     /// The slots of all procedures that an indirect call may reach.
     shared_slots: interface::Slots,
@@ -87,7 +88,12 @@ pub fn program<'m, 'a>(
     let mut program = Program { language: Language::C, shows_files: true, ..Program::default() };
     let for_checkers = request.purpose != Purpose::Analyses;
     let reading = if for_checkers { Reading::Likely } else { Reading::Sound };
-    let mut memory = Memory { reading, is_for_search: request.purpose == Purpose::Checkers, ..Memory::default() };
+    let mut memory = Memory {
+        reading,
+        is_for_search: matches!(request.purpose, Purpose::Search | Purpose::Checkers),
+        ignores_pointers: request.purpose == Purpose::Search,
+        ..Memory::default()
+    };
     for (name, storage) in
         [("<memory>", Storage::Static), ("<library>", Storage::Static), ("<literal>", Storage::ReadOnly)]
     {
@@ -114,6 +120,7 @@ pub fn program<'m, 'a>(
         globals: FxHashMap::default(),
         interfaces: FxHashMap::default(),
         procedures: FxHashMap::default(),
+        borrowed: request.borrowed,
         unlowered: VecDeque::new(),
         originals: FxHashMap::default(),
         twins: FxHashMap::default(),
@@ -151,7 +158,7 @@ impl Lowerer<'_, '_> {
     /// Whether a function has no procedure yet, and is not just an unused copy that a header brings to each file.
     fn is_still_to_check(&self, place: Place) -> bool {
         let is_copy = || self.linked.function(place).linkage != Linkage::Exported && self.is_from_header(place);
-        !self.originals.contains_key(&place) && !is_copy()
+        !self.originals.contains_key(&place) && !self.borrowed.contains(&place.0) && !is_copy()
     }
 
     /// Lowers the functions that nothing has used so far, callers first.
@@ -197,6 +204,7 @@ impl Lowerer<'_, '_> {
         let procedure = self.program.add_procedure(&name);
         let original = *self.originals.entry(place).or_insert(procedure);
         self.program.procedures[procedure].copy_of = Some(original).filter(|original| *original != procedure);
+        self.program.procedures[procedure].is_borrowed = self.borrowed.contains(&place.0);
         let mut own = interface::Slots::new(name);
         let slots = if shares_slots { &mut self.shared_slots } else { &mut own };
         self.program.procedures[procedure].slots = slots.fitting(&mut self.program, &signature);

@@ -1,0 +1,10 @@
+//! Names for contents.
+
+use sha2::{Digest, Sha256};
+
+/// 96 bits, in hexadecimal.
+pub fn digest(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String {
+    let add = |hash: Sha256, part: &[u8]| hash.chain_update((part.len() as u64).to_le_bytes()).chain_update(part);
+    let whole = parts.into_iter().fold(Sha256::new(), |hash, part| add(hash, part.as_ref())).finalize();
+    whole[..12].iter().map(|byte| format!("{byte:02x}")).collect()
+}
