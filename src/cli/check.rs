@@ -25,6 +25,7 @@ use crate::{
         triage::Baseline,
     },
     report,
+    search::Store,
 };
 
 /// The folder that the project is in, and the parts of it that are not the user's.
@@ -114,7 +115,7 @@ struct Checking<'a> {
 }
 
 impl Checking<'_> {
-    fn add(&mut self, input: Input) -> Result<()> {
+    fn add(&mut self, input: Input, store: Option<&dyn Store>) -> Result<()> {
         let (program, args) = (&input.program, self.args);
         if program.language == Language::Facts {
             return Err(Error::input("`check` needs a program, and a facts directory has only a graph"));
@@ -126,7 +127,7 @@ impl Checking<'_> {
         self.notes.get_or_insert_with(|| notes.clone()).retain(|it| notes.contains(it));
         let wanted = (!args.procedure.is_empty()).then(|| found.concat());
         if wanted.as_ref().is_none_or(|it| !it.is_empty()) {
-            let find = || query::check::check(&input, self.checkers, &args.sources.options());
+            let find = || query::check::check(&input, self.checkers, &args.sources.options(), store);
             let checked = self.setup.monitor.phase("check".into(), find, |it| counted(it.findings.len(), "finding"))?;
             self.survey.add(program, checked, wanted.as_deref());
         }
@@ -166,7 +167,7 @@ impl Checking<'_> {
                 ) {
                     Err(error) if !project.defines_entries(group) => refusals.push(error),
                     linked => {
-                        self.add(linked?)?;
+                        self.add(linked?, project.cache.as_ref().map(|it| it as &dyn Store))?;
                         done.extend(&group.files);
                     }
                 }
@@ -188,7 +189,9 @@ pub fn run(args: &Check) -> Result<Outcome> {
     let mut checking = Checking { args, setup: &setup, checkers: &checkers, survey, notes: None, unknown: None };
     let layout = match args.sources.is_c() {
         true => checking.add_project()?,
-        false => checking.add(load::read_single(&args.sources, true, &setup)?).and_then(|()| Layout::new(args, &[]))?,
+        false => {
+            checking.add(load::read_single(&args.sources, true, &setup)?, None).and_then(|()| Layout::new(args, &[]))?
+        }
     };
     let Checking { mut survey, notes, unknown, .. } = checking;
     if let Some((_, error)) = unknown.into_iter().flatten().next() {

@@ -21,7 +21,7 @@ pub struct Branch {
     pub case: Case,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub enum Case {
     Is(bool),
     /// A case of a switch on a value of so many bits.

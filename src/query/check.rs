@@ -17,7 +17,7 @@ use crate::{
     engine::{Analysis, Input, Options, Prepared, Relation, Results, SetInstance},
     error::{Error, Result},
     program::{Direction, Program, SiteId},
-    search::{Flow, protocol::Protocol, search, story::Step},
+    search::{Flow, Store, protocol::Protocol, search, story::Step},
 };
 
 const FINDINGS_PER_ORIGIN: usize = 3;
@@ -29,7 +29,7 @@ pub struct Checked {
     pub unfinished: Vec<String>,
 }
 
-pub fn check(input: &Input, checkers: &[Analysis], options: &Options) -> Result<Checked> {
+pub fn check(input: &Input, checkers: &[Analysis], options: &Options, store: Option<&dyn Store>) -> Result<Checked> {
     let found: Vec<Result<_>> = checkers.par_iter().map(|checker| findings(input, checker, options)).collect();
     let mut all: Vec<Finding> = found.into_iter().flatten_ok().try_collect()?;
     let marking = checkers.iter().filter_map(|it| Some((it, it.rule_file().filter(|file| file.marks_values())?)));
@@ -48,7 +48,7 @@ pub fn check(input: &Input, checkers: &[Analysis], options: &Options) -> Result<
     // A search of their own keeps the further checkers from crowding out any path of the default ones.
     let (further, usual): (Vec<_>, Vec<_>) = markers.into_iter().partition(|it| it.file.states("RunsWithAll"));
     let searched: Vec<_> =
-        [usual, further].par_iter().filter(|it| !it.is_empty()).map(|it| marks::findings(input, it)).collect();
+        [usual, further].par_iter().filter(|it| !it.is_empty()).map(|it| marks::findings(input, it, store)).collect();
     for searched in searched {
         let (found, cut) = searched?;
         all.extend(found);
@@ -158,7 +158,7 @@ fn confirm<'a>(input: &Input, sets: &SetInstance, reports: Vec<&'a Report>) -> V
         solution: &|node| members(node, false).unwrap_or(FactSet::EMPTY),
         reports: Grouped::new(reports.iter().map(|report| (report.node, report.fact))),
     };
-    let outcome = search(&input.with_arms().program, &input.program.nodes, &Protocol::empty(), Some(&flow));
+    let outcome = search(&input.with_arms().program, &input.program.nodes, &Protocol::empty(), Some(&flow), None);
     let judge = |report: &'a Report| match outcome.holding.get(&(report.node, report.fact)) {
         Some(steps) => Some((report, steps.clone().map_or(Verdict::Holds, Verdict::Found))),
         None => outcome.is_cut.then_some((report, Verdict::Open)),

@@ -18,11 +18,14 @@ use crate::{
     error::Result,
     program::{Expr, ExprId, NodeId, ProcId, Program},
     search::{
-        self,
+        self, Store,
         protocol::{Ban, Change, Label, Nature, Protocol, Traits},
         story::Fault,
     },
 };
+
+/// How many callers are reported for one origin and one use of a value that is reached from a global.
+const CALLERS_OF_SHARED: usize = 3;
 
 /// A checker, and what its rules have derived.
 pub struct Marker<'a> {
@@ -120,13 +123,17 @@ fn protocol(program: &Program, markers: &[Marker<'_>]) -> Result<Protocol> {
 }
 
 /// Also returns the procedures whose search ran out of steps.
-pub fn findings(input: &Input, markers: &[Marker<'_>]) -> Result<(Vec<Finding>, Vec<ProcId>)> {
+pub fn findings(
+    input: &Input,
+    markers: &[Marker<'_>],
+    store: Option<&dyn Store>,
+) -> Result<(Vec<Finding>, Vec<ProcId>)> {
     let program = &*input.with_arms().program;
     let protocol = protocol(program, markers)?;
-    let outcome = search::search(program, &input.program.nodes, &protocol, None);
+    let outcome = search::search(program, &input.program.nodes, &protocol, None, store);
     let line = |node| program.site_near(node).map(|site| (program.sites[site].file, program.sites[site].line));
     let (mut causes, mut callers, mut findings) = (FxHashSet::default(), FxHashSet::default(), Vec::new());
-    let mut lost = FxHashSet::default();
+    let (mut lost, mut shared) = (FxHashSet::default(), FxHashMap::default());
     let order = |fault: &&Fault| (!fault.is_confirmed, fault.steps.len(), fault.node, fault.cause, fault.caller);
     for fault in outcome.faults.iter().sorted_by_key(order) {
         let Some(finding) = finding(program, &markers[fault.ban.checker], fault) else { continue };
@@ -143,8 +150,10 @@ pub fn findings(input: &Input, markers: &[Marker<'_>]) -> Result<(Vec<Finding>, 
             line(fault.node).filter(|_| program.site_of(fault.node).is_some()),
             finding.message.clone(),
         );
-        if causes.insert((place.clone(), line(fault.cause))) & callers.insert((place, line(fault.caller))) {
-            findings.push(finding);
+        if causes.insert((place.clone(), line(fault.cause))) & callers.insert((place.clone(), line(fault.caller))) {
+            let count =
+                fault.shared_origin.map(|origin| *shared.entry((place, origin)).and_modify(|it| *it += 1).or_insert(1));
+            findings.extend(count.is_none_or(|it| it <= CALLERS_OF_SHARED).then_some(finding));
         }
     }
     Ok((findings, outcome.unfinished))

@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// A program with no more nodes than this is first searched thoroughly.
-const SMALL: usize = 6_000;
+const SMALL: usize = 2_500;
 /// A call through a pointer that may go to more functions than this is taken as one of unknown code.
 const MAX_TARGETS: usize = 4;
 

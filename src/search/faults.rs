@@ -190,15 +190,20 @@ impl Search<'_> {
         if let Some(focus) = &mut self.focus {
             focus.is_found |= is_confirmed && at == Some(focus.goal);
         }
-        self.record(state, ban, origin, is_confirmed);
+        let shared_origin = self.terms.is_from_global(root).then_some(origin.node);
+        self.record(state, ban, origin, is_confirmed, shared_origin);
     }
 
-    fn record(&mut self, state: &State, ban: Ban, origin: &Origin, is_confirmed: bool) {
+    fn record(&mut self, state: &State, ban: Ban, origin: &Origin, is_confirmed: bool, shared_origin: Option<NodeId>) {
         let (cause, caller) = story::blame(origin, self.node, &state.stack);
         let key = (ban.checker, self.node, cause, caller, is_confirmed);
         if !self.reported.contains(&key) && self.is_feasible(state) {
             self.reported.insert(key);
-            self.faults.push(Fault { is_confirmed, ..Fault::new(self.code, ban, origin, self.node, state) });
+            self.faults.push(Fault {
+                is_confirmed,
+                shared_origin,
+                ..Fault::new(self.code, ban, origin, self.node, state)
+            });
         }
     }
 
@@ -286,7 +291,7 @@ impl Search<'_> {
         if let Some(&ban) =
             self.protocol.bans[self.node].iter().chain(&self.protocol.losses).find(|ban| ban.label == mark.label)
         {
-            self.record(state, ban, &mark.origin, false);
+            self.record(state, ban, &mark.origin, false, None);
         }
     }
 

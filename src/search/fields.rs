@@ -34,6 +34,10 @@ impl FieldSet {
         self.0.absorb(&FactSet::one(field.0.into()));
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = FieldId> {
+        self.0.to_vec().into_iter().map(|it| FieldId(it.into()))
+    }
+
     pub fn absorb(&mut self, other: &Self) {
         self.0.absorb(&other.0);
     }
@@ -106,6 +110,15 @@ impl<'a> Fields<'a> {
         let number = |address| (address, FieldId(all.insert_full(field(exprs, memory, address)).0));
         let of_address = addresses.unique().map(number).collect();
         Self { memory, all, of_address }
+    }
+
+    /// For each field, a member's name and offset, or else the variable that it is, if any.
+    pub fn names(&self) -> impl Iterator<Item = Result<(&str, u64), Option<ObjectId>>> {
+        self.all.iter().map(|field| match field {
+            Field::Member(name, offset) => Ok((&**name, *offset)),
+            Field::Whole(object) => Err(Some(*object)),
+            Field::None => Err(None),
+        })
     }
 
     pub fn of(&self, address: ExprId) -> FieldId {

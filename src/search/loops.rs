@@ -56,7 +56,7 @@ impl Search<'_> {
         rounds.generalized_at = Some(rounds.count);
         let changed = state.frame.variables.iter().filter(|(x, value)| before.get(x) != Some(value));
         let shared = state.shared.iter().filter(|(x, _)| !self.code.program.variables[**x].scope.is_slot());
-        for (x, old) in changed.chain(shared).map(|(x, value)| (*x, *value)).collect_vec() {
+        for (x, old) in changed.chain(shared).map(|(x, value)| (*x, *value)).sorted_by_key(|it| it.0) {
             // A value that a rule has marked is what the search is about.
             if state.marks_of(self.terms.root(old.symbol)).is_empty() {
                 let value = self.derive(state, super::hash(x), &[old]);

@@ -16,8 +16,10 @@ mod flows;
 mod heap;
 mod loops;
 mod losses;
+mod memo;
 mod natures;
 mod place;
+mod prints;
 pub mod protocol;
 mod range;
 mod roots;
@@ -48,8 +50,8 @@ use self::{
     summaries::Summary,
     value::Terms,
 };
-pub use self::{flows::Flow, roots::search, state::Subject};
-use crate::program::{NodeId, ProcId};
+pub use self::{flows::Flow, memo::Store, roots::search, state::Subject};
+use crate::program::{NodeId, ProcId, memory::ObjectId};
 
 #[derive(Clone, Copy)]
 struct Limits {
@@ -78,6 +80,21 @@ impl Limits {
     const THRIFTY: Self =
         Self { width: (12, 3), weight: 40, open_rounds: 2, forking_rounds: 2, counted_rounds: 10, steps: 40_000 };
     const CONFIRMING: Self = Self { width: (6, 4), open_rounds: 1, steps: 3_000, ..Self::THRIFTY };
+}
+
+/// What the search from one procedure has found.
+#[derive(Default)]
+struct Searched {
+    faults: Vec<Fault>,
+    holding: flows::Holding,
+    entered: FxHashSet<ProcId>,
+    skipped: FxHashSet<ProcId>,
+    covered: FixedBitSet,
+    is_cut: bool,
+    is_unfinished: bool,
+    /// The marks that its result has on some path.
+    yielded: Vec<protocol::Label>,
+    named: (Vec<ProcId>, Vec<ObjectId>),
 }
 
 /// The search from one procedure.

@@ -10,11 +10,12 @@ use rustc_hash::FxHashSet;
 use typed_index_collections::TiSlice;
 
 use super::{
-    Flow, Limits, Search,
+    Flow, Limits, Search, Searched,
     carriers::Carriers,
     code::Code,
     flows::Holding,
-    protocol::{Label, Protocol},
+    memo::{Memo, Store},
+    protocol::Protocol,
     state::State,
     story::Fault,
     summaries::{Summary, summarize},
@@ -22,6 +23,8 @@ use super::{
 };
 use crate::program::{Expr, InitialValue, Language, Node, NodeId, ProcId, Program, Scope, memory::Memory};
 
+/// What the thorough searches from several procedures may take together.
+const THOROUGH_STEPS: usize = 600_000;
 /// Room for calls and expressions at their limits of nesting.
 const STACK_BYTES: usize = 64 << 20;
 
@@ -35,24 +38,13 @@ pub struct Outcome {
     pub is_cut: bool,
 }
 
-struct Searched {
-    faults: Vec<Fault>,
-    holding: Holding,
-    entered: FxHashSet<ProcId>,
-    skipped: FxHashSet<ProcId>,
-    covered: FixedBitSet,
-    is_cut: bool,
-    is_unfinished: bool,
-    /// The marks that its result has on some path.
-    yielded: Vec<Label>,
-}
-
 /// `program` has arms, and `plain` are its nodes without them.
 pub fn search(
     program: &Program,
     plain: &TiSlice<NodeId, Node>,
     protocol: &Protocol,
     flow: Option<&Flow<'_>>,
+    store: Option<&dyn Store>,
 ) -> Outcome {
     let no_memory = Memory::default();
     let code = Code::new(program, &no_memory, plain);
@@ -74,14 +66,22 @@ pub fn search(
         true => started.iter().map(|&it| code.members[it].len()).sum(),
         false => code.members[root].len(),
     };
-    let run = |&root: &ProcId| {
+    let store = store.filter(|_| !is_small && flow.is_none() && program.language == Language::C);
+    let memo = store.map(|store| Memo::open(store, &code, protocol, (&summaries, &carriers)));
+    let run = |&root: &ProcId, roots: usize| {
         let run = |limits| {
             stacker::grow(STACK_BYTES, || {
                 search_from(&code, (protocol, flow), (&summaries, &carriers), (root, &first), limits)
             })
         };
         let thrifty = Limits { steps: Limits::THRIFTY.steps + 60 * size(root), ..Limits::THRIFTY };
-        let mut found = run(if is_small { Limits::THOROUGH } else { thrifty });
+        let mut found = match &memo {
+            Some(memo) => memo.recall(root, thrifty.steps, || run(thrifty)),
+            None if is_small => {
+                run(Limits { steps: Limits::THOROUGH.steps.min(THOROUGH_STEPS / roots), ..Limits::THOROUGH })
+            }
+            None => run(thrifty),
+        };
         if is_small && found.is_unfinished {
             let second = run(thrifty);
             found.faults.extend(second.faults);
@@ -109,7 +109,8 @@ pub fn search(
         roots = roots.into_iter().unique().sorted_by_key(|&it| std::cmp::Reverse(code.members[it].len())).collect();
         let chosen: FxHashSet<&ProcId> = roots.iter().collect();
         left.retain(|it| !chosen.contains(it));
-        for (root, searched) in roots.par_iter().with_max_len(1).map(run).collect::<Vec<_>>() {
+        for (root, searched) in roots.par_iter().with_max_len(1).map(|root| run(root, roots.len())).collect::<Vec<_>>()
+        {
             outcome.faults.extend(searched.faults);
             for (report, steps) in searched.holding {
                 let known = outcome.holding.entry(report).or_default();
@@ -141,6 +142,7 @@ pub fn search(
             roots.push(any);
         }
     }
+    memo.into_iter().for_each(Memo::close);
     // The graph that the flow problem is solved on has edges for these which the search takes in other ways.
     outcome.is_cut |= !code.memory.started.is_empty() || !code.memory.jumps.sources.is_empty();
     outcome
@@ -201,7 +203,7 @@ fn search_from(
     let marks =
         results.filter_map(|(state, slot)| Some(state.marks_of(search.terms.root(state.shared.get(&slot)?.symbol))));
     let yielded = marks.flatten().map(|mark| mark.label).unique().collect();
-    let is_unfinished = search.is_over();
+    let (is_unfinished, named) = (search.is_over(), search.terms.named());
     let Search { faults, holding, entered, skipped, covered, is_cut, .. } = search;
-    Searched { faults, holding, entered, skipped, covered, is_cut, is_unfinished, yielded }
+    Searched { faults, holding, entered, skipped, covered, is_cut, is_unfinished, yielded, named }
 }

@@ -25,6 +25,8 @@ pub struct Fault {
     pub caller: NodeId,
     pub steps: Vec<Step>,
     pub is_confirmed: bool,
+    /// The origin, if the value was reached from a global. Callers that never had it are seldom each at fault.
+    pub shared_origin: Option<NodeId>,
 }
 
 #[derive(Clone, Copy)]
@@ -34,7 +36,7 @@ pub struct Step {
     pub kind: Kind,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Kind {
     Origin,
     /// The node is an arm.
@@ -49,7 +51,16 @@ impl Fault {
     pub fn new(code: &Code<'_>, ban: Ban, origin: &Origin, node: NodeId, state: &State) -> Self {
         let ((cause, caller), subject) =
             (blame(origin, node, &state.stack), ban.value.map(|it| (Subject::Value(it), node)));
-        Self { ban, subject, node, cause, caller, steps: tell(code, origin, node, state), is_confirmed: true }
+        Self {
+            ban,
+            subject,
+            node,
+            cause,
+            caller,
+            steps: tell(code, origin, node, state),
+            is_confirmed: true,
+            shared_origin: None,
+        }
     }
 }
 

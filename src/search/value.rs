@@ -176,6 +176,22 @@ impl Terms {
         self.all[symbol.0 as usize]
     }
 
+    pub fn is_from_global(&self, symbol: Symbol) -> bool {
+        let holder = |it: &Symbol| {
+            if let Term::Loaded(_, address, _) = self.get(*it) { Some(self.root(address.symbol)) } else { None }
+        };
+        std::iter::successors(holder(&symbol), holder).any(|it| matches!(self.get(it), Term::Global(_)))
+    }
+
+    /// The procedures and the globals whose addresses have been met.
+    pub fn named(&self) -> (Vec<ProcId>, Vec<ObjectId>) {
+        let procedures = self.all.iter().filter_map(|it| if let Term::Procedure(it) = it { Some(*it) } else { None });
+        (
+            procedures.collect(),
+            self.all.iter().filter_map(|it| if let Term::Global(it) = it { Some(*it) } else { None }).collect(),
+        )
+    }
+
     pub fn root(&self, symbol: Symbol) -> Symbol {
         self.roots[symbol.0 as usize]
     }

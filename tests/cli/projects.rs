@@ -40,14 +40,23 @@ fn each_way_to_give_a_flag_is_read() {
         r"C:\Tools\cl.exe /nologo /W4 /D EAGER /Foout\a.obj /c a.c",
         r"clang-cl -FIeager.h /std:c11 /c a.c",
     ];
-    let files = [("a.c", TWICE), ("outer.rsp", "@inner.rsp"), ("inner.rsp", "-D 'EAGER'\r\n"), ("eager.h", "#define EAGER"), ("eager.h.gch", "another's")];
+    let files = [
+        ("a.c", TWICE),
+        ("outer.rsp", "@inner.rsp"),
+        ("inner.rsp", "-D 'EAGER'\r\n"),
+        ("eager.h", "#define EAGER"),
+        ("eager.h.gch", "another's"),
+    ];
     for given in commands {
         let report = run_in(&project(&files, &[given]), "check db.json --format json").json();
         assert_eq!((places(&report), &report["warnings"]), (vec!["a.c:6".to_owned()], &json!([])), "{given}");
     }
     let odd = run_in(&project(&files, &["gcc -fplugin=x.so -mno-such-thing -DEAGER a.c"]), "check db.json");
-    assert!(odd.status == 1 && odd.err.contains("`-fplugin=x.so` is not passed") && odd.err.contains("`-mno-such-thing`"));
-    run_in(&project(&[("a.c", TWICE), ("r", "@r")], &["cc @r a.c"]), "check db.json").fails(2, &["response file", "itself"]);
+    assert!(
+        odd.status == 1 && odd.err.contains("`-fplugin=x.so` is not passed") && odd.err.contains("`-mno-such-thing`")
+    );
+    run_in(&project(&[("a.c", TWICE), ("r", "@r")], &["cc @r a.c"]), "check db.json")
+        .fails(2, &["response file", "itself"]);
 }
 
 #[test]
@@ -66,7 +75,8 @@ fn the_target_comes_from_the_compilers_name() {
 #[test]
 #[ignore = "needs clang"]
 fn several_programs_are_each_linked_with_what_they_need() {
-    let main = |name| format!("void drop(void *), usage(void);\nint main(int n, char **v) {{ usage(); drop(v);\n{name}; }}");
+    let main =
+        |name| format!("void drop(void *), usage(void);\nint main(int n, char **v) {{ usage(); drop(v);\n{name}; }}");
     let files = [
         ("one/main.c", &*main("return **v")),
         ("two/main.c", &*main("return 0")),
@@ -84,7 +94,9 @@ fn several_programs_are_each_linked_with_what_they_need() {
     assert_eq!([&report["functions"], &report["warnings"]], [&json!({"checked": 8, "total": 8}), &json!([])]);
     assert_eq!(places(&run_in(&directory, "check db.json --procedure twice --format json").json()), ["alone.c:6"]);
     assert_eq!(places(&run_in(&directory, "check db.json --entry odd --format json").json()), ["lib.c:3"]);
-    assert!(["**v", "drop(v)", "EAGER"].iter().all(|it| run_in(&directory, "check db.json --format html").out.contains(it)));
+    assert!(
+        ["**v", "drop(v)", "EAGER"].iter().all(|it| run_in(&directory, "check db.json --format html").out.contains(it))
+    );
 
     run_in(&directory, "db.json -a constants").fails(2, &["--program", "one/main.c", "three/main.c"]);
     run_in(&directory, "db.json -a constants --program lib.c").fails(2, &["no program", "two/main.c"]);
@@ -95,17 +107,28 @@ fn several_programs_are_each_linked_with_what_they_need() {
 #[test]
 #[ignore = "needs clang"]
 fn a_file_that_fails_is_named_and_the_status_is_never_0() {
-    let files = [("a.c", TWICE), ("vendor/x/bad.c", "int f( {"), ("vendor/odd.c", "int odd(void) { int x; return x; }")];
+    let files =
+        [("a.c", TWICE), ("vendor/x/bad.c", "int f( {"), ("vendor/odd.c", "int odd(void) { int x; return x; }")];
     let directory = project(&files, &["cc a.c", "cc vendor/x/bad.c", "cc vendor/gone.c"]);
     let partial = run_in(&directory, "check db.json --format json");
     let report: Value = serde_json::from_str(&partial.out).unwrap();
     assert!(partial.status == 2 && partial.err.contains("bad.c is not checked") && partial.err.contains("gone.c"));
-    assert!(report["skipped"][0]["reason"].as_str().unwrap().contains("error: expected") && report["functions"]["checked"] == 1);
+    assert!(
+        report["skipped"][0]["reason"].as_str().unwrap().contains("error: expected")
+            && report["functions"]["checked"] == 1
+    );
     assert_eq!(run_in(&directory, "check db.json -- -DEAGER").status, 1);
     run_in(&directory, "db.json -a constants").fails(2, &["bad.c"]);
 
     let directory = project(&files, &["cc a.c", "cc vendor/x/bad.c", "cc vendor/odd.c"]);
-    for glob in ["vendor", "./vendor/", "'vendor/*'", "'**/vendor/**'", "'{bad,odd}.c'", &format!("{}/vendor", directory.path().display())] {
+    for glob in [
+        "vendor",
+        "./vendor/",
+        "'vendor/*'",
+        "'**/vendor/**'",
+        "'{bad,odd}.c'",
+        &format!("{}/vendor", directory.path().display()),
+    ] {
         let excused = run_in(&directory, &format!("check db.json --exclude {glob}"));
         assert_eq!((excused.status, excused.err.as_str()), (0, ""), "{glob}");
     }
@@ -118,7 +141,14 @@ fn a_file_that_fails_is_named_and_the_status_is_never_0() {
 fn fragments_and_bitcode_load() {
     let directory = scratch(&[("a.c", TWICE)]);
     let mut clang = std::process::Command::new("clang-19");
-    assert!(clang.args("-DEAGER -g -c -emit-llvm -MJ a.json a.c".split(' ')).current_dir(&directory).status().unwrap().success());
+    assert!(
+        clang
+            .args("-DEAGER -g -c -emit-llvm -MJ a.json a.c".split(' '))
+            .current_dir(&directory)
+            .status()
+            .unwrap()
+            .success()
+    );
     for file in ["a.json", "a.bc"] {
         let mut check = command(&format!("check {file} --format json"));
         assert_eq!(places(&finish(check.current_dir(&directory).env("CLANG", "clang-19")).json()), ["a.c:6"]);
@@ -143,7 +173,11 @@ fn a_baseline_survives_new_lines_and_a_move() {
     assert_eq!(first(&earlier), first(&run_in(&moved, "check p.toy --format json").out));
 
     write(old.path(), "base.json", &earlier);
-    assert!(run_in(&old, "check p.toy --baseline base.json").ok().starts_with("No new findings.\nNot shown: 2 in the baseline."));
+    assert!(
+        run_in(&old, "check p.toy --baseline base.json")
+            .ok()
+            .starts_with("No new findings.\nNot shown: 2 in the baseline.")
+    );
     run_in(&old, "check p.toy --baseline p.toy").fails(2, &["p.toy:1", "not an output of `check`"]);
 }
 
@@ -151,7 +185,8 @@ fn a_baseline_survives_new_lines_and_a_move() {
 #[ignore = "needs clang"]
 fn sarif_has_paths_from_the_root_and_columns_in_characters() {
     let entry = json!([{"directory": ".", "file": "../src/a b.c", "arguments": ["cc", "../src/a b.c"]}]).to_string();
-    let files = [(".git/HEAD", ""), ("build/db.json", &entry), ("src/a b.c", "\nint f(void) { int x; /* ñ€ */ return x; }")];
+    let files =
+        [(".git/HEAD", ""), ("build/db.json", &entry), ("src/a b.c", "\nint f(void) { int x; /* ñ€ */ return x; }")];
     let directory = project(&files, &[]);
     let log = finish(command("check db.json --format sarif").current_dir(directory.path().join("build"))).json();
     let (run, result) = (&log["runs"][0], &log["runs"][0]["results"][0]);
@@ -159,7 +194,10 @@ fn sarif_has_paths_from_the_root_and_columns_in_characters() {
         "artifactLocation": {"uri": "src/a%20b.c", "uriBaseId": "%SRCROOT%"},
         "region": {"startLine": 2, "startColumn": 31},
     });
-    assert_eq!([&result["locations"][0]["physicalLocation"], &run["columnKind"]], [&wanted, &json!("unicodeCodePoints")]);
+    assert_eq!(
+        [&result["locations"][0]["physicalLocation"], &run["columnKind"]],
+        [&wanted, &json!("unicodeCodePoints")]
+    );
     assert!(result["partialFingerprints"]["primaryLocationLineHash"].as_str().unwrap().ends_with(":1"));
 }
 
@@ -167,7 +205,8 @@ fn sarif_has_paths_from_the_root_and_columns_in_characters() {
 #[ignore = "needs clang"]
 fn the_cache_changes_no_output() {
     let source = format!("#include \"mode.h\"\n{TWICE}");
-    let directory = project(&[("a.c", &source), ("late/mode.h", ""), ("early/other.h", "")], &["cc -Iearly -Ilate a.c"]);
+    let directory =
+        project(&[("a.c", &source), ("late/mode.h", ""), ("early/other.h", "")], &["cc -Iearly -Ilate a.c"]);
     let (folder, cache) = (directory.path(), scratch(&[]));
     // It counts its runs, apart from those that ask for its version.
     write(folder, "bin/clang", "#!/bin/sh\n[ \"$1\" = --version ] || echo >> \"$0.runs\"\nexec clang-19 \"$@\"\n");
@@ -175,7 +214,10 @@ fn the_cache_changes_no_output() {
     let check = |flags: &str, room: &str| -> (Outcome, bool) {
         write(folder, "bin/clang.runs", "");
         let mut check = command(&format!("check db.json --format json {flags}"));
-        check.env("CLANG", folder.join("bin/clang")).env("IPDFA_CACHE", cache.path()).env("IPDFA_CACHE_MEGABYTES", room);
+        check
+            .env("CLANG", folder.join("bin/clang"))
+            .env("IPDFA_CACHE", cache.path())
+            .env("IPDFA_CACHE_MEGABYTES", room);
         (finish(check.current_dir(folder)), !crate::read(folder.join("bin/clang.runs")).is_empty())
     };
     let holds = |flags: &str, findings: usize| {
@@ -199,4 +241,31 @@ fn the_cache_changes_no_output() {
     fs::remove_dir_all(cache.path()).unwrap();
     std::thread::scope(|both| (0..2).for_each(|_| _ = both.spawn(|| assert_eq!(check("", "9").0.status, 1))));
     assert!(entries().count() == 1 && check("", "0").0.status == 1 && entries().count() == 0);
+}
+
+/// In a large program what each search has found is kept too, and must go when anything that it read changes.
+#[test]
+#[ignore = "needs clang"]
+fn kept_searches_change_no_output() {
+    let padding: String =
+        (0..400).map(|at| format!("int pad{at}(int n) {{ n++; n++; n++; n++; n++; return n; }}\n")).collect();
+    let user = "void *malloc(unsigned long), drop(char *), touch(void); extern const int mode; extern int flag;
+        int late(char *p) { drop(p); return *p; }
+        int unset(void) { int x; if (mode) x = 1; return x; }
+        void lost(void) { char *p = malloc(1); drop(p); }
+        int again(void) { int x; flag = 0; touch(); return flag ? x : 0; }";
+    let (directory, mut outputs) = (scratch(&[("user.c", user), ("padding.c", &padding)]), Vec::new());
+    let (busy, frees) = (format!("int n = 0; {}", "n++; ".repeat(50)), "free(p);");
+    for (mode, drop, touch) in
+        [(1, "", ""), (1, frees, ""), (0, frees, ""), (0, frees, "flag = 1;"), (0, "", "flag = 1;")]
+    {
+        let rest = format!("void drop(char *p) {{ {busy} {drop} }}\nvoid touch(void) {{ {busy} {touch} }}");
+        write(directory.path(), "lib.c", &format!("void free(void *); const int mode = {mode}; int flag;\n{rest}"));
+        let check =
+            |flags| run_in(&directory, &format!("check lib.c user.c padding.c --all --unconfirmed {flags}")).out;
+        let without = check("--no-cache");
+        assert_eq!([check(""), check("")], [&*without; 2]);
+        assert!(!outputs.contains(&without));
+        outputs.push(without);
+    }
 }

@@ -55,5 +55,7 @@ fn a_value_domain_merges_only_the_contexts_that_would_explode() {
     );
     let report = run_on(program, "- -a constants --at done --format json").json();
     assert_eq!(report["results"][0]["nodes"][0]["in"], serde_json::json!({"a": 2, "b": 3, "g": 1}));
-    assert!(report["results"][0]["merged"] == 1 && report["warnings"][0].as_str().unwrap().contains("merges the contexts"));
+    assert!(
+        report["results"][0]["merged"] == 1 && report["warnings"][0].as_str().unwrap().contains("merges the contexts")
+    );
 }

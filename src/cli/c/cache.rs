@@ -1,6 +1,6 @@
-//! Keeps each file's IR between runs.
+//! Keeps each file's IR between runs, and what the search from each function found.
 //!
-//! An entry is named after clang and its command. It lists the content of each file that was read, and the headers in each
+//! An entry of IR is named after clang and its command. It lists the content of each file that was read, and the headers in each
 //! folder that was searched, since a new one may hide another. It is written whole or not at all, and has a checksum.
 
 use std::{
@@ -15,7 +15,7 @@ use std::{
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use crate::{cli::files, digest::digest};
+use crate::{cli::files, digest::digest, search::Store};
 
 /// Past this size, the entries that were used longest ago are removed. `IPDFA_CACHE_MEGABYTES` changes it.
 const MAX_MEGABYTES: u64 = 2_000;
@@ -40,6 +40,22 @@ fn state_of(path: &Path) -> String {
     digest(entries.flatten().map(|it| it.file_name().display().to_string()).filter(is_header).sorted())
 }
 
+/// Another build of this program may search in another way, and another folder is another project.
+fn key_for_search(name: &str) -> Option<String> {
+    let own = fs::metadata(std::env::current_exe().ok()?).ok()?;
+    Some(digest([format!("{:?}", (name, own.len(), own.modified().ok()?, std::env::current_dir().ok()?))]))
+}
+
+impl Store for Cache {
+    fn load(&self, name: &str) -> Option<String> {
+        self.open_entry(&key_for_search(name)?)
+    }
+
+    fn save(&self, name: &str, text: &str) {
+        key_for_search(name).iter().for_each(|key| self.write_entry(key, text));
+    }
+}
+
 impl Cache {
     /// `None` where no cache can be kept.
     pub fn open() -> Option<Self> {
@@ -59,17 +75,25 @@ impl Cache {
 
     /// The IR, and what was warned of when it was made.
     pub fn get(&self, key: &str) -> Option<(String, Vec<String>)> {
+        let mut text = self.open_entry(key)?;
+        let line = text.split_once('\n')?.0;
+        let head: Head = serde_json::from_str(line).ok()?;
+        text.drain(..=line.len());
+        head.read.iter().all(|(path, state)| self.state(path) == *state).then_some((text, head.warnings))
+    }
+
+    fn open_entry(&self, key: &str) -> Option<String> {
         let path = self.folder.join(key);
         let mut text = fs::read_to_string(&path).ok()?;
-        let (checksum, rest) = text.split_once('\n')?;
-        let (line, ir) = rest.split_once('\n')?;
-        let head: Head = serde_json::from_str(line).ok()?;
-        if checksum != digest([key, line, ir]) || head.read.iter().any(|(path, state)| self.state(path) != *state) {
-            return None;
-        }
+        let (checksum, _) = text.split_once('\n').filter(|(checksum, rest)| *checksum == digest([key, rest]))?;
         _ = fs::File::open(&path).and_then(|file| file.set_modified(self.began));
-        text.drain(..text.len() - ir.len());
-        Some((text, head.warnings))
+        text.drain(..=checksum.len());
+        Some(text)
+    }
+
+    /// To fail here costs only time.
+    fn write_entry(&self, key: &str, text: &str) {
+        _ = files::replace(&self.folder.join(key), |file| write!(file, "{}\n{text}", digest([key, text])));
     }
 
     /// `read` are the files that clang has read, and `searched` the folders that the command names.
@@ -83,12 +107,8 @@ impl Cache {
         let beneath = beneath.map(|(folder, name)| folder.join(name));
         let all = read.iter().chain(searched).cloned().chain(homes.iter().map(PathBuf::from)).chain(beneath);
         let read = all.unique().map(|path| (self.state(&path), path)).map(|(state, path)| (path, state)).collect();
-        // To fail here costs only time.
         if let Ok(line) = serde_json::to_string(&Head { read, warnings: warnings.to_vec() }) {
-            let parts = [&digest([key, &line, ir]), "\n", &line, "\n", ir];
-            _ = files::replace(&self.folder.join(key), |file| {
-                parts.iter().try_for_each(|it| file.write_all(it.as_bytes()))
-            });
+            self.write_entry(key, &format!("{line}\n{ir}"));
         }
     }
 

@@ -46,6 +46,7 @@ pub struct Project<'a> {
     encoding: Option<&'static Encoding>,
     models: Vec<(String, String)>,
     has_database: bool,
+    pub cache: Option<Cache>,
     pub modules: Vec<Module>,
     /// The files that are missing or do not compile.
     pub failures: Vec<(PathBuf, Error)>,
@@ -95,7 +96,8 @@ impl<'a> Project<'a> {
 
         let (has_database, (modules, failures, warnings)) =
             (units.iter().any(|it| it.directory.is_some()), Default::default());
-        let mut project = Self { sources, purpose, encoding, models, has_database, modules, failures, warnings };
+        let mut project =
+            Self { sources, purpose, encoding, models, has_database, cache: clang.cache, modules, failures, warnings };
         units.into_iter().zip(compiled).for_each(|(unit, outcome)| project.add(unit, outcome));
         project.warnings = project.warnings.into_iter().unique().collect();
         Ok(project)

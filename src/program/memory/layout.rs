@@ -11,7 +11,7 @@ const MAX_CELLS: usize = 512;
 /// The end of an array of unknown length.
 pub(super) const ENDLESS: u64 = 1 << 56;
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Hash)]
 pub struct Layout {
     pub size: u64,
     /// By offset.
@@ -20,7 +20,7 @@ pub struct Layout {
     pub(super) arrays: Vec<Array>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Cell {
     pub offset: u64,
     pub size: u64,
@@ -31,7 +31,7 @@ pub struct Cell {
     pub opaque: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Hash)]
 pub(super) struct Array {
     pub start: u64,
     pub end: u64,
