@@ -24,8 +24,8 @@ use crate::{
     },
 };
 
-/// How many callers are reported for one origin and one use of a value that is reached from a global.
-const CALLERS_OF_SHARED: usize = 3;
+/// How many findings there are for what is likely to be one mistake.
+const MOST_ALIKE: usize = 3;
 
 /// A checker, and what its rules have derived.
 pub struct Marker<'a> {
@@ -132,8 +132,9 @@ pub fn findings(
     let protocol = protocol(program, markers)?;
     let outcome = search::search(program, &input.program.nodes, &protocol, None, store);
     let line = |node| program.site_near(node).map(|site| (program.sites[site].file, program.sites[site].line));
-    let (mut causes, mut callers, mut findings) = (FxHashSet::default(), FxHashSet::default(), Vec::new());
+    let (mut causes, mut callers, mut findings) = (FxHashSet::default(), FxHashSet::default(), Vec::<Finding>::new());
     let (mut lost, mut shared) = (FxHashSet::default(), FxHashMap::default());
+    let mut by_cause = FxHashMap::default();
     let order = |fault: &&Fault| (!fault.is_confirmed, fault.steps.len(), fault.node, fault.cause, fault.caller);
     for fault in outcome.faults.iter().sorted_by_key(order) {
         let Some(finding) = finding(program, &markers[fault.ban.checker], fault) else { continue };
@@ -153,7 +154,19 @@ pub fn findings(
         if causes.insert((place.clone(), line(fault.cause))) & callers.insert((place.clone(), line(fault.caller))) {
             let count =
                 fault.shared_origin.map(|origin| *shared.entry((place, origin)).and_modify(|it| *it += 1).or_insert(1));
-            findings.extend(count.is_none_or(|it| it <= CALLERS_OF_SHARED).then_some(finding));
+            if count.is_some_and(|it| it > MOST_ALIKE) {
+                continue;
+            }
+            // In a large program, what one call has left behind is often met in many places.
+            let alike: &mut Vec<usize> =
+                by_cause.entry((fault.ban.checker, line(fault.cause), fault.is_confirmed)).or_default();
+            match alike.get(MOST_ALIKE - 1).filter(|_| !program.is_small() && finding.caller.is_some()) {
+                Some(&last) => findings[last].also.extend(finding.path.last().cloned()),
+                None => {
+                    alike.push(findings.len());
+                    findings.push(finding);
+                }
+            }
         }
     }
     Ok((findings, outcome.unfinished))

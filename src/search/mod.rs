@@ -94,6 +94,7 @@ struct Searched {
     is_unfinished: bool,
     /// The marks that its result has on some path.
     yielded: Vec<protocol::Label>,
+    steps: usize,
     named: (Vec<ProcId>, Vec<ObjectId>),
 }
 

@@ -23,8 +23,9 @@ use super::{
 };
 use crate::program::{Expr, InitialValue, Language, Node, NodeId, ProcId, Program, Scope, memory::Memory};
 
-/// What the thorough searches from several procedures may take together.
-const THOROUGH_STEPS: usize = 600_000;
+/// What the thorough searches of one program may take together, and the least that makes one worth starting.
+const THOROUGH_STEPS: usize = 800_000;
+const FEWEST_STEPS: usize = 500;
 /// Room for calls and expressions at their limits of nesting.
 const STACK_BYTES: usize = 64 << 20;
 
@@ -68,21 +69,20 @@ pub fn search(
     };
     let store = store.filter(|_| !is_small && flow.is_none() && program.language == Language::C);
     let memo = store.map(|store| Memo::open(store, &code, protocol, (&summaries, &carriers)));
-    let run = |&root: &ProcId, roots: usize| {
+    let run = |&root: &ProcId, share: usize| {
         let run = |limits| {
             stacker::grow(STACK_BYTES, || {
                 search_from(&code, (protocol, flow), (&summaries, &carriers), (root, &first), limits)
             })
         };
         let thrifty = Limits { steps: Limits::THRIFTY.steps + 60 * size(root), ..Limits::THRIFTY };
+        let is_thorough = is_small && share >= FEWEST_STEPS;
         let mut found = match &memo {
             Some(memo) => memo.recall(root, thrifty.steps, || run(thrifty)),
-            None if is_small => {
-                run(Limits { steps: Limits::THOROUGH.steps.min(THOROUGH_STEPS / roots), ..Limits::THOROUGH })
-            }
+            None if is_thorough => run(Limits { steps: Limits::THOROUGH.steps.min(share), ..Limits::THOROUGH }),
             None => run(thrifty),
         };
-        if is_small && found.is_unfinished {
+        if is_thorough && found.is_unfinished {
             let second = run(thrifty);
             found.faults.extend(second.faults);
             found.holding.extend(second.holding);
@@ -105,12 +105,15 @@ pub fn search(
     let (mut outcome, mut covered) = (Outcome::default(), FixedBitSet::with_capacity(code.nodes.len()));
     let (mut seen, mut in_part, mut skipped) = (FxHashSet::default(), FxHashSet::default(), FxHashSet::default());
     let original = |it: &ProcId| program.function_of(*it).unwrap_or(*it);
+    let mut spent = 0;
     loop {
         roots = roots.into_iter().unique().sorted_by_key(|&it| std::cmp::Reverse(code.members[it].len())).collect();
+        // A search stops at twice its steps.
+        let share = THOROUGH_STEPS.saturating_sub(spent) / (2 * roots.len().max(1));
         let chosen: FxHashSet<&ProcId> = roots.iter().collect();
         left.retain(|it| !chosen.contains(it));
-        for (root, searched) in roots.par_iter().with_max_len(1).map(|root| run(root, roots.len())).collect::<Vec<_>>()
-        {
+        for (root, searched) in roots.par_iter().with_max_len(1).map(|root| run(root, share)).collect::<Vec<_>>() {
+            spent += searched.steps;
             outcome.faults.extend(searched.faults);
             for (report, steps) in searched.holding {
                 let known = outcome.holding.entry(report).or_default();
@@ -204,6 +207,6 @@ fn search_from(
         results.filter_map(|(state, slot)| Some(state.marks_of(search.terms.root(state.shared.get(&slot)?.symbol))));
     let yielded = marks.flatten().map(|mark| mark.label).unique().collect();
     let (is_unfinished, named) = (search.is_over(), search.terms.named());
-    let Search { faults, holding, entered, skipped, covered, is_cut, .. } = search;
-    Searched { faults, holding, entered, skipped, covered, is_cut, is_unfinished, yielded, named }
+    let Search { faults, holding, entered, skipped, covered, is_cut, steps, .. } = search;
+    Searched { faults, holding, entered, skipped, covered, is_cut, is_unfinished, yielded, named, steps }
 }
