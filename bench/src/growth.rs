@@ -36,12 +36,18 @@ fn write_drivers(count: usize, folder: &Path) -> Result<Vec<String>> {
     fs::create_dir_all(folder)?;
     let (mut files, mut calls) = (vec!["main.c".to_owned()], String::new());
     for file in 0..count / PER_FILE {
-        let each = |text: &str| (0..PER_FILE).map(|it| text.replace('N', &(file * PER_FILE + it).to_string())).collect::<String>();
+        let each = |text: &str| {
+            (0..PER_FILE).map(|it| text.replace('N', &(file * PER_FILE + it).to_string())).collect::<String>()
+        };
         files.push(format!("bus{file}.c"));
-        fs::write(folder.join(&files[file + 1]), format!("{HEAD}{}void bus{file}(void) {{\n{}}}\n", each(DRIVER), each("attach_N();\n")))?;
+        fs::write(
+            folder.join(&files[file + 1]),
+            format!("{HEAD}{}void bus{file}(void) {{\n{}}}\n", each(DRIVER), each("attach_N();\n")),
+        )?;
         calls += &format!("void bus{file}(void); bus{file}();\n");
     }
-    let end = "for (struct port *p = ports; p; p = p->next) p->methods->stop(p);\nint *n = malloc(4); free(n); return *n;";
+    let end =
+        "for (struct port *p = ports; p; p = p->next) p->methods->stop(p);\nint *n = malloc(4); free(n); return *n;";
     fs::write(folder.join("main.c"), format!("{HEAD}struct port *ports;\nint main(void) {{\n{calls}{end}\n}}\n"))?;
     Ok(files)
 }
@@ -68,7 +74,10 @@ pub fn run(bench: &Bench) -> Result<()> {
     let (first, edited) = (check(&[])?, checkout.folder.join("src/libgit2/repository.c"));
     fs::write(&edited, fs::read_to_string(&edited)? + "int added(void) { int unset; return unset; }\n")?;
     let again = check(&[])?;
-    ensure!(again.output != first.output && again.output == check(&["--no-cache"])?.output, "the cache changed the output");
+    ensure!(
+        again.output != first.output && again.output == check(&["--no-cache"])?.output,
+        "the cache changed the output"
+    );
     println!("| libgit2, the first run | {first} | | |");
     println!("| libgit2, after one file is edited | {again} | {:.2}× | |", again.seconds / first.seconds);
     Ok(())

@@ -49,8 +49,6 @@ pub struct Assignment {
 pub enum Event {
     /// Memory is read or written through this pointer.
     Dereferences(ExprId),
-    /// A function is given this pointer, and is declared not to take null.
-    Requires(ExprId),
     Frees(ExprId),
     /// The block is moved, and says whether the call's result is null if that fails.
     Reallocates(ExprId, bool),

@@ -152,7 +152,11 @@ impl Survey {
     pub fn character(&self, step: &PathStep) -> u32 {
         let line = self.line(&step.file, step.line).filter(|_| self.outline.language == Language::C);
         line.map_or(step.column, |line| {
-            1 + line.char_indices().take_while(|it| it.0 + 1 < step.column as usize).count() as u32
+            1 + line
+                .char_indices()
+                .take_while(|it| it.0 + 1 < step.column as usize)
+                .filter(|it| it.1 != '\u{FEFF}')
+                .count() as u32
         })
     }
 

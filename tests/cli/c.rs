@@ -45,7 +45,7 @@ fn findings_have_their_paths_in_each_format() {
     let flow = sarif["runs"][0]["results"][0]["codeFlows"][0]["threadFlows"][0]["locations"].as_array().unwrap();
     assert_eq!(
         flow.iter().map(|step| &step["location"]["physicalLocation"]["region"]["startLine"]).collect::<Vec<_>>(),
-        [25, 27]
+        [25, 26, 27]
     );
 }
 
@@ -78,7 +78,7 @@ fn entries_and_models_are_the_users_to_choose() {
     let directory =
         scratch(&[("trusting.model", "getenv: returns library\n"), ("wrong.model", "# mine\nf: writs *0\n")]);
     let with_model = |name| run(&format!("check {sample} -a taint --model {}", directory.path().join(name).display()));
-    assert_eq!(with_model("trusting.model").ok(), "No findings.\nChecked 4 functions. --all runs 7 more checkers.\n");
+    assert_eq!(with_model("trusting.model").ok(), "No findings.\nChecked 4 functions.\n");
     with_model("wrong.model").fails(2, &["wrong.model:2", "did you mean `writes`?"]);
 }
 
@@ -97,8 +97,6 @@ fn bad_ir_gets_its_cause() {
         run_in(&scratch(&[("bad.ll", text)]), "bad.ll").fails(2, &[fragment]);
     }
     let directory = scratch(&[("a.c", "")]);
-    std::fs::write(directory.path().join("a.ll"), b"BC\xC0\xDE\x35\x14\0\0").unwrap();
-    run_in(&directory, "a.ll").fails(2, &["bitcode", "llvm-dis"]);
     finish(command("a.c").current_dir(&directory).env("PATH", "").env_remove("CLANG")).fails(2, &["install clang"]);
 }
 

@@ -153,6 +153,8 @@ fn fragments_and_bitcode_load() {
         let mut check = command(&format!("check {file} --format json"));
         assert_eq!(places(&finish(check.current_dir(&directory).env("CLANG", "clang-19")).json()), ["a.c:6"]);
     }
+    fs::write(directory.path().join("cut.bc"), b"BC\xC0\xDE\x35\x14\0\0").unwrap();
+    run_in(&directory, "cut.bc").fails(2, &["cut.bc", "bitcode"]);
 }
 
 #[test]
@@ -185,14 +187,17 @@ fn a_baseline_survives_new_lines_and_a_move() {
 #[ignore = "needs clang"]
 fn sarif_has_paths_from_the_root_and_columns_in_characters() {
     let entry = json!([{"directory": ".", "file": "../src/a b.c", "arguments": ["cc", "../src/a b.c"]}]).to_string();
-    let files =
-        [(".git/HEAD", ""), ("build/db.json", &entry), ("src/a b.c", "\nint f(void) { int x; /* ñ€ */ return x; }")];
+    let files = [
+        (".git/HEAD", ""),
+        ("build/db.json", &entry),
+        ("src/a b.c", "\u{FEFF}int f(void) { int x; /* ñ€ */ return x; }"),
+    ];
     let directory = project(&files, &[]);
     let log = finish(command("check db.json --format sarif").current_dir(directory.path().join("build"))).json();
     let (run, result) = (&log["runs"][0], &log["runs"][0]["results"][0]);
     let wanted = json!({
         "artifactLocation": {"uri": "src/a%20b.c", "uriBaseId": "%SRCROOT%"},
-        "region": {"startLine": 2, "startColumn": 31},
+        "region": {"startLine": 1, "startColumn": 31},
     });
     assert_eq!(
         [&result["locations"][0]["physicalLocation"], &run["columnKind"]],

@@ -57,7 +57,12 @@ fn analyzer(program: &Program, checkout: &Checkout) -> Result<Run> {
 }
 
 fn check(mut command: Command, program: &Program, checkout: &Checkout, flags: &[&str]) -> Result<Run> {
-    command.args(["check", "--no-cache"]).args(flags).args(&checkout.files).args(["--format", "json", "--"]).args(program.flags);
+    command
+        .args(["check", "--no-cache"])
+        .args(flags)
+        .args(&checkout.files)
+        .args(["--format", "json", "--"])
+        .args(program.flags);
     let measured = once(command.current_dir(&checkout.folder), true)?;
     let output: Value = serde_json::from_str(&measured.output)?;
     let (mut reports, mut callers) = (HashSet::new(), HashSet::new());

@@ -193,7 +193,9 @@ impl<'a> Project<'a> {
         let (encoding, borrowed) = (self.encoding, group.files.iter().positions(|&it| is_borrowed(it)).collect_vec());
         let read_source = |path: &str| {
             let bytes = Some(Path::new(path)).filter(|it| it.is_file()).and_then(|it| files::read_bytes(it).ok())?;
-            text::decode(path, bytes, encoding).ok().map(|decoded| decoded.text)
+            // Clang's columns count a byte-order mark.
+            let mark = if bytes.starts_with("\u{FEFF}".as_bytes()) { "\u{FEFF}" } else { "" };
+            text::decode(path, bytes, encoding).ok().map(|decoded| format!("{mark}{}", decoded.text))
         };
         let (entries, models, purpose) = (&self.sources.entry, &self.models, self.purpose);
         let request = Request { entries, models, purpose, borrowed: &borrowed, read_source: &read_source };

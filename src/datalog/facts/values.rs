@@ -22,11 +22,9 @@ pub fn load(program: &Program, relation: Text, into: &mut Database) {
         "Divides" => into.extend(relation, divisors(program)),
         "IsAddress" => into.extend(relation, program.exprs.iter().filter_map(|(id, _)| address(program, id))),
         "Consumes" => into.extend(relation, consumed(program)),
-        "Deallocates" | "Reallocates" | "Interprets" | "Requires" => {
+        "Deallocates" | "Reallocates" | "Interprets" => {
             program.events.iter().for_each(|&(node, event)| match (relation, event) {
-                ("Deallocates", Event::Frees(pointer))
-                | ("Requires", Event::Requires(pointer))
-                | ("Reallocates", Event::Reallocates(pointer, _)) => {
+                ("Deallocates", Event::Frees(pointer)) | ("Reallocates", Event::Reallocates(pointer, _)) => {
                     into.extend(relation, [(node, pointer)]);
                 }
                 ("Interprets", Event::Sink(value, kind)) => into.extend(relation, [(node, value, kind)]),

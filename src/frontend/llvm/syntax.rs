@@ -195,8 +195,6 @@ pub struct Argument<'a> {
     pub value: Value<'a>,
     /// Clang marks a scalar `noundef`, and leaves the mark off the pieces of a struct, whose fields may have no value.
     pub is_defined: bool,
-    /// The callee is declared `nonnull` for it.
-    pub is_required: bool,
     /// The type of the struct that it points to, if the callee gets a copy of that.
     pub by_value: Option<Type<'a>>,
 }

@@ -28,8 +28,6 @@ int handed_over(struct item *it) { take(&it); return it->key; } // finding: null
 char *tested_block(void) { char *p = malloc(4); if (!p) puts("full"); *p = 0; return p; } // finding: null-dereference
 char *tested_move(char *p) { char *q = realloc(p, 9); if (!q) puts("full"); *q = 0; return q; } // finding: null-dereference
 void tested_stream(void) { FILE *f = fopen("a", "r"); if (!f) puts("none"); fclose(f); } // finding: null-dereference
-__attribute__((nonnull)) void strict(struct item *);
-void declared(struct item *it) { if (!it) strict(it); } // finding: null-dereference
 
 char *untested_block(void) { char *p = malloc(4); *p = 0; return p; }
 char *untested_move(char *p) { p = realloc(p, 9); *p = 0; return p; }

@@ -17,7 +17,7 @@ use crate::{
         syntax::{CallOp, Callee, Cast, Local, Op, Type, Typed, Value},
     },
     program::{
-        Call, Event, Expr, ExprId, Invocation, NodeId, NodeKind, ProcId, Scope, VarId,
+        Call, Expr, ExprId, Invocation, NodeId, NodeKind, ProcId, Scope, VarId,
         memory::{Extent, Reading, Stored, UNKNOWN},
     },
 };
@@ -184,7 +184,6 @@ impl<'a> Body<'_, '_, 'a> {
         }
         let callee = place.map(|place| self.lowerer.callee(place));
         let (node, slots) = self.add_call(callee, &interface, passing.clone());
-        self.note_required(node, call, &passing.call.arguments);
         if target.is_some() {
             let handed = self.handed_over(call, &passing.call.arguments);
             self.lowerer.memory.handed.extend(handed.into_iter().map(|pointer| (node, pointer)));
@@ -252,15 +251,9 @@ impl<'a> Body<'_, '_, 'a> {
         let lanes = shape.into_iter().map(&mut value).collect();
         let holders = self.deliver(node, self.in_temporaries(result), &lanes);
         self.note_call(node, name, &arguments, &holders);
-        self.note_required(node, call, &arguments);
         let handed = self.handed_over(call, &arguments);
         self.lowerer.memory.handed.extend(handed.into_iter().map(|pointer| (node, pointer)));
         self.call_outside(node, arguments);
-    }
-
-    pub fn note_required(&mut self, node: NodeId, call: &CallOp<'a>, values: &[ExprId]) {
-        let required = call.arguments.iter().zip(values).filter(|(argument, _)| argument.is_required);
-        self.lowerer.program.events.extend(required.map(|(_, &value)| (node, Event::Requires(value))));
     }
 
     /// Records a call of a function that has no procedure, under the name that the source has for it.

@@ -147,7 +147,7 @@ impl Lowerer<'_, '_> {
             }
             escaped = c == '\\' && !escaped;
         }
-        let mut text = line[first..end].trim();
+        let mut text = line[first..end].trim_start_matches('\u{FEFF}').trim();
         // The last part of a `for` header.
         if text.matches(')').count() > text.matches('(').count() {
             text = text.strip_suffix(')').unwrap_or(text);

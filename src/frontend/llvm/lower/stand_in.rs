@@ -12,7 +12,6 @@ pub fn stand_in<'a>(declared: &Function<'a>) -> Function<'a> {
         ty: p.ty.clone(),
         value: Value::Local(index),
         is_defined: false,
-        is_required: false,
         by_value: None,
     });
     let (result, callee) = (declared.result.clone(), Callee::Value(Value::Global(declared.name)));

@@ -254,9 +254,9 @@ impl<'a> Cursor<'_, 'a> {
         };
         let mut arguments = Vec::new();
         for mut part in self.group('(')?.list().filter(|part| !matches!(part.rest[0].text, "metadata" | "...")) {
-            let (is_defined, is_required) = (part.has("noundef"), part.has("nonnull"));
+            let is_defined = part.has("noundef");
             let by_value = part.after("byval").map(|group| group.cursor().ty()).transpose()?;
-            arguments.push(Argument { ty: part.ty()?, value: part.value(locals)?, is_defined, is_required, by_value });
+            arguments.push(Argument { ty: part.ty()?, value: part.value(locals)?, is_defined, by_value });
         }
         let targets = self.labels(locals);
         if is_invoke && targets.len() != 2 {

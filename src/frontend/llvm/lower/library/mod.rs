@@ -97,7 +97,6 @@ impl<'a> Body<'_, '_, 'a> {
         // What a result that is ignored would have been computed from is read all the same.
         self.lowerer.program.nodes[node].operands.extend(holders.is_empty().then_some(value));
         self.note_call(node, name, &arguments, &holders);
-        self.note_required(node, call, &arguments);
     }
 
     /// An entry that states no `format` has one all the same if a literal comes before `*N...`, and fits those.
