@@ -138,7 +138,10 @@ impl Search<'_> {
             }
             _ => return,
         };
-        for &holder in &self.code.results[self.node] {
+        // A library function that is called through a pointer has no call on record, and its node only sets the result.
+        let (code, node) = (self.code, &self.code.nodes[self.node]);
+        let in_stand_in = node.assignments.iter().map(|it| it.target).filter(|_| node.site.is_none());
+        for holder in code.results[self.node].iter().copied().chain(in_stand_in) {
             let result = self.variable(state, holder);
             state.is_dead |= !self.assume_case(state, result, &Case::Is(is_nonzero));
         }

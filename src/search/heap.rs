@@ -127,6 +127,12 @@ impl Search<'_> {
         let Some(place) = self.place(state, address, extent) else {
             return self.terms.add(Term::Unknown(state.tick, salt));
         };
+        // A path that reads past a local has mostly guessed wrong at a length. What is there is not the local's.
+        if let Term::Stack(_, object) = self.terms.get(place.via)
+            && (1..=place.start as u64).contains(&self.code.memory.objects[object].layout.size)
+        {
+            return self.terms.add(Term::Unknown(state.tick, salt));
+        }
         let is_scalar = matches!(extent, Extent::Bytes(size) if size as i64 <= WORD);
         if let Term::Literal(literal) = self.terms.get(place.via) {
             let byte =

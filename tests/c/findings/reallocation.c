@@ -22,3 +22,7 @@ int main(int argc, char **argv) {
   free(buffer); // finding: double-free
   return 0;
 }
+
+static struct { void *(*resize)(void *, size_t); } hooks = {realloc};
+void *through_a_pointer(void *p) { void *q = hooks.resize(p, 9); if (!q) free(p); return q; }
+void *moved_through_a_pointer(void *p) { void *q = hooks.resize(p, 9); if (q) free(p); return q; } // finding: double-free

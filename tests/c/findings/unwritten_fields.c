@@ -44,3 +44,7 @@ int main(int argc, char **argv) {
   printf("%d %d\n", block->x, cleared->y);
   return block->y; // finding: uninitialized
 }
+
+static int peek(const char *text, unsigned long length, unsigned long at) { return at < length ? text[at] : 0; }
+int past_the_end(unsigned long length) { char text[] = "ab"; return peek(text, length, 7); }
+int sized_at_run_time(int n) { int all[n]; return all[2]; } // finding: uninitialized
