@@ -24,7 +24,7 @@ pub fn run(bench: &Bench) -> Result<()> {
             row("clang emits the IR", &clang);
             let load = fastest(bench.product().args(&files).args(["--graph", "calls"]), false)?;
             row("load, and print the call graph", &load);
-            for part in [["--at", "100000"], ["--procedure", "sqlite3BtreeInsert"]] {
+            for part in [["--at", "101301"], ["--procedure", "sqlite3BtreeInsert"]] {
                 let chains = fastest(bench.product().args(&files).args(["-a", "use-def"]).args(part), false)?;
                 row(&format!("`use-def {}`, {:.1}× the load", part[0], chains.seconds / load.seconds), &chains);
             }
