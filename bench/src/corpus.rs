@@ -29,7 +29,10 @@ pub fn run(bench: &Bench) -> Result<()> {
                 row(&format!("`use-def {}`, {:.1}× the load", part[0], chains.seconds / load.seconds), &chains);
             }
             let list = once(bench.product().arg("list"), false)?.output;
-            let names = list.lines().skip(2).map_while(|line| line.split_whitespace().next());
+            // A long description goes on in lines that are indented further.
+            let lines =
+                list.lines().skip(2).take_while(|line| !line.is_empty()).filter(|line| !line.starts_with("   "));
+            let names = lines.filter_map(|line| line.split_whitespace().next());
             // A slice needs a criterion.
             for analysis in names.filter(|name| *name != "slice") {
                 let count = ["-a", analysis, "--format", "count"];
