@@ -70,12 +70,18 @@ impl Error {
 
     /// `what` is the verdict on a file of JSON, and `error` its cause.
     pub(crate) fn json(what: &str, error: &serde_json::Error, file: &str, text: &str) -> Self {
-        let cause = error.to_string();
-        Self::input(format!("{what}: {}", cause.split(" at line").next().unwrap_or_default())).at_line(
-            file,
-            text,
-            error.line(),
-        )
+        Self::input(format!("{what}: {}", Self::cause_in_json(error))).at_line(file, text, error.line())
+    }
+
+    /// What is wrong, without where.
+    pub(crate) fn cause_in_json(error: &serde_json::Error) -> String {
+        error.to_string().split(" at line").next().unwrap_or_default().to_owned()
+    }
+
+    /// The message, after its file and line if it has them.
+    pub(crate) fn in_brief(&self) -> String {
+        let place = self.0.excerpt.as_ref().map(|it| format!("{}:{}: ", it.file, it.line));
+        place.unwrap_or_default() + self.message()
     }
 
     pub(crate) fn message(&self) -> &str {

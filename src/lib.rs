@@ -21,6 +21,7 @@
 #![warn(missing_docs)]
 
 mod analysis;
+mod check;
 mod cli;
 mod collections;
 mod datalog;
@@ -31,10 +32,13 @@ mod frontend;
 mod ids;
 mod interpreter;
 mod program;
+mod project;
 mod query;
 mod report;
+mod rule_builder;
 mod search;
 mod solver;
+mod system;
 
 pub use self::{
     analysis::Claim,
@@ -42,4 +46,5 @@ pub use self::{
     engine::{Analysis, Input, Options, Results, Solver, Value},
     error::{Error, Result},
     query::path::{Explanation, PathStep, StepKind},
+    system::monitor::exit_for_lack_of_memory,
 };

@@ -6,7 +6,6 @@ use rayon::prelude::*;
 use super::{
     Outcome,
     args::{Analyze, Format, GraphKind, markup},
-    files,
     load::Job,
 };
 use crate::{
@@ -16,6 +15,7 @@ use crate::{
     program::{Language, Side},
     query::{equations::equations, exploded::Exploded, formulas::formulas, why::Explainer},
     report::{self, Exercise, Selection, Show, equations::System, html::Extras, picture, sheet::Sheet},
+    system::terminal,
 };
 
 /// The most pairs of a node and a fact in an exploded supergraph.
@@ -177,7 +177,7 @@ fn runnable(job: &Job<'_>, args: &Analyze) -> Result<Vec<Analysis>> {
     if let Some(solver) = solver.filter(|solver| analyses.iter().any(|analysis| analysis.solvers().contains(solver))) {
         for left_out in analyses.extract_if(.., |analysis| !analysis.solvers().contains(&solver)) {
             let (name, able) = (&left_out.name, left_out.solvers().iter().join(", "));
-            files::warn(format_args!("`{name}` is left out: `{solver}` cannot run it; these can: {able}"));
+            terminal::warn(format_args!("`{name}` is left out: `{solver}` cannot run it; these can: {able}"));
         }
     }
     Ok(analyses)

@@ -42,7 +42,9 @@ pub enum Command {
     #[command(after_help = "Example:\n  ipdfa-datalog why prog.toy --rules mine.dl --at done --fact x")]
     Why(Why),
     /// Run the checkers: unwritten variables, freed memory, input used as a command, and with --all more
-    #[command(after_help = "Example:\n  ipdfa-datalog check compile_commands.json --format sarif -o findings.sarif")]
+    #[command(
+        after_help = "Examples:\n  ipdfa-datalog check --build \"make -j4\"\n  ipdfa-datalog check . --format sarif -o findings.sarif"
+    )]
     Check(Check),
     /// Write a program's facts, or with -a one problem, as tab-separated files
     #[command(after_help = "Example:\n  ipdfa-datalog facts prog.toy --rules mine.dl -o mine-facts")]
@@ -65,7 +67,7 @@ pub enum Command {
 /// What to read, and what every command that reads a program has in common.
 #[derive(Args)]
 pub struct Sources {
-    /// A .toy, .c or .ll file, compile_commands.json, a facts directory, or - for toy text on standard input
+    /// A .toy, .c or .ll file, compile_commands.json or its project's folder, a facts directory, or - for toy text on standard input
     #[arg(value_name = "FILE", required = true, value_hint = ValueHint::AnyPath)]
     pub files: Vec<PathBuf>,
     /// An analysis; `list` shows them. Repeat for several
@@ -98,6 +100,9 @@ pub struct Sources {
     /// C: a file that says what more library functions do
     #[arg(long, value_name = "FILE", help_heading = "Input")]
     pub model: Vec<PathBuf>,
+    /// Do not read the project's ipdfa.toml
+    #[arg(long, help_heading = "Input")]
+    pub no_config: bool,
     /// C: flags for clang
     #[arg(last = true, value_name = "CLANG FLAGS")]
     pub clang_flags: Vec<String>,
@@ -236,21 +241,37 @@ pub enum WhyFormat {
 }
 
 #[derive(Args)]
+#[command(mut_args(|arg| if arg.get_id() == "files" { arg.required(false).required_unless_present("build") } else { arg }))]
 pub struct Check {
     #[command(flatten)]
     pub sources: Sources,
+    /// Run this build command, such as "make -j4", and check what it compiles
+    #[arg(long, value_name = "COMMAND", conflicts_with = "files")]
+    pub build: Option<String>,
+    /// Save the compiler's calls of --build as a compilation database
+    #[arg(long, value_name = "FILE", requires = "build", conflicts_with = "files")]
+    pub save_database: Option<PathBuf>,
+    /// Also run the rule files that ipdfa.toml names. They are code, and run with your rights
+    #[arg(long)]
+    pub trust_rules: bool,
     /// Report only findings in this procedure
     #[arg(long, value_name = "NAME")]
     pub procedure: Vec<String>,
     /// Also run the checkers for null, leaks, invalid frees, escapes, division, resources and locks
     #[arg(long)]
     pub all: bool,
-    /// Leave out findings in the files or folders that match, which also need not compile. Repeat for several
-    #[arg(long, value_name = "GLOB")]
+    /// Leave out the files that match, as a line of .gitignore would. They need not compile. Repeat for several
+    #[arg(long, value_name = "PATTERN")]
     pub exclude: Vec<String>,
     /// Report only findings that this earlier JSON output does not have
     #[arg(long, value_name = "FILE")]
     pub baseline: Option<PathBuf>,
+    /// Accept the findings: write them to the baseline, and drop those that are mended
+    #[arg(long)]
+    pub update_baseline: bool,
+    /// Report all findings, though ipdfa.toml names a baseline
+    #[arg(long, conflicts_with_all = ["baseline", "update_baseline"])]
+    pub no_baseline: bool,
     /// Also list the candidates that could be neither confirmed nor refuted
     #[arg(long)]
     pub unconfirmed: bool,

@@ -1,225 +1,141 @@
-//! `check`: each program of a project in turn, and one report of them all.
+//! `ipdfa-datalog check`.
 
-use std::path::{Path, PathBuf};
+use std::{io::Write, path::Path};
 
-use globset::{Glob, GlobSet};
 use itertools::Itertools;
-use rustc_hash::FxHashSet;
 
 use super::{
     Outcome,
     args::{Check, CheckFormat, markup},
-    c::{Project, plain_path},
-    files,
     load::{self, Setup},
-    progress::Counter,
 };
 use crate::{
-    engine::{Analysis, Catalog, Input},
-    error::{Error, Result, counted},
-    frontend::llvm::Purpose,
-    program::Language,
-    query::{
-        self,
-        survey::{Skipped, Survey},
-        triage::Baseline,
+    check::{
+        baseline::Baseline,
+        run::{Request, Run},
+        survey::Survey,
+    },
+    engine::{Analysis, Catalog},
+    error::{Error, Result},
+    project::{
+        build,
+        listing::Listing,
+        settings::{self, Settings},
     },
     report::{self, sheet::Sheet},
-    search::Store,
+    system::{files, output, terminal},
 };
 
-/// The folder that the project is in, and the parts of it that are not the user's.
-struct Layout {
-    root: PathBuf,
-    excluded: GlobSet,
-}
-
-impl Layout {
-    /// The root is that of the checkout. With no checkout it is this folder, or else the nearest that has all the files.
-    fn new(args: &Check, sources: &[&Path]) -> Result<Self> {
-        let all = sources
-            .iter()
-            .copied()
-            .chain(args.sources.files.iter().map(PathBuf::as_path))
-            .map(plain_path)
-            .collect_vec();
-        let (here, has_all) =
-            (plain_path(Path::new(".")), |folder: &&Path| all.iter().all(|it| it.starts_with(folder)));
-        let above = || all[0].ancestors().skip(1);
-        let checkout = above().filter(has_all).chain(above()).find(|folder| folder.join(".git").exists());
-        let root = checkout.or([here.as_path()].into_iter().chain(above()).find(has_all)).unwrap_or(&here).to_owned();
-        let wrong = |error: globset::Error| Error::input(format!("--exclude: {error}"));
-        let glob = |text: &String| Glob::new(text.trim_start_matches("./").trim_end_matches('/')).map_err(wrong);
-        let excluded = GlobSet::new(args.exclude.iter().map(glob).collect::<Result<Vec<_>>>()?).map_err(wrong)?;
-        Ok(Self { root, excluded })
-    }
-
-    /// A pattern may match from any folder under the root, and what is in a folder that it matches is excluded too.
-    fn excludes(&self, file: &Path) -> bool {
-        if self.excluded.is_empty() {
-            return false;
-        }
-        let whole = plain_path(file);
-        let parts = whole.strip_prefix(&self.root).unwrap_or(&whole).components().collect_vec();
-        let runs = (0..=parts.len()).array_combinations().map(|[from, to]| PathBuf::from_iter(&parts[from..to]));
-        let as_given =
-            [file, &whole].into_iter().flat_map(Path::ancestors).filter(|it| it.starts_with("..") || it.is_absolute());
-        let mut paths = runs.chain(as_given.map(PathBuf::from).filter(|_| !self.excluded.is_match(&self.root)));
-        paths.any(|path| self.excluded.is_match(path))
-    }
-}
-
-fn states(checker: &Analysis, setting: &str) -> bool {
-    checker.rule_file().is_some_and(|file| file.states(setting))
-}
-
-/// The checkers to run, and how many more `--all` would add if none is named.
-fn checkers(args: &Check, catalog: &Catalog) -> Result<(Vec<Analysis>, usize)> {
-    let named: Vec<Analysis> =
-        args.sources.analyses.iter().unique().map(|name| catalog.find_checker(name)).try_collect()?;
-    let mut checkers = catalog.with_own(named.clone());
-    // A given file that another reads need not report anything itself.
-    let is_read = |it: &Analysis| catalog.own.iter().flat_map(Analysis::dependencies).any(|other| other.is(it));
-    let is_silent = |it: &Analysis| it.rule_file().is_some_and(|file| !file.has_findings());
-    checkers.retain(|it| named.iter().any(|other| other.is(it)) || !(is_silent(it) && is_read(it)));
-    if named.is_empty() || args.all {
-        // A file of the user's adds to the built-in checkers, or replaces the one of its name.
-        let runs = |it: &&Analysis| !states(it, "RunsWhenAsked") && (args.all || !states(it, "RunsWithAll"));
-        let built_in = catalog.checkers.iter().filter(runs).cloned();
-        checkers = checkers.into_iter().chain(built_in).unique_by(|checker| checker.name.clone()).collect();
-    }
-    let is_left = |it: &&Analysis| {
-        named.is_empty() && states(it, "RunsWithAll") && checkers.iter().all(|own| own.name != it.name)
-    };
-    let further = catalog.checkers.iter().filter(is_left).count();
-    Ok((checkers, further))
-}
-
-/// Points-to is the costly part of loading, and the shipped checkers that mark values need none of it.
-fn purpose(args: &Check, catalog: &Catalog, checkers: &[Analysis]) -> Purpose {
-    let mut own = catalog.own.iter().filter_map(Analysis::rule_file);
-    let only_marks = checkers.iter().filter_map(Analysis::rule_file).all(|file| file.marks_values());
-    match own.any(|file| file.uses("Reports")) {
-        true => Purpose::FlowCheckers,
-        false if only_marks && catalog.own.is_empty() && args.sources.entry.is_empty() => Purpose::Search,
-        false => Purpose::Checkers,
-    }
-}
-
-struct Checking<'a> {
-    args: &'a Check,
-    setup: &'a Setup,
-    checkers: &'a [Analysis],
-    survey: Survey,
-    /// The notes on rule files that hold of each program so far.
-    notes: Option<Vec<String>>,
-    /// The names from --procedure that no program has had so far, each with its error.
-    unknown: Option<Vec<(&'a String, Error)>>,
-}
-
-impl Checking<'_> {
-    fn add(&mut self, input: Input, store: Option<&dyn Store>) -> Result<()> {
-        let (program, args) = (&input.program, self.args);
-        if program.language == Language::Facts {
-            return Err(Error::input("`check` needs a program, and a facts directory has only a graph"));
-        }
-        let (found, unknown): (Vec<_>, Vec<_>) =
-            args.procedure.iter().map(|name| program.find_procedures(name).map_err(|it| (name, it))).partition_result();
-        self.unknown.get_or_insert_with(|| unknown.clone()).retain(|it| unknown.iter().any(|other| other.0 == it.0));
-        let notes = self.setup.notes(&input);
-        self.notes.get_or_insert_with(|| notes.clone()).retain(|it| notes.contains(it));
-        let wanted = (!args.procedure.is_empty()).then(|| found.concat());
-        if wanted.as_ref().is_none_or(|it| !it.is_empty()) {
-            let find = || query::check::check(&input, self.checkers, &args.sources.options(), store);
-            let checked = self.setup.monitor.phase("check".into(), find, |it| counted(it.findings.len(), "finding"))?;
-            self.survey.add(program, checked, wanted.as_deref());
-        }
-        Ok(())
-    }
-
-    fn add_project(&mut self) -> Result<Layout> {
-        let (args, Setup { catalog, monitor, encoding }) = (self.args, self.setup);
-        let project = Project::compile(&args.sources, purpose(args, catalog, self.checkers), *encoding, monitor)?;
-        let paths = project.modules.iter().map(|it| &*it.path).chain(project.failures.iter().map(|it| &*it.0));
-        let layout = Layout::new(args, &paths.collect_vec())?;
-        let failures = project.failures.iter().filter(|(path, _)| !layout.excludes(path)).collect_vec();
-        let mut done: FxHashSet<usize> = project.modules.iter().positions(|it| layout.excludes(&it.path)).collect();
-        if done.len() == project.modules.len() {
-            let nothing_left = || Error::input("--exclude leaves no file to check");
-            return Err(failures.first().map_or_else(nothing_left, |(_, error)| error.clone()));
-        }
-        let skipped = |(path, error): &(PathBuf, Error)| Skipped {
-            file: files::name_of(path),
-            reason: error.message().to_owned(),
-        };
-        self.survey.skipped = failures.into_iter().map(skipped).collect();
-        self.survey.warnings.extend(project.warnings.iter().cloned());
-
-        let groups = project.chosen(project.programs())?;
-        let (counter, mut refusals) = (Counter::new(groups.len(), "programs"), Vec::new());
-        for group in &groups {
-            // A library is checked with the first program that has it. Named entries may be in any.
-            if !group.files.iter().all(|it| done.contains(it)) {
-                match project.link(
-                    group,
-                    |it| {
-                        done.contains(&it)
-                            && (args.sources.entry.is_empty() || layout.excludes(&project.modules[it].path))
-                    },
-                    monitor,
-                ) {
-                    Err(error) if !project.defines_entries(group) => refusals.push(error),
-                    linked => {
-                        self.add(linked?, project.cache.as_ref().map(|it| it as &dyn Store))?;
-                        done.extend(&group.files);
-                    }
-                }
-            }
-            counter.count(());
-        }
-        // The searches have added to it.
-        project.cache.iter().for_each(|cache| cache.trim());
-        refusals.into_iter().next().filter(|_| self.notes.is_none()).map_or(Ok(layout), Err)
-    }
-}
-
 pub fn run(args: &Check) -> Result<Outcome> {
-    let setup = Setup::new(&args.sources)?;
-    let (checkers, further) = checkers(args, &setup.catalog)?;
-    load::check_criterion(&args.sources, &checkers);
-    let read = |path: &PathBuf| Baseline::parse(&files::name_of(path), &files::read_text(path, None)?);
-    let baseline = args.baseline.as_ref().map(read).transpose()?;
+    let (sources, mut setup) = (&args.sources, Setup::new(&args.sources)?);
+    let is_listed = args.build.is_none() && sources.is_c();
+    let listing = is_listed.then(|| Listing::of(&sources.files, setup.encoding)).transpose()?;
+    let settings = sources.settings(listing.as_ref())?;
 
-    let survey = Survey::new(further);
-    let mut checking = Checking { args, setup: &setup, checkers: &checkers, survey, notes: None, unknown: None };
-    let layout = match args.sources.is_c() {
-        true => checking.add_project()?,
-        false => {
-            checking.add(load::read_single(&args.sources, true, &setup)?, None).and_then(|()| Layout::new(args, &[]))?
-        }
+    output::protect(&settings.rules);
+    let is_given = |path: &Path| sources.rules.iter().any(|it| files::real_path(it) == files::real_path(path));
+    let (trusted, withheld): (Vec<_>, Vec<_>) =
+        settings.rules.iter().filter(|it| !is_given(it)).partition(|_| args.trust_rules);
+    setup.add_rules(&sources.rules.iter().chain(trusted).cloned().collect_vec(), sources.max_memory)?;
+    let baseline_path = args.baseline.as_deref().or(settings.baseline.as_deref()).filter(|_| !args.no_baseline);
+    let request = Request {
+        checkers: named_checkers(args, &settings, &setup.catalog)?,
+        all: args.all || settings.all && sources.analyses.is_empty(),
+        procedures: args.procedure.clone(),
+        exclude: args.exclude.clone(),
+        baseline: read_baseline(args, baseline_path)?,
+        updates_baseline: args.update_baseline,
+        lists_unconfirmed: args.unconfirmed,
+        options: sources.options(),
     };
-    let Checking { mut survey, notes, unknown, .. } = checking;
-    if let Some((_, error)) = unknown.into_iter().flatten().next() {
-        return Err(error);
-    }
-    survey.settle(&|file| layout.excludes(Path::new(file)), baseline, args.unconfirmed);
-    survey.warnings.iter().for_each(files::warn);
-    notes.into_iter().flatten().for_each(files::tell);
+    sources.refuse_to_overwrite()?;
 
-    let page = (args.format == CheckFormat::Html).then(|| report::html::findings(&survey)).transpose()?;
-    files::write_output(args.sources.output.as_deref(), |out, palette| match (&page, args.format) {
-        (Some(page), _) => page.write(out),
-        (_, CheckFormat::Json) => report::findings::json(out, &survey),
-        (_, CheckFormat::Sarif) => {
-            report::sarif::write(out, &checkers, &survey, &layout.root, &|it| plain_path(Path::new(it)))
-        }
-        (_, format @ (CheckFormat::Markdown | CheckFormat::Latex)) => {
-            Sheet::write(out, markup(format, palette), |sheet| report::findings::tables(sheet, &survey))
-        }
-        _ => report::findings::text(out, &survey, palette),
-    })?;
-    Ok(match survey.findings.iter().any(|it| it.is_confirmed) {
-        false if !survey.skipped.is_empty() => Outcome::Incomplete,
+    let record = |command: &String| build::list(command, args.save_database.as_deref());
+    let listing = listing.or(args.build.as_ref().map(record).transpose()?);
+    let run = Run { request, catalog: &setup.catalog, settings: &settings, monitor: &setup.monitor };
+    let mut survey = match listing {
+        Some(listing) => run.on_project(listing, &sources.files, &sources.for_project(setup.encoding)),
+        None => run.on_program(load::read_single(sources, true, &setup)?, &sources.files[0]),
+    }?;
+    load::check_criterion(sources, &survey.checkers);
+    survey.warnings.extend(withheld.iter().map(|path| {
+        let (path, file) = (path.display(), settings::NAME);
+        format!("{path}, which {file} names, is not run: a rule file is code, and needs --trust-rules")
+    }));
+    survey.warnings.extend(report::sarif::warning(&survey).filter(|_| args.format == CheckFormat::Sarif));
+    survey.warnings.iter().for_each(terminal::warn);
+    survey.notes.iter().for_each(terminal::tell);
+
+    sources.refuse_to_overwrite()?;
+    if let Some((path, updated)) = baseline_path.zip(survey.progress.as_ref().and_then(|it| it.updated.as_ref())) {
+        let mut text = Vec::new();
+        let written = report::json::document(&mut text, updated);
+        let written = written.and_then(|()| output::replace(path, |file| file.write_all(&text)));
+        written.map_err(|error| files::failed("write", path, &error))?;
+    }
+    write(args, &survey)?;
+    Ok(match survey.findings.iter().any(|it| it.is_confirmed) && !args.update_baseline {
+        false if !survey.coverage.skipped.is_empty() => Outcome::Incomplete,
         is_found => Outcome::found_if(is_found),
+    })
+}
+
+/// Those of the command line, or else those of the settings.
+fn named_checkers(args: &Check, settings: &Settings, catalog: &Catalog) -> Result<Vec<Analysis>> {
+    if !args.sources.analyses.is_empty() {
+        return args.sources.analyses.iter().map(|name| catalog.find_checker(name)).collect();
+    }
+    let mut named = Vec::new();
+    for name in &settings.checkers {
+        match catalog.find_checker(name.get_ref()) {
+            Ok(checker) => named.push(checker),
+            // Its file is not trusted, and has a warning of its own.
+            Err(_) if settings.rule_names().contains(name.get_ref()) => {}
+            Err(error) => return Err(settings.locate(error, name.span())),
+        }
+    }
+    // Each rule file that is given runs, whichever checkers the settings name.
+    let reports = |it: &&Analysis| it.rule_file().is_some_and(|file| file.has_findings());
+    named.extend(catalog.own.iter().filter(reports).filter(|_| !settings.checkers.is_empty()).cloned());
+    Ok(named)
+}
+
+fn read_baseline(args: &Check, path: Option<&Path>) -> Result<Option<Baseline>> {
+    let Some(path) = path else {
+        let error = Error::input("--update-baseline has no baseline to write");
+        return if args.update_baseline {
+            Err(error.help("name it with --baseline, or in ipdfa.toml"))
+        } else {
+            Ok(None)
+        };
+    };
+    let is_it = |other: &Path| files::real_path(other) == files::real_path(path);
+    if args.sources.output.iter().chain(&args.save_database).any(|it| is_it(it)) {
+        let error = Error::input(format!("the output would overwrite the baseline {}", path.display()));
+        return Err(error.help("--update-baseline keeps what it has, and adds the new findings"));
+    }
+    match (path.exists() || path == Path::new("-"), args.update_baseline) {
+        (_, true) if !path.is_file() && (path.exists() || path == Path::new("-")) => {
+            Err(Error::input(format!("cannot update {}: it is not an ordinary file", files::name_of(path))))
+        }
+        (true, _) => Baseline::parse(&files::name_of(path), &files::read_text(path, None)?).map(Some),
+        (false, true) => Ok(Some(Baseline::default())),
+        (false, false) => {
+            Err(Error::input(format!("cannot read the baseline {}: there is no such file", path.display()))
+                .help("--update-baseline makes it"))
+        }
+    }
+}
+
+fn write(args: &Check, survey: &Survey) -> Result<()> {
+    let page = (args.format == CheckFormat::Html).then(|| report::html::findings(survey)).transpose()?;
+    output::write(args.sources.output.as_deref(), |out, palette| match (&page, args.format) {
+        (Some(page), _) => page.write(out),
+        (_, CheckFormat::Json) => report::findings::json(out, survey),
+        (_, CheckFormat::Sarif) => report::sarif::write(out, survey),
+        (_, format @ (CheckFormat::Markdown | CheckFormat::Latex)) => {
+            Sheet::write(out, markup(format, palette), |sheet| report::findings::tables(sheet, survey))
+        }
+        _ => report::findings::text(out, survey, palette),
     })
 }

@@ -6,7 +6,6 @@ use serde_json::json;
 use super::{
     Outcome,
     args::{Diff, DiffFormat, markup},
-    files,
     load::Job,
 };
 use crate::{
@@ -16,6 +15,7 @@ use crate::{
     program::{Language, SiteId},
     query::diff::Comparison,
     report::{self, diff::Standing, sheet::Sheet},
+    system::terminal,
 };
 
 pub fn run(args: &Diff) -> Result<Outcome> {
@@ -112,7 +112,7 @@ fn sides(analysis: &Analysis, args: &Diff) -> Result<[Options; 2]> {
         return Err(error.help("--depth goes with call-strings and bounded-call-strings"));
     }
     if left == right && depth.is_none() {
-        files::warn(format_args!("both sides of `{}` are `{left}`, so they cannot differ", analysis.name));
+        terminal::warn(format_args!("both sides of `{}` are `{left}`, so they cannot differ", analysis.name));
     }
     let side = |solver, has_depth: bool| Options {
         solver: Some(solver),

@@ -4,29 +4,30 @@ use std::{
     collections::BTreeMap,
     fs,
     io::{self, Write},
-    path::Path,
+    path::{Path, PathBuf},
     time::Instant,
 };
 
 use encoding_rs::Encoding;
 use itertools::Itertools;
 
-use super::{
-    args::{Integers, Solving, Sources},
-    c::{self, Project},
-    files, helper,
-    monitor::Monitor,
-};
+use super::args::{Integers, Solving, Sources};
 use crate::{
-    datalog::rules::function_names,
     engine::{Analysis, Catalog, Input, Options, Prepared, Results},
     error::{Error, Result, counted, did_you_mean},
     frontend::{
-        facts::{Directory, EXTENSIONS, RELATIONS},
+        facts::{self, Directory},
         llvm::Purpose,
     },
     program::SiteId,
+    project::{
+        self, Project,
+        listing::{self, Listing},
+        settings::Settings,
+    },
     report::Palette,
+    rule_builder,
+    system::{files, monitor::Monitor, output, terminal},
 };
 
 /// Everything that a command works on.
@@ -45,24 +46,23 @@ pub struct Setup {
 }
 
 impl Setup {
+    /// The catalog has no rule file of the user's yet.
     pub fn new(sources: &Sources) -> Result<Self> {
-        let monitor = Monitor::start(sources.max_memory, sources.stats);
+        let monitor = Monitor::start(sources.max_memory, sources.stats)?;
         let encoding = files::encoding(sources.encoding.as_deref())?;
-        refuse_to_overwrite(sources)?;
-        let mut catalog = Catalog::new();
-        let compile = |path: &std::path::PathBuf| {
-            let build = || helper::load(path, encoding, sources.max_memory);
-            monitor.phase(format!("compile {}", path.display()), build, |_| String::new())
-        };
-        catalog.add_rules(sources.rules.iter().unique().map(compile).try_collect()?)?;
+        output::protect(sources.files.iter().chain(&sources.rules).chain(&sources.model));
+        sources.refuse_to_overwrite()?;
         refuse_missing(sources)?;
-        Ok(Self { catalog, monitor, encoding })
+        sources.files.iter().try_for_each(|path| listing::refuse_other_parts(path))?;
+        Ok(Self { catalog: Catalog::new(), monitor, encoding })
     }
 
-    /// What the user's rule files say that matches nothing in a program.
-    pub fn notes(&self, input: &Input) -> Vec<String> {
-        let files = self.catalog.own.iter().filter_map(Analysis::rule_file).filter(|_| input.stated.is_none());
-        files.flat_map(|file| function_names::notes(file, &input.program)).map(|note| format!("note: {note}")).collect()
+    pub fn add_rules(&mut self, paths: &[PathBuf], max_megabytes: u64) -> Result<()> {
+        let compile = |path: &PathBuf| {
+            let build = || rule_builder::load(path, self.encoding, max_megabytes);
+            self.monitor.phase(format!("compile {}", path.display()), build, |_| String::new())
+        };
+        self.catalog.add_rules(paths.iter().unique_by(|it| files::plain_path(it)).map(compile).try_collect()?)
     }
 }
 
@@ -70,23 +70,27 @@ impl Setup {
 pub fn check_criterion(sources: &Sources, analyses: &[Analysis]) {
     let files = || analyses.iter().flat_map(Analysis::with_dependencies).filter_map(Analysis::rule_file);
     if sources.criterion.is_some() && !files().any(|file| file.uses("Criterion")) {
-        files::warn("--criterion has no effect, as none of these analyses reads it; `-a slice` does");
+        terminal::warn("--criterion has no effect, as none of these analyses reads it; `-a slice` does");
     }
 }
 
 impl<'a> Job<'a> {
     pub fn load(sources: &'a Sources) -> Result<Self> {
-        let setup = Setup::new(sources)?;
-        let input = match sources.is_c() {
-            true => Project::compile(sources, Purpose::Analyses, setup.encoding, &setup.monitor)?
-                .only_program(&setup.monitor),
-            false => read_single(sources, false, &setup),
+        let mut setup = Setup::new(sources)?;
+        setup.add_rules(&sources.rules, sources.max_memory)?;
+        let input = if sources.is_c() {
+            let (listing, how) = (Listing::of(&sources.files, setup.encoding)?, sources.for_project(setup.encoding));
+            let settings = sources.settings(Some(&listing))?;
+            Project::compile(listing, &how, &settings, Purpose::Analyses, &setup.monitor)?.only_program(&setup.monitor)
+        } else {
+            read_single(sources, false, &setup)
         }?;
-        input.warnings().iter().for_each(files::warn);
-        setup.notes(&input).into_iter().for_each(files::tell);
+        sources.refuse_to_overwrite()?;
+        input.warnings().iter().for_each(terminal::warn);
+        setup.catalog.notes(&input).into_iter().for_each(terminal::tell);
         let outputs = setup.catalog.own.iter().filter_map(Analysis::rule_file).flat_map(|file| &file.outputs);
         for output in outputs.filter(|output| output.columns.is_none() && input.stated.is_none()) {
-            files::warn(format_args!(
+            terminal::warn(format_args!(
                 "`{}` is not printed: a column is not of a type that the schema has",
                 output.name
             ));
@@ -106,7 +110,7 @@ impl<'a> Job<'a> {
         analyses.retain(|it| self.sources.analyses.contains(&it.name) || !read.iter().any(|other| other.is(it)));
         if self.sources.analyses.iter().unique().count() == 1 {
             for unused in analyses.split_off(1) {
-                files::warn(format_args!(
+                terminal::warn(format_args!(
                     "`{command}` is about `{}` alone, so `{}` does not run",
                     analyses[0].name, unused.name
                 ));
@@ -134,7 +138,7 @@ impl<'a> Job<'a> {
         let size =
             |results: &Results| format!("{} steps, {}", results.steps, counted(results.context_count, "context"));
         let results = self.monitor.phase(name, || prepared.solve(options), size)?;
-        results.warning().iter().for_each(files::warn);
+        results.warning().iter().for_each(terminal::warn);
         Ok(results)
     }
 
@@ -160,7 +164,7 @@ impl<'a> Job<'a> {
 
     pub fn write(&self, write: impl FnOnce(&mut dyn Write, Palette) -> io::Result<()>) -> Result<()> {
         let started = Instant::now();
-        files::write_output(self.sources.output.as_deref(), write)?;
+        output::write(self.sources.output.as_deref(), write)?;
         self.monitor.note("write", started, String::new);
         Ok(())
     }
@@ -173,7 +177,26 @@ impl<'a> Job<'a> {
 
 impl Sources {
     pub fn is_c(&self) -> bool {
-        self.files.iter().all(|path| c::is_c(path))
+        self.files.iter().all(|path| listing::is_c(path))
+    }
+
+    pub fn for_project(&self, encoding: Option<&'static Encoding>) -> project::Sources {
+        let Self { clang_flags, model, entry, program, no_cache, .. } = self;
+        let (clang_flags, models, entries, program) =
+            (clang_flags.clone(), model.clone(), entry.clone(), program.clone());
+        project::Sources { clang_flags, models, entries, program, encoding, no_cache: *no_cache }
+    }
+
+    /// Those of the project that the first file is in, or else the first source that it lists. With no file, this folder's.
+    pub fn settings(&self, listing: Option<&Listing>) -> Result<Settings> {
+        let first = self.files.first().map_or(Path::new("."), PathBuf::as_path);
+        let places = [first].into_iter().chain(listing.map(Listing::first_source));
+        Settings::find(places.filter(|it| !self.no_config && *it != Path::new("-")))
+    }
+
+    /// Writing checks this too, but by then the work is done.
+    pub fn refuse_to_overwrite(&self) -> Result<()> {
+        self.output.as_deref().map_or(Ok(()), output::refuse_input)
     }
 
     pub fn options(&self) -> Options {
@@ -194,17 +217,6 @@ impl Solving {
             max_values: self.max_values.into(),
             ..sources.options()
         }
-    }
-}
-
-fn refuse_to_overwrite(sources: &Sources) -> Result<()> {
-    let Some(output) = sources.output.as_ref().and_then(|path| fs::canonicalize(path).ok()) else { return Ok(()) };
-    let mut inputs = sources.files.iter().chain(&sources.rules).chain(&sources.model);
-    match inputs
-        .find(|input| fs::canonicalize(input).is_ok_and(|input| input == output && (input.is_file() || input.is_dir())))
-    {
-        Some(input) => Err(Error::input(format!("the output would overwrite the input {}", input.display()))),
-        None => Ok(()),
     }
 }
 
@@ -253,14 +265,7 @@ fn read_directory(path: &Path, encoding: Option<&'static Encoding>) -> Result<Di
     let mut contents = BTreeMap::new();
     for entry in fs::read_dir(path).map_err(|error| files::failed("read", path, &error))? {
         let file = entry.map_err(|error| files::failed("read", path, &error))?.path();
-        let Some(name) = file.file_name().and_then(|name| name.to_str()).filter(|name| !name.starts_with('.')) else {
-            continue;
-        };
-        // Any table of the user's may be a `.csv`, so only those with a relation's name are opened.
-        let is_relation = |stem| RELATIONS.iter().any(|(name, _)| name.eq_ignore_ascii_case(stem));
-        let is_wanted =
-            |(stem, extension)| extension == EXTENSIONS[0] || extension == EXTENSIONS[1] && is_relation(stem);
-        if name.rsplit_once('.').is_some_and(is_wanted) {
+        if let Some(name) = file.file_name().and_then(|name| name.to_str()).filter(|name| facts::is_table(name)) {
             contents.insert(name.to_owned(), files::read_text(&file, encoding)?);
         }
     }

@@ -1,15 +1,10 @@
-//! The command line: arguments, files, processes and exit status. No other part of the crate does I/O.
+//! The command line: arguments, printing and exit status.
 
 mod analyze;
 mod args;
-mod c;
 mod check;
 mod diff;
-mod files;
-mod helper;
 mod load;
-mod monitor;
-mod progress;
 mod queries;
 mod tools;
 
@@ -18,7 +13,10 @@ use std::process::ExitCode;
 use clap::Parser as _;
 
 use self::args::{Cli, Command};
-use crate::error::Result;
+use crate::{
+    error::Result,
+    system::{LIMIT_REACHED, terminal, threads},
+};
 
 /// How a command that did its job ended.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,7 +29,6 @@ enum Outcome {
 }
 
 const BAD_INPUT: u8 = 2;
-const LIMIT_REACHED: u8 = 3;
 
 impl Outcome {
     fn found_if(found: bool) -> Self {
@@ -41,10 +38,11 @@ impl Outcome {
 
 /// Runs the `ipdfa-datalog` command with this process's arguments.
 pub fn main() -> ExitCode {
-    ExitCode::from(match dispatch(Cli::parse()) {
+    let cli = Cli::parse();
+    ExitCode::from(match threads::run(|| dispatch(cli)) {
         Ok(outcome) => outcome as u8,
         Err(error) => {
-            files::tell(&error);
+            terminal::tell(&error);
             if error.is_limit() { LIMIT_REACHED } else { BAD_INPUT }
         }
     })

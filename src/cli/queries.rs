@@ -5,7 +5,6 @@ use std::{fs, io, path::Path};
 use super::{
     Outcome,
     args::{Facts, Why, WhyFormat, markup},
-    files,
     load::Job,
 };
 use crate::{
@@ -13,6 +12,7 @@ use crate::{
     error::{Error, Result, counted},
     program::Side,
     report::{self, facts::Files},
+    system::{files, output, terminal},
 };
 
 pub fn why(args: &Why) -> Result<Outcome> {
@@ -50,8 +50,9 @@ pub fn facts(args: &Facts) -> Result<Outcome> {
             }
         }
     };
-    contents.warnings.iter().for_each(files::warn);
+    contents.warnings.iter().for_each(terminal::warn);
     let directory = args.sources.output.as_deref().expect("clap requires it");
+    report::facts::all_file_names().try_for_each(|name| output::refuse_input(&directory.join(name)))?;
     write_directory(directory, &contents).map_err(|error| files::failed("write", directory, &error))?;
     Ok(Outcome::Done)
 }

@@ -12,14 +12,15 @@ use itertools::Itertools;
 use super::{
     Outcome,
     args::{Cli, List, New, Run, markup},
-    files,
 };
 use crate::{
     datalog::rules::{language::schema::SCHEMA, shipped},
     engine::{Analysis, Catalog, Input, Solver},
     error::{Error, Result},
     interpreter::{self, Console},
+    project::listing,
     report::sheet::Sheet,
+    system::{files, output, terminal},
 };
 
 const TEMPLATE: &str = include_str!("../../rules/template.txt");
@@ -66,12 +67,12 @@ impl Console for Terminal {
 }
 
 pub fn run(args: &Run) -> Result<Outcome> {
-    if super::c::is_c(&args.file) || args.file.is_dir() {
+    if listing::is_c(&args.file) || args.file.is_dir() {
         return Err(Error::input("`run` runs toy programs only"));
     }
     let text = files::read_text(&args.file, files::encoding(args.encoding.as_deref())?)?;
     let input = Input::from_toy(&files::name_of(&args.file), &text)?;
-    input.warnings().iter().for_each(files::warn);
+    input.warnings().iter().for_each(terminal::warn);
     let mut terminal = Terminal { words: VecDeque::new(), out: BufWriter::new(io::stdout()), closed: false };
     let outcome = interpreter::run(&input.program, &mut terminal, args.limit, args.seed);
     match outcome.and(terminal.flush()) {
@@ -100,7 +101,7 @@ pub fn list(args: &List) -> Result<Outcome> {
             solver.to_possible_value().and_then(|v| v.get_help().map(ToString::to_string)).unwrap_or_default(),
         ]
     };
-    files::write_output(None, |out, palette| {
+    output::write(None, |out, palette| {
         if args.schema {
             return out.write_all(SCHEMA.as_bytes());
         }
@@ -143,7 +144,7 @@ pub fn new(args: &New) -> Result<Outcome> {
             Error::input(format!("{} already exists", path.display())).help("pick another name, or remove it first")
         );
     }
-    files::write_output(Some(&path), |out, _| out.write_all(text.as_bytes()))?;
+    output::write(Some(&path), |out, _| out.write_all(text.as_bytes()))?;
     let name = path.display().to_string();
     let command = if from.as_ref().and_then(Analysis::rule_file).is_some_and(|file| file.marks_values()) {
         "ipdfa-datalog check"
@@ -151,7 +152,7 @@ pub fn new(args: &New) -> Result<Outcome> {
         "ipdfa-datalog"
     };
     let quoted = shlex::try_quote(&name).unwrap_or_default();
-    files::write_output(None, |out, _| writeln!(out, "Wrote {name}. Run it with: {command} FILE --rules {quoted}"))?;
+    output::write(None, |out, _| writeln!(out, "Wrote {name}. Run it with: {command} FILE --rules {quoted}"))?;
     Ok(Outcome::Done)
 }
 
@@ -170,6 +171,6 @@ pub fn completions(shell: clap_complete::Shell) -> Result<Outcome> {
         env!("CARGO_PKG_NAME"),
         &mut script,
     );
-    files::write_output(None, |out, _| out.write_all(&script))?;
+    output::write(None, |out, _| out.write_all(&script))?;
     Ok(Outcome::Done)
 }

@@ -2,11 +2,13 @@
 
 mod fact_set;
 mod grouped;
+mod memo;
 mod trie_map;
 mod worklist;
 
 pub use fact_set::FactSet;
 pub use grouped::Grouped;
+pub use memo::Memo;
 pub use trie_map::TrieMap;
 pub use worklist::Worklist;
 

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     datalog::{
         Kind, RuleFile,
-        rules::{language::Fault, shipped},
+        rules::{function_names, language::Fault, shipped},
     },
     error::{Error, Result, did_you_mean},
     program::Language,
@@ -146,6 +146,12 @@ impl Catalog {
 
     pub fn find_checker(&self, name: &str) -> Result<Analysis> {
         find_among(name.strip_prefix(CHECKER_PREFIX).unwrap_or(name), "checker", self.own.iter().chain(&self.checkers))
+    }
+
+    /// What the user's rule files say that matches nothing in a program.
+    pub fn notes(&self, input: &Input) -> Vec<String> {
+        let files = self.own.iter().filter_map(Analysis::rule_file).filter(|_| input.stated.is_none());
+        files.flat_map(|file| function_names::notes(file, &input.program)).map(|note| format!("note: {note}")).collect()
     }
 
     /// The user's files run too, unless one of them is among those named.

@@ -11,6 +11,7 @@ use crate::{
     error::{Error, Result, counted, did_you_mean},
     frontend,
     program::{Direction, Expr, FlowGraph, Language, ProcId, Program, SiteId},
+    system::threads,
 };
 
 /// A program, with its calls resolved.
@@ -37,14 +38,14 @@ impl Input {
 
     /// Reads a toy program. `file` is the name that messages use.
     pub fn from_toy(file: &str, text: &str) -> Result<Self> {
-        let mut program = frontend::toy::read(file, text)?;
+        let mut program = threads::run(|| frontend::toy::read(file, text))?;
         datalog::call_graph::resolve(&mut program)?;
         Ok(Self::new(program))
     }
 
     /// As `from_toy`, but the procedures that `main` does not lead to are called too.
     pub(crate) fn from_all_of_toy(file: &str, text: &str) -> Result<Self> {
-        let (mut read, mut others) = (frontend::toy::read(file, text)?, Vec::new());
+        let (mut read, mut others) = (threads::run(|| frontend::toy::read(file, text))?, Vec::new());
         // It is what the globals start with, which no statement says.
         read.exprs.add(Expr::Undefined);
         // Only a call that is reached is resolved, so each new start may reach more.
@@ -72,7 +73,7 @@ impl Input {
     }
 
     pub(crate) fn link(files: &[(&str, &str)], request: &frontend::llvm::Request<'_>) -> Result<Self> {
-        let (mut program, memory) = frontend::llvm::read(files, request)?;
+        let (mut program, memory) = threads::run(|| frontend::llvm::read(files, request))?;
         datalog::solvers::points_to::resolve(&mut program, memory);
         program.type_literals();
         program.describe_sites();
@@ -96,7 +97,7 @@ impl Input {
 
     /// Solves an analysis of this program.
     pub fn analyze(&self, analysis: &Analysis, options: &Options) -> Result<Results> {
-        Prepared::new(self, analysis, options)?.solve(options)
+        threads::run(|| Prepared::new(self, analysis, options)?.solve(options))
     }
 
     /// Its size, in words.

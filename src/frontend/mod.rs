@@ -1,5 +1,6 @@
 //! Front ends: each turns one kind of input into the program graph, and knows no analysis or solver.
 
+pub mod comments;
 pub mod facts;
 pub mod llvm;
 pub mod text;

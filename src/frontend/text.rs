@@ -8,8 +8,8 @@ use crate::error::{Error, Result};
 pub struct Decoded {
     /// Lines end in `\n`, and there is no byte-order mark.
     pub text: String,
-    /// The code page, where it had to be guessed.
-    pub guessed: Option<&'static str>,
+    pub encoding: &'static Encoding,
+    pub is_guessed: bool,
 }
 
 /// Decodes the contents of `file`. A byte-order mark overrides `declared`.
@@ -17,21 +17,30 @@ pub fn decode(file: &str, bytes: Vec<u8>, declared: Option<&'static Encoding>) -
     if bytes.starts_with(&[0xFF, 0xFE, 0, 0]) || bytes.starts_with(&[0, 0, 0xFE, 0xFF]) {
         return Err(Error::input(format!("{file} is UTF-32")).help("save it as UTF-8"));
     }
-    let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding);
-    let (text, guessed) = match marked.or(declared).or_else(|| unmarked_utf16(&bytes)) {
-        Some(encoding) => (decode_as(file, &bytes, encoding)?, None),
+    let (text, encoding, is_guessed) = match evident_encoding(&bytes, declared) {
+        Some(encoding) => (decode_as(file, &bytes, encoding)?, encoding, false),
         None => match String::from_utf8(bytes) {
-            Ok(text) => (text, None),
+            Ok(text) => (text, UTF_8, false),
             Err(error) => {
                 let encoding = guess_code_page(error.as_bytes());
-                (encoding.decode(error.as_bytes()).0.into_owned(), Some(encoding.name()))
+                (encoding.decode(error.as_bytes()).0.into_owned(), encoding, true)
             }
         },
     };
     if text.contains('\0') {
         return Err(Error::input(format!("{file} is not text: it holds a NUL byte")));
     }
-    Ok(Decoded { text: unify_line_ends(text), guessed })
+    Ok(Decoded { text: unify_line_ends(text), encoding, is_guessed })
+}
+
+fn evident_encoding(bytes: &[u8], declared: Option<&'static Encoding>) -> Option<&'static Encoding> {
+    Encoding::for_bom(bytes).map(|(encoding, _)| encoding).or(declared).or_else(|| unmarked_utf16(bytes))
+}
+
+/// Whether it takes two bytes or more for each character, which clang cannot read.
+pub fn is_wide(bytes: &[u8], declared: Option<&'static Encoding>) -> bool {
+    bytes.starts_with(&[0, 0, 0xFE, 0xFF])
+        || evident_encoding(bytes, declared).is_some_and(|it| it == UTF_16LE || it == UTF_16BE)
 }
 
 fn decode_as(file: &str, bytes: &[u8], encoding: &'static Encoding) -> Result<String> {

@@ -50,6 +50,9 @@ pub struct PathStep {
     pub note: String,
     #[serde(skip)]
     pub(crate) site: SiteId,
+    /// Whether it only says which way a branch goes.
+    #[serde(skip)]
+    pub(crate) is_condition: bool,
 }
 
 /// How a path passes a node.
@@ -82,6 +85,7 @@ impl PathStep {
             fact: String::new(),
             note: String::new(),
             site,
+            is_condition: false,
         }
     }
 }

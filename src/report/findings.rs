@@ -7,21 +7,22 @@ use serde_json::json;
 
 use super::{Palette, json::document, paint, printable, sheet::Sheet};
 use crate::{
+    check::{finding::Finding, survey::Survey},
     error::counted,
     program::Language,
-    query::{finding::Finding, survey::Survey},
 };
 
 /// Where else the finding's value is used.
 pub(super) fn other_places(finding: &Finding) -> String {
-    finding.also.iter().map(|step| format!("{}:{}", step.file, step.line)).dedup().join(", ")
+    finding.also.iter().map(|it| format!("{}:{}", it.file, it.line)).dedup().join(", ")
 }
 
 /// A table of the steps for each finding.
 pub fn tables(sheet: &mut Sheet<'_>, survey: &Survey) -> io::Result<()> {
     for finding in &survey.findings {
         let doubt = if finding.is_confirmed { "" } else { "unconfirmed: " };
-        sheet.heading(&format!("{}:{}: {doubt}{} [{}]", finding.file, finding.line, finding.message, finding.rule))?;
+        let lead = finding.lead();
+        sheet.heading(&format!("{}:{}: {doubt}{} [{}]", lead.file, lead.line, finding.headline(), finding.rule))?;
         let rows =
             finding.path.iter().map(|it| vec![format!("{}:{}", it.file, it.line), it.text.clone(), it.note.clone()]);
         sheet.table(&["place", "statement", "note"], &rows.collect_vec())?;
@@ -36,14 +37,9 @@ pub fn tables(sheet: &mut Sheet<'_>, survey: &Survey) -> io::Result<()> {
 
 pub fn text(out: &mut dyn Write, survey: &Survey, palette: Palette) -> io::Result<()> {
     for finding in &survey.findings {
-        // The line to mend is the one in the caller.
-        let (file, line, column) = finding
-            .caller
-            .as_ref()
-            .map_or((&finding.file, finding.line, finding.column), |it| (&it.file, it.line, it.column));
-        let place = paint(palette.heading, &printable(&format!("{file}:{line}:{column}:")));
-        let inside = finding.caller.as_ref().map(|_| format!("in `{}`, ", finding.procedure)).unwrap_or_default();
-        let message = printable(&format!("{inside}{} [{}]", finding.message, finding.rule));
+        let lead = finding.lead();
+        let place = paint(palette.heading, &printable(&format!("{}:{}:{}:", lead.file, lead.line, lead.column)));
+        let message = printable(&format!("{} [{}]", finding.headline(), finding.rule));
         let level = if finding.is_confirmed { "warning:" } else { "unconfirmed:" };
         writeln!(out, "{place} {} {message}", paint(palette.alarm, level))?;
         for step in &finding.path {
@@ -61,10 +57,12 @@ pub fn text(out: &mut dyn Write, survey: &Survey, palette: Palette) -> io::Resul
 }
 
 fn summary(out: &mut dyn Write, survey: &Survey) -> io::Result<()> {
-    let (findings, coverage) = (&survey.findings, survey.coverage());
-    let new = if survey.left_out.baseline > 0 { "new " } else { "" };
+    let (findings, coverage) = (&survey.findings, survey.coverage.functions());
+    let new = if survey.progress.is_some() { "new " } else { "" };
     match findings.iter().filter(|finding| finding.is_confirmed).count() {
-        0 if !survey.skipped.is_empty() => writeln!(out, "No {new}findings in the files that could be checked."),
+        0 if !survey.coverage.skipped.is_empty() => {
+            writeln!(out, "No {new}findings in the files that could be checked.")
+        }
         0 => writeln!(out, "No {new}findings."),
         count => writeln!(out, "{}.", counted(count, &format!("{new}finding"))),
     }?;
@@ -78,8 +76,19 @@ fn summary(out: &mut dyn Write, survey: &Survey) -> io::Result<()> {
     if !reasons.is_empty() {
         writeln!(out, "Not shown: {reasons}.")?;
     }
-    if !survey.skipped.is_empty() {
-        let names = survey.skipped.iter().map(|it| &it.file).unique().collect_vec();
+    if let Some(progress) = &survey.progress {
+        if progress.mended > 0 {
+            writeln!(out, "Mended since the baseline: {}.", counted(progress.mended, "finding"))?;
+        }
+        if let Some(count) = progress.updated.as_ref().and_then(|it| it["findings"].as_array()).map(Vec::len) {
+            writeln!(out, "The baseline now has {}.", counted(count, "finding"))?;
+        }
+    }
+    if !survey.coverage.excluded.is_empty() {
+        writeln!(out, "Not checked: {}.", counted(survey.coverage.excluded.len(), "excluded file"))?;
+    }
+    if !survey.coverage.skipped.is_empty() {
+        let names = survey.coverage.skipped.iter().map(|it| &it.file).unique().collect_vec();
         writeln!(
             out,
             "{} could not be checked: {}.",
@@ -111,12 +120,15 @@ fn summary(out: &mut dyn Write, survey: &Survey) -> io::Result<()> {
 pub fn json(out: &mut dyn Write, survey: &Survey) -> io::Result<()> {
     let (findings, listed): (Vec<_>, Vec<_>) = survey.findings.iter().partition(|finding| finding.is_confirmed);
     let whole = json!({
-        "warnings": survey.warnings.iter().collect_vec(),
+        "warnings": survey.warnings,
         "findings": findings,
-        "functions": survey.coverage(),
+        "functions": survey.coverage.functions(),
         "unconfirmed": {"count": survey.unconfirmed, "listed": listed},
         "left_out": survey.left_out,
-        "skipped": survey.skipped,
+        "skipped": survey.coverage.skipped,
+        "mended": survey.progress.as_ref().map(|it| it.mended),
+        "files": survey.coverage.files,
+        "excluded_files": survey.coverage.excluded,
     });
     document(out, &whole)
 }

@@ -2,19 +2,24 @@
 
 use std::{
     io::{self, Write},
-    path::{Path, PathBuf},
+    path::Path,
 };
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use serde_json::{Value as Json, json};
 
 use crate::{
+    check::{excerpts::Excerpts, finding::Finding, survey::Survey},
     engine::Analysis,
-    query::{finding::Finding, path::PathStep, survey::Survey},
+    query::path::PathStep,
 };
 
 const ESCAPED_IN_PATHS: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 const ROOT: &str = "%SRCROOT%";
+/// GitHub refuses a whole file that has more results, or a result with more steps or related places.
+const MAX_RESULTS: usize = 25_000;
+const MAX_STEPS: usize = 10_000;
+const MAX_RELATED: usize = 999;
 
 fn uri(path: &Path) -> String {
     let scheme = if path.is_absolute() { "file://" } else { "" };
@@ -26,19 +31,25 @@ fn message(text: &str) -> Json {
     json!({"text": text.replace('[', "\\[").replace(']', "\\]").replace('{', "{{").replace('}', "}}")})
 }
 
-/// `locate` gives the absolute path of a file, and `root` is that of the project.
-pub fn write(
-    out: &mut dyn Write,
-    checkers: &[Analysis],
-    survey: &Survey,
-    root: &Path,
-    locate: &dyn Fn(&str) -> PathBuf,
-) -> io::Result<()> {
+/// What to tell the user if there are too many findings to write them all.
+pub fn warning(survey: &Survey) -> Option<String> {
+    let count = Some(survey.findings.len()).filter(|count| *count > MAX_RESULTS)?;
+    Some(format!(
+        "SARIF has the first {MAX_RESULTS} of {count} findings, as GitHub takes no more; `--format json` has all"
+    ))
+}
+
+pub fn write(out: &mut dyn Write, survey: &Survey) -> io::Result<()> {
+    // A code scanning service knows the files by their paths in the repository.
+    let (checkout, checkers, excerpts) = (survey.root.checkout(), &survey.checkers, Excerpts::new(&survey.outline));
+    let root = &checkout.folder;
     let location = |step: &PathStep| {
-        let path = locate(&step.file);
-        let artifact =
-            path.strip_prefix(root).map_or(json!({"uri": uri(&path)}), |it| json!({"uri": uri(it), "uriBaseId": ROOT}));
-        let region = json!({"startLine": step.line.max(1), "startColumn": survey.character(step).max(1)});
+        let name = checkout.name(&step.file);
+        let mut artifact = json!({"uri": uri(Path::new(&name))});
+        if Path::new(&name).is_relative() {
+            artifact["uriBaseId"] = ROOT.into();
+        }
+        let region = json!({"startLine": step.line.max(1), "startColumn": excerpts.character(step).max(1)});
         json!({
             "physicalLocation": {"artifactLocation": artifact, "region": region},
             "logicalLocations": [{"name": step.procedure, "kind": "function"}],
@@ -70,15 +81,17 @@ pub fn write(
         location
     };
     let result = |finding: &Finding| {
+        let used_in_callee = finding.caller.as_ref().map(|_| finding.place());
+        let steps = &finding.path[finding.path.len().saturating_sub(MAX_STEPS)..];
         json!({
             "ruleId": finding.rule,
             "ruleIndex": checkers.iter().position(|it| it.name == finding.rule),
             "level": if finding.is_confirmed { "warning" } else { "note" },
-            "message": message(&finding.message),
-            "locations": finding.path.last().map(location).as_slice(),
+            "message": message(&finding.headline()),
+            "locations": [location(finding.lead())],
             "partialFingerprints": {"primaryLocationLineHash": finding.fingerprint},
-            "relatedLocations": finding.caller.iter().chain(&finding.also).enumerate().map(related).collect::<Json>(),
-            "codeFlows": [{"threadFlows": [{"locations": finding.path.iter().map(step).collect::<Json>()}]}],
+            "relatedLocations": used_in_callee.into_iter().chain(finding.also.iter().map(Finding::place)).take(MAX_RELATED).enumerate().map(related).collect::<Json>(),
+            "codeFlows": [{"threadFlows": [{"locations": steps.iter().map(step).collect::<Json>()}]}],
         })
     };
     let notes: Json =
@@ -92,11 +105,11 @@ pub fn write(
                 "version": env!("CARGO_PKG_VERSION"),
                 "rules": checkers.iter().map(rule).collect::<Json>(),
             }},
-            "invocations": [{"executionSuccessful": survey.skipped.is_empty(), "toolExecutionNotifications": notes}],
+            "invocations": [{"executionSuccessful": survey.coverage.skipped.is_empty(), "toolExecutionNotifications": notes}],
             "originalUriBaseIds": {ROOT: {"uri": format!("{}/", uri(root).strip_suffix('/').map_or(uri(root), String::from))}},
             "columnKind": "unicodeCodePoints",
-            "properties": {"functions": survey.coverage(), "unconfirmed": survey.unconfirmed, "leftOut": survey.left_out},
-            "results": survey.findings.iter().map(result).collect::<Json>(),
+            "properties": {"functions": survey.coverage.functions(), "unconfirmed": survey.unconfirmed, "leftOut": survey.left_out},
+            "results": survey.findings.iter().take(MAX_RESULTS).map(result).collect::<Json>(),
         }],
     });
     serde_json::to_writer_pretty(&mut *out, &log)?;

@@ -26,8 +26,6 @@ use crate::program::{Expr, InitialValue, Language, Node, NodeId, ProcId, Program
 /// What the thorough searches of one program may take together, and the least that makes one worth starting.
 const THOROUGH_STEPS: usize = 800_000;
 const FEWEST_STEPS: usize = 500;
-/// Room for calls and expressions at their limits of nesting.
-const STACK_BYTES: usize = 64 << 20;
 
 #[derive(Default)]
 pub struct Outcome {
@@ -59,8 +57,7 @@ pub fn search(
     };
     carriers.find_yielding(protocol, |carriers, root| {
         let limits = Limits { steps: Limits::CONFIRMING.steps, ..Limits::THRIFTY };
-        let run = || search_from(&code, (protocol, None), (&summaries, carriers), (root, &first), limits);
-        stacker::grow(STACK_BYTES, run).yielded
+        search_from(&code, (protocol, None), (&summaries, carriers), (root, &first), limits).yielded
     });
     let started: FxHashSet<ProcId> = first.iter().map(|&entry| code.nodes[entry].procedure).collect();
     let size = |root| match root == program.main {
@@ -70,11 +67,7 @@ pub fn search(
     let store = store.filter(|_| !is_small && flow.is_none() && program.language == Language::C);
     let memo = store.map(|store| Memo::open(store, &code, protocol, (&summaries, &carriers)));
     let run = |&root: &ProcId, share: usize| {
-        let run = |limits| {
-            stacker::grow(STACK_BYTES, || {
-                search_from(&code, (protocol, flow), (&summaries, &carriers), (root, &first), limits)
-            })
-        };
+        let run = |limits| search_from(&code, (protocol, flow), (&summaries, &carriers), (root, &first), limits);
         let thrifty = Limits { steps: Limits::THRIFTY.steps + 60 * size(root), ..Limits::THRIFTY };
         let is_thorough = is_small && share >= FEWEST_STEPS;
         let mut found = match &memo {

@@ -1,9 +1,13 @@
 //! The command line, as users run it. Tests marked `ignore` need clang, Graphviz or LaTeX; `.ci/run` runs them too.
 
+#[cfg(unix)]
+mod builds;
 mod c;
+mod cache;
 mod checkers;
 mod clang;
 mod classroom;
+mod compilers;
 mod errors;
 mod examples;
 mod facts;
@@ -19,8 +23,12 @@ mod paths;
 mod pictures;
 mod projects;
 mod rules;
+#[cfg(unix)]
+mod safety;
 mod scale;
+mod settings;
 mod shipped;
+mod triage;
 mod values;
 
 use std::path::{Path, PathBuf};

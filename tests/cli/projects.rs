@@ -1,29 +1,33 @@
-//! Whole projects: compilation databases, what silences a finding, and the cache of IR.
+//! Whole projects: compilation databases, their flags, and exclusions.
 
 use std::{fs, path::Path};
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::{Outcome, command, finish, run_in, run_on, scratch};
+use crate::{command, finish, run_in, scratch};
 
-const TWICE: &str = "void free(void *);\nvoid twice(void *p) {\n#ifdef EAGER\n  free(p);\n#endif\n  free(p);\n}\n";
+pub const TWICE: &str = "void free(void *);\nvoid twice(void *p) {\n#ifdef EAGER\n  free(p);\n#endif\n  free(p);\n}\n";
 
 /// A folder with these files, and a database with these commands. Each command ends in its file.
-fn project(files: &[(&str, &str)], commands: &[&str]) -> TempDir {
+pub fn project(files: &[(&str, &str)], commands: &[&str]) -> TempDir {
     let entry = |command: &&str| json!({"directory": ".", "file": command.rsplit(' ').next(), "command": command});
     let directory = scratch(&[("db.json", &Value::from_iter(commands.iter().map(entry)).to_string())]);
     files.iter().for_each(|(name, text)| write(directory.path(), name, text));
     directory
 }
 
-fn write(folder: &Path, name: &str, text: &str) {
+pub fn write(folder: &Path, name: &str, text: &str) {
     fs::create_dir_all(folder.join(name).parent().unwrap()).unwrap();
     fs::write(folder.join(name), text).unwrap();
 }
 
+pub fn warnings(report: &Value) -> Vec<&str> {
+    report["warnings"].as_array().unwrap().iter().map(|it| it.as_str().unwrap()).collect()
+}
+
 /// Each finding's file name and line.
-fn places(report: &Value) -> Vec<String> {
+pub fn places(report: &Value) -> Vec<String> {
     let place = |it: &Value| format!("{}:{}", it["file"].as_str().unwrap().rsplit('/').next().unwrap(), it["line"]);
     report["findings"].as_array().unwrap().iter().map(place).collect()
 }
@@ -91,7 +95,8 @@ fn several_programs_are_each_linked_with_what_they_need() {
     let directory = project(&files, &commands.iter().map(String::as_str).collect::<Vec<_>>());
     let report = run_in(&directory, "check db.json --format json").json();
     assert_eq!(places(&report), ["alone.c:6", "lib.c:2", "lib.c:3", "main.c:3"]);
-    assert_eq!([&report["functions"], &report["warnings"]], [&json!({"checked": 8, "total": 8}), &json!([])]);
+    assert_eq!(report["functions"], json!({"checked": 8, "total": 8}));
+    assert!(matches!(warnings(&report)[..], [only] if only.ends_with("start.S is not C or C++, and is left out")));
     assert_eq!(places(&run_in(&directory, "check db.json --procedure twice --format json").json()), ["alone.c:6"]);
     assert_eq!(places(&run_in(&directory, "check db.json --entry odd --format json").json()), ["lib.c:3"]);
     assert!(
@@ -158,32 +163,6 @@ fn fragments_and_bitcode_load() {
 }
 
 #[test]
-fn a_comment_silences_a_finding_on_its_line_or_the_next() {
-    let program = "print a // ipdfa: ignore uninitialized\n\n// ipdfa: ignore taint, uninitialized\nprint b\nprint c // ipdfa: ignore taint";
-    assert_eq!(run_on(program, "check - --format json").findings(), [(5, "uninitialized".to_owned())]);
-    assert!(run_on(program, "check -").out.contains("1 finding.\nNot shown: 2 ignored by a comment.\n"));
-}
-
-#[test]
-fn a_baseline_survives_new_lines_and_a_move() {
-    let old = scratch(&[("p.toy", "print a\nif (?) print b else { read b; print b }")]);
-    let earlier = run_in(&old, &format!("check {}/p.toy --format json", old.path().display())).out;
-    let moved = scratch(&[("base.json", &earlier), ("p.toy", "skip\n\nprint a\nif (?) print b else print b\nprint c")]);
-    let report = run_in(&moved, "check p.toy --baseline base.json --format json").json();
-    assert_eq!((places(&report), &report["left_out"]["baseline"]), (vec!["p.toy:5".to_owned()], &json!(2)));
-    let first = |text: &str| serde_json::from_str::<Value>(text).unwrap()["findings"][0]["fingerprint"].clone();
-    assert_eq!(first(&earlier), first(&run_in(&moved, "check p.toy --format json").out));
-
-    write(old.path(), "base.json", &earlier);
-    assert!(
-        run_in(&old, "check p.toy --baseline base.json")
-            .ok()
-            .starts_with("No new findings.\nNot shown: 2 in the baseline.")
-    );
-    run_in(&old, "check p.toy --baseline p.toy").fails(2, &["p.toy:1", "not an output of `check`"]);
-}
-
-#[test]
 #[ignore = "needs clang"]
 fn sarif_has_paths_from_the_root_and_columns_in_characters() {
     let entry = json!([{"directory": ".", "file": "../src/a b.c", "arguments": ["cc", "../src/a b.c"]}]).to_string();
@@ -208,68 +187,122 @@ fn sarif_has_paths_from_the_root_and_columns_in_characters() {
 
 #[test]
 #[ignore = "needs clang"]
-fn the_cache_changes_no_output() {
-    let source = format!("#include \"mode.h\"\n{TWICE}");
-    let directory =
-        project(&[("a.c", &source), ("late/mode.h", ""), ("early/other.h", "")], &["cc -Iearly -Ilate a.c"]);
-    let (folder, cache) = (directory.path(), scratch(&[]));
-    // It counts its runs, apart from those that ask for its version.
-    write(folder, "bin/clang", "#!/bin/sh\n[ \"$1\" = --version ] || echo >> \"$0.runs\"\nexec clang-19 \"$@\"\n");
-    fs::set_permissions(folder.join("bin/clang"), std::os::unix::fs::PermissionsExt::from_mode(0o755)).unwrap();
-    let check = |flags: &str, room: &str| -> (Outcome, bool) {
-        write(folder, "bin/clang.runs", "");
-        let mut check = command(&format!("check db.json --format json {flags}"));
-        check
-            .env("CLANG", folder.join("bin/clang"))
-            .env("IPDFA_CACHE", cache.path())
-            .env("IPDFA_CACHE_MEGABYTES", room);
-        (finish(check.current_dir(folder)), !crate::read(folder.join("bin/clang.runs")).is_empty())
+fn each_bad_entry_costs_only_itself_and_is_in_the_json() {
+    let deep = format!("int deep{} = {{0}};", "[1]".repeat(250));
+    let files = [
+        ("a.c++", "extern \"C\" void free(void *);\nvoid twice(void *p) { free(p); free(p); }"),
+        ("one.c", "int main(void) { int x; return x; }"),
+        ("two.c", "int main(void) { return 0; }"),
+        ("empty.c", "typedef int nothing;"),
+        ("data.c", "int table[] = {1};"),
+        ("hidden.c", "static int odd(void) { int x; return x; }\nint (*table)(void) = odd;"),
+        ("deep.c", &deep),
+        ("quote.c", TWICE),
+        ("other.m", ""),
+    ];
+    let directory = project(&files, &[]);
+    let entry = |(name, _): &(&str, &str)| {
+        let flag = if *name == "quote.c" { "-DX='1" } else { "-c" };
+        json!({"directory": ".", "file": name, "command": format!("cc {flag} {name}")}).to_string()
     };
-    let holds = |flags: &str, findings: usize| {
-        let [first, again, without] = [flags, flags, &format!("--no-cache {flags}")].map(|flags| check(flags, "9"));
-        assert_eq!([first.1, again.1, without.1], [true, false, true]);
-        assert!(first.0.out == without.0.out && again.0.out == without.0.out);
-        assert_eq!(places(&again.0.json()).len(), findings);
-    };
-    holds("", 0);
-    write(folder, "late/mode.h", "#define EAGER");
-    holds("", 1);
-    write(folder, "early/mode.h", "");
-    holds("", 0);
-    holds("-- -DEAGER", 1);
-    write(folder, "a.c", &format!("#define EAGER\n{TWICE}"));
-    holds("", 1);
-
-    let entries = || fs::read_dir(cache.path().join("ir")).unwrap().map(|entry| entry.unwrap().path());
-    entries().for_each(|path| fs::write(&path, crate::read(&path).replace("@free", "@keep")).unwrap());
-    holds("", 1);
-    fs::remove_dir_all(cache.path()).unwrap();
-    std::thread::scope(|both| (0..2).for_each(|_| _ = both.spawn(|| assert_eq!(check("", "9").0.status, 1))));
-    assert!(entries().count() == 1 && check("", "0").0.status == 1 && entries().count() == 0);
+    let entries: Vec<_> = files.iter().map(entry).chain([r#"{"file": "lost.c"}"#.to_owned()]).collect();
+    write(directory.path(), "db.json", &format!("[{}]", entries.join(",\n")));
+    let report = run_in(&directory, "check db.json --format json").json();
+    assert_eq!(places(&report), ["a.c++:2", "hidden.c:1", "one.c:1"]);
+    let skipped: Vec<_> =
+        report["skipped"].as_array().unwrap().iter().map(|it| format!("{} {}", it["file"], it["reason"])).collect();
+    let wanted =
+        [["quote.c", "quote that does not close"], ["lost.c", "db.json:10"], ["deep.c", "nested more than 200"]];
+    assert!(
+        skipped.len() == 3 && skipped.iter().zip(wanted).all(|(it, parts)| parts.iter().all(|part| it.contains(part))),
+        "{skipped:?}"
+    );
+    assert!(warnings(&report).iter().any(|it| it.contains("other.m is not C")));
+    assert!(run_in(&directory, "check empty.c").err.contains("there is no function to check"));
 }
 
-/// In a large program what each search has found is kept too, and must go when anything that it read changes.
 #[test]
 #[ignore = "needs clang"]
-fn kept_searches_change_no_output() {
-    let padding = crate::padding(400);
-    let user = "void *malloc(unsigned long), drop(char *), touch(void); extern const int mode; extern int flag;
-        int late(char *p) { drop(p); return *p; }
-        int unset(void) { int x; if (mode) x = 1; return x; }
-        void lost(void) { char *p = malloc(1); drop(p); }
-        int again(void) { int x; flag = 0; touch(); return flag ? x : 0; }";
-    let (directory, mut outputs) = (scratch(&[("user.c", user), ("padding.c", &padding)]), Vec::new());
-    let (busy, frees) = (format!("int n = 0; {}", "n++; ".repeat(50)), "free(p);");
-    for (mode, drop, touch) in
-        [(1, "", ""), (1, frees, ""), (0, frees, ""), (0, frees, "flag = 1;"), (0, "", "flag = 1;")]
-    {
-        let rest = format!("void drop(char *p) {{ {busy} {drop} }}\nvoid touch(void) {{ {busy} {touch} }}");
-        write(directory.path(), "lib.c", &format!("void free(void *); const int mode = {mode}; int flag;\n{rest}"));
-        let check =
-            |flags| run_in(&directory, &format!("check lib.c user.c padding.c --all --unconfirmed {flags}")).out;
-        let without = check("--no-cache");
-        assert_eq!([check(""), check("")], [&*without; 2]);
-        assert!(!outputs.contains(&without));
-        outputs.push(without);
-    }
+fn an_excluded_file_hides_no_source_that_it_includes() {
+    let files = [
+        ("src/a.c", TWICE),
+        ("src/single.h", "#ifdef BODY\nint single(void) { int x; return x; }\n#endif"),
+        ("build/unity.c", "#include \"../src/a.c\"\nint made(void) { int x; return x; }"),
+        ("build/body.c", "#define BODY\n#include \"../src/single.h\""),
+        ("build/table.c", "#include <byteswap.h>\nint swap(int n) { int x; return bswap_32(n) + x; }"),
+    ];
+    let directory = project(&files, &["cc -DEAGER build/unity.c", "cc build/body.c", "cc build/table.c"]);
+    let report = run_in(&directory, "check db.json --exclude build --format json").json();
+    assert_eq!(places(&report), ["a.c:6", "single.h:2"]);
+    assert_eq!([&report["left_out"]["excluded"], &report["excluded_files"]], [&json!(1), &json!(["build/table.c"])]);
+
+    write(directory.path(), "build/unity.c", "#include \"missing.h\"\n#include \"../src/a.c\"");
+    let report = run_in(&directory, "check db.json --exclude build --format json").json();
+    assert!(report["skipped"][0]["file"].as_str().unwrap().ends_with("unity.c"));
+}
+
+#[test]
+#[ignore = "needs clang"]
+fn a_pattern_matches_as_in_gitignore() {
+    let odd = |name: &str| format!("int {name}(void) {{ int x; return x; }}");
+    let files = [("test_a.c", &*odd("a")), ("test_support/io.c", &*odd("io")), ("lib/gen/b.c", &*odd("b"))];
+    let directory = project(&files, &["cc test_a.c", "cc test_support/io.c", "cc lib/gen/b.c"]);
+    let check = |flags: &str| run_in(&directory, &format!("check db.json --format json {flags}")).json();
+    assert_eq!(places(&check("--exclude 'test_*.c'")), ["b.c:1", "io.c:1"]);
+    assert_eq!(places(&check("--exclude '*.c' --exclude '!b.c'")), ["b.c:1"]);
+    let anchored = check("--exclude 'gen/*'");
+    assert!(places(&anchored).len() == 3 && warnings(&anchored)[0].contains("`**/gen/*` would match lib/gen/b.c"));
+}
+
+#[test]
+#[cfg(unix)]
+#[ignore = "needs clang"]
+fn sarif_leads_with_the_caller_and_resolves_links() {
+    let files = [
+        ("real/.git/HEAD", ""),
+        ("real/vendor/rel.c", "void free(void *);\nvoid rel(void *p) { free(p); }"),
+        ("real/src/a.c", "void rel(void *);\nvoid f(void *p) {\n  rel(p);\n  rel(p);\n}"),
+    ];
+    let directory = project(&files, &[]);
+    std::os::unix::fs::symlink("real", directory.path().join("link")).unwrap();
+    std::os::unix::fs::symlink("src", directory.path().join("real/alias")).unwrap();
+    let log = run_in(&directory, "check link/alias/a.c link/vendor/rel.c --exclude vendor --format sarif").json();
+    let result = &log["runs"][0]["results"][0];
+    let place = |it: &Value| {
+        format!(
+            "{}:{}",
+            it["physicalLocation"]["artifactLocation"]["uri"], it["physicalLocation"]["region"]["startLine"]
+        )
+    };
+    assert_eq!(
+        [place(&result["locations"][0]), place(&result["relatedLocations"][0])],
+        [r#""src/a.c":4"#, r#""vendor/rel.c":2"#]
+    );
+    assert!(result["message"]["text"].as_str().unwrap().starts_with("in `rel`, "));
+}
+
+#[test]
+fn sarif_keeps_within_githubs_limit_and_says_so() {
+    let program: String = (0..25_001).map(|at| format!("x := {at}\n")).collect();
+    let outcome = crate::run_on(program, "check - -a dead-store --format sarif");
+    assert!(outcome.err.contains("the first 25000 of 25001 findings"), "{}", outcome.err);
+    let run = &outcome.json()["runs"][0];
+    assert_eq!(run["results"].as_array().unwrap().len(), 25_000);
+    assert!(run["invocations"][0]["toolExecutionNotifications"].to_string().contains("25001"));
+}
+
+#[test]
+#[ignore = "needs clang"]
+fn a_folder_stands_for_its_database_and_other_parts_get_advice() {
+    let directory = project(&[("a.c", TWICE), ("a.h", ""), ("Makefile", "all:")], &[]);
+    run_in(&directory, "check .").fails(2, &["no compile_commands.json", "check --build make"]);
+    run_in(&directory, "check Makefile").fails(2, &["describes a build", "check --build make"]);
+    run_in(&directory, "check a.c a.h").fails(2, &["a.h is a header", "files that include it"]);
+    let entry =
+        |flag| json!([{"directory": directory.path(), "file": "a.c", "arguments": ["cc", flag, "a.c"]}]).to_string();
+    write(directory.path(), "build/compile_commands.json", &entry("-DEAGER"));
+    assert_eq!(run_in(&directory, "check .").status, 1);
+    assert!(run_in(&directory, ". -a live-variables").ok().contains("free(p)"));
+    write(directory.path(), "compile_commands.json", &entry("-c"));
+    assert_eq!(run_in(&directory, "check .").status, 0);
 }

@@ -1,6 +1,7 @@
 //! Seeded properties over generated programs. `IPDFA_SEEDS=5000 cargo test --test properties` tries more of them.
 
 mod c;
+mod edits;
 mod executions;
 mod exercises;
 mod explanations;

@@ -46,7 +46,14 @@ pub struct Directory {
 }
 
 /// Soufflé reads the first and writes the second, both with tabs between the columns.
-pub const EXTENSIONS: [&str; 2] = ["facts", "csv"];
+const EXTENSIONS: [&str; 2] = ["facts", "csv"];
+
+/// Whether a file of this name is read. Any table of the user's may be a `.csv`, so that needs a relation's name.
+pub fn is_table(name: &str) -> bool {
+    let is_relation = |stem| RELATIONS.iter().any(|(name, _)| name.eq_ignore_ascii_case(stem));
+    let is_wanted = |(stem, extension)| extension == EXTENSIONS[0] || extension == EXTENSIONS[1] && is_relation(stem);
+    !name.starts_with('.') && name.rsplit_once('.').is_some_and(is_wanted)
+}
 
 /// Where a row stands, for messages.
 #[derive(Clone, Copy)]

@@ -1,7 +1,11 @@
 //! Debug information: source positions, variables and their types. Each node is parsed when it is first needed.
 
-use std::sync::Arc;
+use std::{
+    path::{Component, Path, PathBuf},
+    sync::Arc,
+};
 
+use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::{
@@ -47,6 +51,12 @@ impl<'a> Record<'a> {
         reference(self.word(key))
     }
 
+    /// The path of a `DIFile`.
+    pub fn path(&self) -> PathBuf {
+        let joined = Path::new(&self.text("directory")).join(self.text("filename"));
+        joined.components().filter(|part| *part != Component::CurDir).collect()
+    }
+
     fn has_flag(&self, flag: &str) -> bool {
         self.word("flags").contains(flag)
     }
@@ -89,6 +99,13 @@ impl<'m, 'a> Debug<'m, 'a> {
         let inside =
             text.find(['(', '{']).zip(text.rfind([')', '}'])).and_then(|(open, close)| text.get(open + 1..close));
         Record(inside.unwrap_or_default())
+    }
+
+    pub fn files_with_code(&self) -> Vec<PathBuf> {
+        let is_code = |text: &str| text.contains("!DILexicalBlock") || text.starts_with("distinct !DISubprogram");
+        let scopes = (0..).zip(&self.module.metadata).filter(|(_, text)| is_code(text));
+        let files = scopes.filter_map(|(node, _)| self.record(node).node("file")).unique();
+        files.map(|file| self.record(file).path()).collect()
     }
 
     fn elements(&self, record: &Record<'a>) -> Vec<Record<'a>> {

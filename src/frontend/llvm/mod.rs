@@ -10,6 +10,9 @@ mod sizes;
 mod syntax;
 mod unseen;
 
+use std::path::PathBuf;
+
+use encoding_rs::Encoding;
 use rayon::prelude::*;
 
 pub use self::{
@@ -17,12 +20,9 @@ pub use self::{
     programs::{Group, sort_into_programs},
 };
 use crate::{
-    error::Result,
+    error::{Error, Result},
     program::{Program, memory::Memory},
 };
-
-/// Room for types, constants and expressions at their limits of nesting.
-const STACK_BYTES: usize = 64 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
@@ -46,14 +46,26 @@ pub struct Request<'a> {
     pub purpose: Purpose,
     /// The indices of the files whose functions are there only to be called, and are not checked themselves.
     pub borrowed: &'a [usize],
-    /// Gives the text of a source file, if it can be found.
-    pub read_source: &'a (dyn Fn(&str) -> Option<String> + Sync),
+    pub read_source: &'a ReadSource<'a>,
 }
+
+/// Gives the text of a source file, if it can be found, and the code page that its bytes are in if that is not UTF-8.
+pub type ReadSource<'a> = dyn Fn(&str) -> Option<(String, Option<&'static Encoding>)> + Sync + 'a;
 
 /// Links files of IR, each a name and its text, into one program whose memory accesses are still to be resolved.
 pub fn read(files: &[(&str, &str)], request: &Request<'_>) -> Result<(Program, Memory)> {
     let model = model::Model::new(request.models)?;
     let parsed: Vec<_> = files.par_iter().map(|(name, text)| parse::module(name, text)).collect();
     let modules: Vec<_> = parsed.into_iter().collect::<Result<_>>()?;
-    stacker::grow(STACK_BYTES, || lower::program(&link::Linked::new(&modules)?, &model, request))
+    lower::program(&link::Linked::new(&modules)?, &model, request)
+}
+
+/// What keeps one file of IR from being read, if anything does.
+pub fn fault_in(name: &str, text: &str) -> Option<Error> {
+    parse::module(name, text).err()
+}
+
+/// The source files that hold a part of some function of a file of IR.
+pub fn files_with_code(name: &str, text: &str) -> Result<Vec<PathBuf>> {
+    Ok(debug::Debug::new(&parse::module(name, text)?).files_with_code())
 }

@@ -19,6 +19,7 @@ use std::ops::Range;
 
 use pest::Parser as _;
 
+pub use self::source::comments;
 use self::{names::Lowering, source::Source, words::Words};
 use crate::{error::Result, program::Program};
 
@@ -26,8 +27,6 @@ use crate::{error::Result, program::Program};
 const MAX_NESTING: usize = 1_000;
 /// How many operators one expression may have.
 const MAX_OPERATORS: usize = 1_000;
-/// Room for parsing and lowering at both limits.
-const STACK_BYTES: usize = 64 << 20;
 
 const NO_STRINGS: &str = "values are whole numbers; a string can only stand among what is printed";
 
@@ -41,9 +40,7 @@ type Pair<'a> = pest::iterators::Pair<'a, Rule>;
 pub fn read(file: &str, text: &str) -> Result<Program> {
     let mut source = Source::new(file, text)?;
     // `WHILE` and `Print` are names in a program that can be read so.
-    stacker::grow(STACK_BYTES, || {
-        lower(&mut source).or_else(|error| if source.fold_keywords() { lower(&mut source) } else { Err(error) })
-    })
+    lower(&mut source).or_else(|error| if source.fold_keywords() { lower(&mut source) } else { Err(error) })
 }
 
 fn lower(source: &mut Source<'_>) -> Result<Program> {

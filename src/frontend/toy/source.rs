@@ -8,7 +8,10 @@ use unicode_normalization::UnicodeNormalization;
 use super::{MAX_NESTING, Pair, span};
 use crate::{
     error::{Error, Result},
-    frontend::text::{LineIndex, unify_line_ends},
+    frontend::{
+        comments::blanked,
+        text::{LineIndex, unify_line_ends},
+    },
 };
 
 /// The words that a program may also write in capitals.
@@ -30,7 +33,7 @@ pub struct Source<'a> {
 impl<'a> Source<'a> {
     pub fn new(file: &'a str, text: &str) -> Result<Self> {
         let text = plain_symbols(&unify_line_ends(text.to_owned()));
-        let mut source = Self { file, lines: LineIndex::new(&text), code: String::with_capacity(text.len()), text };
+        let mut source = Self { file, lines: LineIndex::new(&text), code: String::new(), text };
         source.blank_comments()?;
         source.check_brackets()?;
         Ok(source)
@@ -79,26 +82,13 @@ impl<'a> Source<'a> {
     }
 
     fn blank_comments(&mut self) -> Result<()> {
-        let mut rest = self.text.as_str();
-        while let Some(start) = rest.find(['/', '#', '"']) {
-            self.code.push_str(&rest[..start]);
-            rest = &rest[start..];
-            let length = if let Some(inside) = rest.strip_prefix("/*") {
-                let here = self.code.len();
-                let unclosed = || self.error_at(here..here + 2, "this comment never ends").help("close it with `*/`");
-                inside.find("*/").ok_or_else(unclosed)? + 4
-            } else if rest.starts_with("//") || rest.starts_with('#') {
-                rest.find('\n').unwrap_or(rest.len())
-            } else {
-                let (kept, after) = rest.split_at(string_length(rest).unwrap_or(1));
-                self.code.push_str(kept);
-                rest = after;
-                continue;
-            };
-            self.code.extend(rest[..length].bytes().map(|byte| if byte == b'\n' { '\n' } else { ' ' }));
-            rest = &rest[length..];
+        let all = comments(&self.text);
+        let is_open =
+            |it: &&Range<usize>| self.text[it.start..].strip_prefix("/*").is_some_and(|it| !it.contains("*/"));
+        if let Some(Range { start, .. }) = all.last().filter(is_open) {
+            return Err(self.error_at(*start..start + 2, "this comment never ends").help("close it with `*/`"));
         }
-        self.code.push_str(rest);
+        self.code = blanked(&self.text, &all);
         Ok(())
     }
 
@@ -145,6 +135,21 @@ impl<'a> Source<'a> {
             Err(self.error_at(at..at + 1, format!("this `{opener}` is not closed")).hint(format!("add a `{closer}`")))
         })
     }
+}
+
+/// One that is not closed runs to the end of the text.
+pub fn comments(text: &str) -> Vec<Range<usize>> {
+    let (mut found, mut at) = (Vec::new(), 0);
+    while let Some(start) = text[at..].find(['/', '#', '"']).map(|offset| at + offset) {
+        let rest = &text[start..];
+        let length = match rest.strip_prefix("/*") {
+            Some(inside) => Some(inside.find("*/").map_or(rest.len(), |end| end + 4)),
+            None => (rest.starts_with("//") || rest.starts_with('#')).then(|| rest.find('\n').unwrap_or(rest.len())),
+        };
+        at = start + length.or_else(|| string_length(rest)).unwrap_or(1);
+        found.extend(length.map(|_| start..at));
+    }
+    found
 }
 
 /// The length of the string that the text starts with, if it ends on this line.

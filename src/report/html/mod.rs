@@ -15,11 +15,12 @@ use self::values::ValueTable;
 use super::{Selection, diff, internals, names::Names, picture, side_name, trace};
 use crate::{
     analysis::sets::Confluence,
+    check::{finding::Finding, survey::Survey},
     collections::Interner,
     engine::{Meaning, Results},
     error::{Error, Result},
     program::{Block, Direction, EdgeKind, Program, Side, SiteId},
-    query::{diff::Comparison, finding::Finding, path::PathStep, survey::Survey, why::Witness},
+    query::{diff::Comparison, path::PathStep, why::Witness},
 };
 
 /// The most nodes that one report holds.
@@ -106,12 +107,12 @@ pub fn findings(survey: &Survey) -> Result<Page<'_>> {
     check_size(&page.sites)?;
     let describe = |finding: &Finding| {
         let also = super::findings::other_places(finding);
-        let place = format!("{}:{}", finding.file, finding.line);
-        let message = format!("{}{}", if finding.is_confirmed { "" } else { "Unconfirmed: " }, finding.message);
+        let place = format!("{}:{}", finding.lead().file, finding.lead().line);
+        let message = format!("{}{}", if finding.is_confirmed { "" } else { "Unconfirmed: " }, finding.headline());
         json!({"rule": finding.rule, "message": message, "place": place, "also": also, "path": page.path(&finding.path)})
     };
     let findings = Some(findings.iter().map(describe).collect());
-    Ok(Page { findings, warnings: survey.warnings.iter().cloned().collect(), ..page })
+    Ok(Page { findings, warnings: survey.warnings.clone(), ..page })
 }
 
 impl<'a> Page<'a> {

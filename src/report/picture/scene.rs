@@ -60,8 +60,7 @@ pub fn panels<'a>(program: &'a Program, blocks: &[Block], sizes: &[Point], edges
     }
     let panel = |((run, links), is_layered): ((Range<usize>, Vec<Link>), bool)| {
         let place = if is_layered { layers::layered } else { layers::column };
-        // Dagre recurses along the longest path.
-        let layout = stacker::maybe_grow(4 << 20, 16 << 20, || place(&sizes[run.clone()], &links));
+        let layout = place(&sizes[run.clone()], &links);
         Panel { name: &program.procedures[blocks[run.start].procedure].name, blocks: run, links, layout }
     };
     runs.into_par_iter().zip(links).zip(is_layered).map(panel).collect()

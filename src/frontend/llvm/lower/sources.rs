@@ -1,14 +1,13 @@
 //! Where in the source each node stands, and what the source says there.
 
-use std::path::Path;
-
+use encoding_rs::Encoding;
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 
 use super::Lowerer;
 use crate::{
     frontend::{
-        llvm::{debug::Record, link::Place, parse::tokens::unescape_name, syntax::Node},
+        llvm::{ReadSource, debug::Record, link::Place, parse::tokens::unescape_name, syntax::Node},
         text::LineIndex,
     },
     program::{FileId, NodeId, Site, SiteId, SourceFile},
@@ -25,11 +24,13 @@ pub struct Location {
 }
 
 pub struct Sources<'m> {
-    read: &'m (dyn Fn(&str) -> Option<String> + Sync),
+    read: &'m ReadSource<'m>,
     by_path: FxHashMap<String, FileId>,
     /// By module and debug scope.
     by_scope: FxHashMap<(usize, Node), FileId>,
     line_starts: FxHashMap<FileId, Vec<usize>>,
+    /// Of the files that are not in UTF-8.
+    code_pages: FxHashMap<FileId, &'static Encoding>,
     /// For modules without debug information.
     ir_lines: FxHashMap<usize, LineIndex>,
     /// How many nodes have wanted each id.
@@ -37,9 +38,9 @@ pub struct Sources<'m> {
 }
 
 impl<'m> Sources<'m> {
-    pub fn new(read: &'m (dyn Fn(&str) -> Option<String> + Sync)) -> Self {
-        let (by_path, by_scope, line_starts, ir_lines, ids) = Default::default();
-        Self { read, by_path, by_scope, line_starts, ir_lines, ids }
+    pub fn new(read: &'m ReadSource<'m>) -> Self {
+        let (by_path, by_scope, line_starts, code_pages, ir_lines, ids) = Default::default();
+        Self { read, by_path, by_scope, line_starts, code_pages, ir_lines, ids }
     }
 
     /// `wanted`, with a number after it if it has been asked for before.
@@ -53,7 +54,8 @@ impl<'m> Sources<'m> {
 impl Lowerer<'_, '_> {
     fn file(&mut self, path: &str, name: &str, has_source: bool) -> FileId {
         *self.sources.by_path.entry(path.to_owned()).or_insert_with(|| {
-            let text = has_source.then(|| (self.sources.read)(path)).flatten();
+            let (text, code_page) = has_source.then(|| (self.sources.read)(path)).flatten().unzip();
+            self.sources.code_pages.extend(code_page.flatten().map(|it| (self.program.files.next_key(), it)));
             let starts =
                 std::iter::once(0).chain(text.iter().flat_map(|text| text.match_indices('\n').map(|(at, _)| at + 1)));
             self.sources.line_starts.insert(self.program.files.next_key(), starts.collect());
@@ -66,10 +68,7 @@ impl Lowerer<'_, '_> {
             return known;
         }
         let debug = &self.debug[module];
-        let record = debug.record(debug.record(scope).node("file"));
-        let joined = Path::new(&record.text("directory")).join(record.text("filename"));
-        let path: std::path::PathBuf =
-            joined.components().filter(|part| *part != std::path::Component::CurDir).collect();
+        let path = debug.record(debug.record(scope).node("file")).path();
         // Clang may split a path differently from how it was given. Users should see the file by their own name for it.
         let source = unescape_name(self.linked.modules[module].source);
         let is_main = !source.is_empty() && path.ends_with(source.trim_start_matches("./"));
@@ -92,7 +91,23 @@ impl Lowerer<'_, '_> {
         let record = self.debug[module].record(node);
         let line = record.number("line").filter(|line| *line > 0)? as u32;
         let file = self.file_of_scope(module, if is_scope { node } else { record.node("scope")? });
-        Some(Location { file, line, column: record.number("column").unwrap_or(1).max(1) as u32 })
+        let at = Location { file, line, column: record.number("column").unwrap_or(1).max(1) as u32 };
+        Some(Location { column: self.column_in_utf8(at).unwrap_or(at.column), ..at })
+    }
+
+    /// Clang counts the bytes of the file itself, and the text that is kept is UTF-8.
+    fn column_in_utf8(&self, at: Location) -> Option<u32> {
+        let (code_page, mut counted) = (self.sources.code_pages.get(&at.file)?, 0);
+        let is_at_column = |(_, c): &(usize, char)| {
+            counted += if c.is_ascii() { 1 } else { code_page.encode(c.encode_utf8(&mut [0; 4])).0.len() };
+            counted >= at.column as usize
+        };
+        self.text_from_line(at)?.char_indices().find(is_at_column).map(|(offset, _)| offset as u32 + 1)
+    }
+
+    fn text_from_line(&self, at: Location) -> Option<&str> {
+        let start = *self.sources.line_starts[&at.file].get(at.line as usize - 1)?;
+        self.program.files[at.file].text.as_ref()?.get(start..)
     }
 
     /// The place of a piece of the IR in its own file.
@@ -120,10 +135,7 @@ impl Lowerer<'_, '_> {
 
     /// The part of a line, between semicolons or braces, that a column is in.
     fn statement_at(&self, at: Location) -> String {
-        let start = self.sources.line_starts[&at.file].get(at.line as usize - 1);
-        let Some(rest) = start.and_then(|&start| self.program.files[at.file].text.as_ref()?.get(start..)) else {
-            return String::new();
-        };
+        let Some(rest) = self.text_from_line(at) else { return String::new() };
         // A generated file may be one long line, of which only the neighbourhood is wanted.
         let boundary = |at: usize| (0..=at.min(rest.len())).rfind(|&at| rest.is_char_boundary(at)).unwrap_or(0);
         let column = at.column as usize - 1;

@@ -35,7 +35,9 @@ impl Lowerer<'_, '_> {
         };
         let exported = linked.defined().filter(|&place| linked.function(place).linkage != Linkage::Internal);
         let choices = [names.iter().unique().map(find).flatten_ok().try_collect()?, named("main"), exported.collect()];
-        choices.into_iter().find(|entries| !entries.is_empty()).ok_or_else(|| {
+        // `check` reaches every function anyway, and a file may have none.
+        let none = (self.memory.reading == Reading::Likely).then(Vec::new);
+        choices.into_iter().find(|entries| !entries.is_empty()).or(none).ok_or_else(|| {
             Error::input("there is no `main` and no exported function to start at").help("name a function with --entry")
         })
     }

@@ -1,0 +1,73 @@
+//! How much of a project a run has looked at.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Serialize;
+
+use crate::{
+    program::{ProcId, Program},
+    project::root::Root,
+};
+
+/// A file that could not be checked.
+#[derive(Serialize)]
+pub struct Skipped {
+    pub file: String,
+    pub reason: String,
+}
+
+#[derive(Serialize)]
+pub struct Functions {
+    pub checked: usize,
+    /// Those with a body, checked or not.
+    pub total: usize,
+    /// Those whose search ran out of steps before their end.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unfinished: Vec<String>,
+}
+
+#[derive(Default)]
+pub struct Coverage {
+    /// The files with code that were read, from the root.
+    pub files: BTreeSet<String>,
+    /// Those that are excluded as a whole, and were not searched.
+    pub excluded: BTreeSet<String>,
+    pub skipped: Vec<Skipped>,
+    /// Whether the user has asked for only some functions or programs.
+    pub is_narrowed: bool,
+    /// By file, name and line, since several programs may have one function: whether it was checked.
+    functions: BTreeMap<(String, String, u32), bool>,
+    /// How many no entry leads to.
+    unloaded: usize,
+    unfinished: BTreeSet<String>,
+}
+
+impl Coverage {
+    pub fn add(&mut self, program: &Program, is_wanted: impl Fn(ProcId) -> bool, unfinished: Vec<String>, root: &Root) {
+        let (reached, names) =
+            (program.reached_functions(), Vec::from_iter(program.files.iter().map(|it| root.name(&it.name))));
+        for (id, procedure) in program.procedures.iter_enumerated().filter(|(_, it)| !it.is_borrowed) {
+            if let Some(site) = program.nodes[procedure.entry].site.map(|it| &program.sites[it]) {
+                let key = (names[usize::from(site.file)].clone(), procedure.name.clone(), site.line);
+                *self.functions.entry(key).or_default() |= is_wanted(id) && reached.contains(&id);
+            }
+        }
+        self.files.extend(names.into_iter().filter(|it| !self.excluded.contains(it)));
+        self.unloaded += program.left_out;
+        self.unfinished.extend(unfinished);
+    }
+
+    /// Whether a fault in this function would have been found. One that the file no longer has is without faults.
+    pub fn has_searched(&self, file: &str, function: &str) -> bool {
+        let key = |line| (file.to_owned(), function.to_owned(), line);
+        let mut namesakes = self.functions.range(key(0)..=key(u32::MAX)).map(|it| *it.1).peekable();
+        let is_checked = if namesakes.peek().is_some() { namesakes.any(|it| it) } else { !self.is_narrowed };
+        is_checked && !self.unfinished.contains(function)
+    }
+
+    pub fn functions(&self) -> Functions {
+        let (checked, total) =
+            (self.functions.values().filter(|it| **it).count(), self.functions.len() + self.unloaded);
+        Functions { checked, total, unfinished: self.unfinished.iter().cloned().collect() }
+    }
+}

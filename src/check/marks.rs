@@ -1,0 +1,188 @@
+//! The findings of checkers that mark values: their rules go to the path search, and its faults come back as paths.
+
+use itertools::Itertools;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{
+    finding::Finding,
+    wording::{found_path, name_of},
+};
+use crate::{
+    collections::{Grouped, Interner},
+    datalog::{
+        INVALID, RuleFile,
+        rules::runtime::{Database, Text},
+    },
+    engine::Input,
+    error::Result,
+    program::{Expr, ExprId, NodeId, ProcId, Program},
+    query::path::PathStep,
+    search::{
+        self, Store,
+        protocol::{Ban, Change, Label, Nature, Protocol, Traits},
+        story::Fault,
+    },
+};
+
+/// How many findings there are for what is likely to be one mistake.
+const MOST_ALIKE: usize = 3;
+
+/// A checker, and what its rules have derived.
+pub struct Marker<'a> {
+    pub name: &'a str,
+    pub file: &'a RuleFile,
+    pub output: Database,
+}
+
+/// All that one checker says of how a mark comes and goes. Checkers that say the same share the mark.
+#[derive(PartialEq, Eq, Hash)]
+struct Life {
+    name: Text,
+    changes: Vec<(NodeId, Change)>,
+    born: Vec<ExprId>,
+    traits: Traits,
+}
+
+impl Marker<'_> {
+    fn life(&self, program: &Program, name: Text, nature: Option<Nature>) -> Life {
+        let rows = |relation| self.output.rows(relation).filter(move |row: &(NodeId, ExprId, Text)| row.2 == name);
+        let results = self.output.rows("MarksResult").filter(|row: &(NodeId, Text)| row.1 == name);
+        let changes = (rows("Marks").map(|(node, value, _)| (node, Change::Marks(value))))
+            .chain(rows("Unmarks").map(|(node, value, _)| (node, Change::Unmarks(value))))
+            .chain(results.map(|(node, _)| (node, Change::MarksResult)));
+        let born = self.output.rows("StartsMarked").filter(|row: &(ExprId, Text)| row.1 == name).map(|row| row.0);
+        let (born, states) = (born.sorted().collect_vec(), |setting| self.output.rows::<Text>(setting).contains(&name));
+        let is_unset =
+            born.iter().any(|&it| usize::from(it) < program.exprs.len() && program.exprs[it] == Expr::Undefined);
+        let traits = Traits {
+            spreads: states("Spreads"),
+            is_exact: states("ByAddress"),
+            needs_success: states("OnSuccess"),
+            is_unset,
+            nature,
+        };
+        Life { name, changes: changes.sorted().collect(), born, traits }
+    }
+}
+
+const NATURES: [(&str, Nature); 3] = [("null", Nature::Null), ("zero", Nature::Zero), ("middle", Nature::Middle)];
+
+fn protocol(program: &Program, markers: &[Marker<'_>]) -> Result<Protocol> {
+    let (mut lives, mut bans, mut protocol) = (Interner::default(), Vec::new(), Protocol::empty());
+    for (checker, marker) in markers.iter().enumerate() {
+        let mut labels = FxHashMap::default();
+        let mut label = |name: Text, nature| {
+            *labels
+                .entry((name, nature))
+                .or_insert_with(|| Label(lives.insert_full(marker.life(program, name, nature)).0))
+        };
+        let general = marker.output.rows::<Text>("OriginNote").min().unwrap_or("arises here");
+        let notes: FxHashMap<Text, Text> = marker.output.rows::<(Text, Text)>("MarkNote").sorted().collect();
+        let note = |name| notes.get(name).copied().unwrap_or(general);
+        for relation in ["Forbids", "Rejects"] {
+            for (node, value, name, message) in marker.output.rows::<(NodeId, ExprId, Text, Text)>(relation).sorted() {
+                let nature = NATURES.iter().find(|it| it.0 == name && relation == "Rejects").map(|it| it.1);
+                if nature.is_none() && relation == "Rejects" {
+                    let error = marker.file.error_at(relation, format!("a value cannot be rejected as \"{name}\""));
+                    return Err(
+                        error.help("it is \"null\", \"zero\" or \"middle\"; for a mark of your own, use `Forbids`")
+                    );
+                }
+                bans.push((
+                    node,
+                    Ban { checker, value: Some(value), label: label(name, nature), message, note: note(name) },
+                ));
+            }
+        }
+        for (relation, all) in [("ForbidsLoss", &mut protocol.losses), ("ForbidsEscape", &mut protocol.escapes)] {
+            let ban =
+                |(name, message)| Ban { checker, value: None, label: label(name, None), message, note: note(name) };
+            all.extend(marker.output.rows::<(Text, Text)>(relation).sorted().map(ban));
+        }
+        let value_of = |change| if let Change::Marks(it) | Change::Unmarks(it) = change { Some(it) } else { None };
+        let changes = lives.iter().flat_map(|life| &life.changes).map(|&(node, change)| (node, value_of(change)));
+        let born = lives.iter().flat_map(|life| &life.born).map(|&value| (NodeId(0), Some(value)));
+        let is_valid = |(node, value): (NodeId, Option<ExprId>)| {
+            usize::from(node) < program.nodes.len() && value.is_none_or(|it| usize::from(it) < program.exprs.len())
+        };
+        if !bans.iter().map(|(node, ban)| (*node, ban.value)).chain(changes).chain(born).all(is_valid) {
+            return Err(marker.file.wrong(INVALID));
+        }
+    }
+    let labelled = || lives.iter().enumerate().map(|(index, life)| (Label(index), life));
+    Ok(Protocol {
+        changes: Grouped::new(
+            labelled().flat_map(|(label, life)| life.changes.iter().map(move |&(node, it)| (node, (it, label)))),
+        ),
+        // An inner expression has the lower id, and is evaluated first.
+        bans: Grouped::new(bans.into_iter().sorted_by_key(|(_, ban)| (ban.value, *ban))),
+        born: Grouped::new(labelled().flat_map(|(label, life)| life.born.iter().map(move |&value| (value, label)))),
+        traits: lives.iter().map(|life| life.traits).collect(),
+        ..protocol
+    })
+}
+
+/// Also returns the procedures whose search ran out of steps.
+pub fn findings(
+    input: &Input,
+    markers: &[Marker<'_>],
+    store: Option<&dyn Store>,
+) -> Result<(Vec<Finding>, Vec<ProcId>)> {
+    let program = &*input.with_arms().program;
+    let protocol = protocol(program, markers)?;
+    let outcome = search::search(program, &input.program.nodes, &protocol, None, store);
+    let line = |node| program.site_near(node).map(|site| (program.sites[site].file, program.sites[site].line));
+    let (mut causes, mut callers, mut findings) = (FxHashSet::default(), FxHashSet::default(), Vec::<Finding>::new());
+    let (mut lost, mut shared) = (FxHashSet::default(), FxHashMap::default());
+    let mut by_cause = FxHashMap::default();
+    let order = |fault: &&Fault| (!fault.is_confirmed, fault.steps.len(), fault.node, fault.cause, fault.caller);
+    for fault in outcome.faults.iter().sorted_by_key(order) {
+        let Some(finding) = finding(program, &markers[fault.ban.checker], fault) else { continue };
+        if protocol.losses.contains(&fault.ban) {
+            // There are often many ways to lose one value.
+            findings.extend(
+                lost.insert((fault.ban.checker, line(fault.cause))).then_some(Finding { is_loss: true, ..finding }),
+            );
+            continue;
+        }
+        // One use can be two mistakes only if they differ both in where the value comes from and in who uses it.
+        let place = (
+            fault.ban.checker,
+            line(fault.node).filter(|_| program.site_of(fault.node).is_some()),
+            finding.message.clone(),
+        );
+        if causes.insert((place.clone(), line(fault.cause))) & callers.insert((place.clone(), line(fault.caller))) {
+            let count =
+                fault.shared_origin.map(|origin| *shared.entry((place, origin)).and_modify(|it| *it += 1).or_insert(1));
+            if count.is_some_and(|it| it > MOST_ALIKE) {
+                continue;
+            }
+            // In a large program, what one call has left behind is often met in many places.
+            let alike: &mut Vec<usize> =
+                by_cause.entry((fault.ban.checker, line(fault.cause), fault.is_confirmed)).or_default();
+            match alike.get(MOST_ALIKE - 1).filter(|_| !program.is_small() && finding.caller.is_some()) {
+                Some(&last) => findings[last].also.push(finding),
+                None => {
+                    alike.push(findings.len());
+                    findings.push(finding);
+                }
+            }
+        }
+    }
+    Ok((findings, outcome.unfinished))
+}
+
+fn finding(program: &Program, marker: &Marker<'_>, fault: &Fault) -> Option<Finding> {
+    let name = fault.subject.and_then(|(subject, node)| name_of(program, node, subject));
+    let message = match name {
+        Some(name) => fault.ban.message.replace("{}", &name),
+        None => fault.ban.message.replace(" in `{}`", "").replace("`{}`", "a value").replace("{}", "a value"),
+    };
+    let (path, site, depth) = found_path(program, &fault.steps, fault.ban.note)?;
+    let caller = program
+        .site_of(fault.caller)
+        .filter(|caller| *caller != site)
+        .map(|it| PathStep { note: "by way of this call".to_owned(), ..PathStep::at(program, it) });
+    let finding = Finding::new(program, marker.name, site, message, path, depth);
+    Some(Finding { caller, is_confirmed: fault.is_confirmed, ..finding })
+}

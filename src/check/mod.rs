@@ -1,0 +1,16 @@
+//! `check`: runs checkers on each program of a project, and keeps the findings that the user has yet to see.
+
+pub mod baseline;
+mod coverage;
+pub mod excerpts;
+pub mod finding;
+pub mod identity;
+mod ignores;
+mod marks;
+mod matching;
+mod program;
+pub mod run;
+mod selection;
+pub mod survey;
+mod triage;
+mod wording;
