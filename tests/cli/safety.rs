@@ -87,7 +87,7 @@ fn a_database_can_write_no_file_and_run_no_program() {
 #[cfg(target_os = "linux")]
 fn too_little_memory_is_a_limit() {
     let directory = scratch(&[("p.toy", &"x := y + 1\n".repeat(20_000))]);
-    let statuses = [50, 80, 110, 140, 170, 200, 4_000].map(|megabytes| {
+    let statuses = [60, 90, 120, 150, 200, 300, 4_000].map(|megabytes| {
         let outcome = shell(
             &directory,
             &format!(r#"ulimit -v {megabytes}000; RAYON_NUM_THREADS=2 "$0" p.toy -a constants --format count"#),
