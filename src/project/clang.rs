@@ -208,7 +208,9 @@ impl<'a> Clang<'a> {
         let state = Some(self.snapshot.state(&dependencies)).filter(|it| it.is_settled)?;
         let has_odd_flag =
             recipe.flags.iter().any(|it| it.contains("__has_") || it.contains("__TIME") || it.contains("__DATE"));
-        let preprocessed = match state.is_complete && configuration.has_plain_search() && !has_odd_flag {
+        let flags = recipe.flags.iter().chain(&recipe.as_gcc).chain([&configuration.description]).join(" ");
+        let is_covered = self.snapshot.covers(&dependencies, &flags);
+        let preprocessed = match is_covered && configuration.has_plain_search() && !has_odd_flag {
             true => None,
             false => {
                 Some((recipe.clone(), invocation.preprocessed().filter(|_| invocation.read() == dependencies.read)?))

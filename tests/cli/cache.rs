@@ -90,6 +90,8 @@ fn a_new_header_is_seen_wherever_it_comes_to_lie() {
         ("#include <mode.table>", "early/mode.table"),
         ("#include <../up.h>", "by_variable/../up.h"),
         ("#define NAME <x/y/mode.h>\n#include NAME", "early/x/y/mode.h"),
+        ("#ifdef BY_FLAG\n#include BY_FLAG\n#endif", "early/x/y/mode.h"),
+        ("#ifdef NEVER\n#include NEVER\n#endif\n#include <x/y/mode.h>", "early/x/y/mode.h"),
         ("#if __has_include(<z/new.h>)\n#define EAGER\n#endif", "late/in/z/new.h"),
         ("#define HAS(it) __has_include(it)\n#if HAS(\"../new\")\n#define EAGER\n#endif", "new"),
         ("", "forced.h"),
@@ -103,8 +105,8 @@ fn a_new_header_is_seen_wherever_it_comes_to_lie() {
             "by_variable/other.h",
             "early/other.h",
         ];
-        let directory =
-            project(&old.map(|name| (name, "")), &["cc -Iearly -isystem late/in -include forced.h src/a.c"]);
+        let compiler = "cc -Iearly -isystem late/in -include forced.h '-DBY_FLAG=<x/y/mode.h>' src/a.c";
+        let directory = project(&old.map(|name| (name, "")), &[compiler]);
         write(directory.path(), "src/a.c", &format!("{head}\n{TWICE}"));
         let status = || finish(command("check db.json").current_dir(&directory).env("CPATH", "by_variable")).status;
         assert_eq!(status(), 0, "{head}");
