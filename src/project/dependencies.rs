@@ -19,6 +19,9 @@ use crate::{collections::Memo, digest::digest, system::files};
 /// Words whose meaning is in no file that clang lists.
 const VOLATILE: [&str; 4] = ["__DATE__", "__TIME__", "__TIMESTAMP__", "__has_embed"];
 
+/// What can stand just before the name of a directive.
+const BEFORE_DIRECTIVE: [&str; 4] = ["#", "%:", "??=", "*/"];
+
 #[derive(Serialize, Deserialize)]
 pub struct Dependencies {
     pub read: Vec<PathBuf>,
@@ -72,7 +75,8 @@ fn defined_macros(text: &str) -> FxHashSet<String> {
         }
         first_word(rest).to_owned()
     };
-    text.match_indices("define").map(name).collect()
+    let is_directive = |(at, _): &(usize, &str)| BEFORE_DIRECTIVE.iter().any(|it| text[..*at].trim_end().ends_with(it));
+    text.match_indices("define").filter(is_directive).map(name).collect()
 }
 
 /// `None` if the text may also ask for others.
@@ -94,8 +98,9 @@ pub fn headers(text: &str) -> Option<Headers> {
             let is_code = before.trim_start().starts_with(['#', '%']) && !before.contains("endif");
             (after.strip_prefix('(').unwrap_or(after).trim_start(), is_code && !is_tested)
         } else {
-            let marks = ["#", "%:", "??=", "*/"];
-            let Some(rest) = marks.iter().find_map(|mark| before.trim_end().strip_suffix(mark)) else { continue };
+            let Some(rest) = BEFORE_DIRECTIVE.iter().find_map(|mark| before.trim_end().strip_suffix(mark)) else {
+                continue;
+            };
             (after, rest.trim().is_empty() || rest.contains("*/") || rest.trim_start().starts_with('#'))
         };
         let quoted = |(open, close): (char, char)| Some(argument.strip_prefix(open)?.split_once(close)?.0);
@@ -107,6 +112,8 @@ pub fn headers(text: &str) -> Option<Headers> {
             None if is_live && is_directive && !first_word(argument).is_empty() => {
                 found.macros.push(first_word(argument).to_owned());
             }
+            // It is prose in a comment, as nothing that starts so can name a header.
+            None if is_directive && argument.starts_with(['\'', '.', ',', ':', ')']) => {}
             None if is_live => return None,
             None => {}
         }
@@ -202,7 +209,8 @@ mod tests {
     fn each_way_to_spell_a_name_is_found() {
         let text = "#include <a.h>\n # include_next\"b.h\"\r\n#inc\\\nlude <c/d.h>\n/* x */ # /* y */ include <e.h>\n\
             #if defined __has_include && defined(__has_include_next) && __has_include ( <f.h> )\n%:import <g.h>\n\
-            #ifndef __has_include\n#define __has_include(x) 0\n#endif // __has_include\n// then #include it\n";
+            #ifndef __has_include\n#define __has_include(x) 0\n#endif // __has_include\n// then #include it\n\
+            /* These\n #include's are safe. */\n";
         assert_eq!(headers(text).unwrap().names, ["a.h", "b.h", "c/d.h", "e.h", "f.h", "g.h"]);
     }
 
