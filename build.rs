@@ -11,7 +11,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use language::{generate::Module, source::Source};
+use language::{
+    generate,
+    rules::Rules,
+    source::{LIBRARY_PREFIX, Source},
+};
 
 fn main() -> io::Result<()> {
     println!("cargo::rerun-if-changed=rules");
@@ -35,14 +39,24 @@ fn main() -> io::Result<()> {
         for (index, (name, text)) in rule_files(folder)?.iter().filter(|(name, _)| *name != "schema").enumerate() {
             let mut source = Source::new(name, text);
             let find = |_: &str, wanted: &str| match library.get(wanted) {
-                Some(text) => Ok((wanted.to_owned(), text.clone())),
+                Some(text) => Ok((format!("{LIBRARY_PREFIX}{wanted}"), text.clone())),
                 None => Err((format!("there is no rules/lib/{wanted}"), None)),
             };
-            let body = source.include(find).and_then(|()| Module::new(&source.text));
-            let body = body.map_err(|fault| io::Error::other(format!("{folder}/{name}.dl: {}", fault.message)))?.code;
+            let rules = source.include(find).and_then(|()| Rules::new(&source));
+            let rules = rules.map_err(|fault| io::Error::other(format!("{folder}/{name}.dl: {}", fault.message)))?;
             let module = format!("{}_{index}", list.to_lowercase());
-            code += &format!("mod {module} {{\nuse crate::datalog::rules::{{lookup, runtime::*}};\n{body}}}\n");
-            entries += &format!("Compiled {{ name: {name:?}, text: {text:?}, run: {module}::run }},\n");
+            for (suffix, body) in
+                [("", generate::crepe::module(&rules, false)), ("_naive", generate::naive::module(&rules))]
+            {
+                code += &format!(
+                    "mod {module}{suffix} {{\nuse crate::datalog::rules::{};\n{}}}\n",
+                    generate::MODULES,
+                    body.text
+                );
+            }
+            entries += &format!(
+                "Compiled {{ name: {name:?}, text: {text:?}, by_crepe: {module}::run, naively: {module}_naive::run }},\n"
+            );
         }
         code += &format!("pub const {list}: &[Compiled] = &[\n{entries}];\n");
     }

@@ -17,6 +17,17 @@
 //! assert_eq!(input.analyze(&constants, &options)?.before("done")?, Some(Value::Map(vec![])));
 //! # Ok::<(), ipdfa_datalog::Error>(())
 //! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | Read toy text or LLVM IR from a string | [`Input::from_toy`], [`Input::from_llvm`] |
+//! | Read a toy file, C, a compilation database or a facts directory | [`Sources::load`] |
+//! | Run a shipped analysis, or a rule file | [`Analysis::named`], [`Analysis::from_rules`] |
+//! | State a problem or a value domain in Rust | [`FlowProblem`], [`ValueDomain`] |
+//! | Read results, and ask why | [`Results`], [`Input::why`], [`Input::why_row`] |
+//! | Look for faults | [`Check`] |
+//!
+//! The package's `examples/` has a program for each.
 
 #![warn(missing_docs)]
 
@@ -41,10 +52,19 @@ mod solver;
 mod system;
 
 pub use self::{
-    analysis::Claim,
+    analysis::{Claim, sets::Confluence, values::own::ValueDomain},
+    check::library::{Check, Finding, Report},
     cli::main as run_command_line,
-    engine::{Analysis, Input, Options, Results, Solver, Value},
+    engine::{
+        Analysis, Input, Options, Results, Solver, Value,
+        coded::{Assignment, Fact, FlowProblem, Node, Transfer, Variable},
+    },
     error::{Error, Result},
-    query::path::{Explanation, PathStep, StepKind},
+    program::Direction,
+    project::Sources,
+    query::{
+        path::{Explanation, PathStep, StepKind},
+        proof::{ProofKind, ProofStep, SourceLine},
+    },
     system::monitor::exit_for_lack_of_memory,
 };

@@ -6,6 +6,7 @@ pub mod excerpts;
 pub mod finding;
 pub mod identity;
 mod ignores;
+pub mod library;
 mod marks;
 mod matching;
 mod program;

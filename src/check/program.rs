@@ -11,7 +11,7 @@ use super::{
 use crate::{
     analysis::sets::Confluence,
     collections::{FactSet, Grouped},
-    datalog::{Report, rules::tables::Field},
+    datalog::{Report, rules::field::Field},
     engine::{Analysis, Input, Options, Prepared, Relation, Results, SetInstance},
     error::{Error, Result},
     program::{Direction, Program, SiteId},

@@ -186,7 +186,7 @@ impl<'a> Tally<'a> {
         let find = |name: &String| program.find_procedures(name).map_err(|it| (name.clone(), it));
         let (wanted, unknown): (Vec<_>, Vec<_>) = request.procedures.iter().map(find).partition_result();
         self.unknown.get_or_insert_with(|| unknown.clone()).retain(|it| unknown.iter().any(|other| other.0 == it.0));
-        let (notes, wanted) = (catalog.notes(&input), wanted.concat());
+        let (notes, wanted) = (catalog.notes(&input)?, wanted.concat());
         self.notes.get_or_insert_with(|| notes.clone()).retain(|it| notes.contains(it));
         if wanted.is_empty() && !request.procedures.is_empty() {
             return Ok(());
@@ -225,6 +225,7 @@ impl<'a> Tally<'a> {
         let unconfirmed = findings.iter().filter(|it| !it.is_confirmed).count();
         findings.retain(|it| it.is_confirmed || lists_unconfirmed);
 
+        warnings.extend(run.catalog.warnings());
         let is_whole = !coverage.is_narrowed && coverage.skipped.is_empty();
         warnings.extend(ignores.warnings(if is_whole { &rules } else { &[] }, |file| !exclusions.has_name(file)));
         warnings.extend(coverage.skipped.iter().map(|it| format!("{} is not checked: {}", it.file, it.reason)));

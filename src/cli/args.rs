@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint, builder::PossibleValu
 use crate::{
     engine::Solver,
     report::{Palette, Show, sheet::Markup},
+    system::monitor::DEFAULT_MEGABYTES,
 };
 
 const EXAMPLES: &str = "\
@@ -18,6 +19,7 @@ Examples:
   ipdfa-datalog diff prog.toy                     do the two engines agree?
   ipdfa-datalog why prog.toy -a NAME --at 7 --fact x
   ipdfa-datalog new mine && ipdfa-datalog prog.toy --rules mine.dl
+  ipdfa-datalog test mine.dl --watch              run its examples at each edit
   ipdfa-datalog check main.c util.c -- -Iinclude  findings in C
 
 Exit status: 0 done; 1 a difference or a finding; 2 bad input or usage; 3 a limit was reached.";
@@ -33,19 +35,41 @@ pub struct Cli {
     pub analyze: Analyze,
 }
 
+impl Cli {
+    /// For a command that reads a program.
+    pub fn sources(&self) -> Option<&Sources> {
+        Some(match &self.command {
+            None => &self.analyze.sources,
+            Some(Command::Diff(args)) => &args.sources,
+            Some(Command::Why(args)) => &args.sources,
+            Some(Command::Check(args)) => &args.sources,
+            Some(Command::Test(args)) => &args.sources,
+            Some(Command::Facts(args)) => &args.sources,
+            Some(_) => return None,
+        })
+    }
+}
+
 #[derive(Subcommand)]
 pub enum Command {
-    /// Compare two solvers on every analysis that both can run
+    /// Compare two solvers, and check a rule file by a second evaluation
     #[command(after_help = "Example:\n  ipdfa-datalog diff prog.toy --against call-strings --depth 0")]
     Diff(Diff),
-    /// Show a valid path that explains one fact at one node
-    #[command(after_help = "Example:\n  ipdfa-datalog why prog.toy --rules mine.dl --at done --fact x")]
+    /// Explain a fact at a node by a valid path, or a row by its proof
+    #[command(
+        after_help = "Examples:\n  ipdfa-datalog why prog.toy --rules mine.dl --at done --fact x\n  ipdfa-datalog why prog.toy --rules phi.dl --row 'Phi(loop, x)'"
+    )]
     Why(Why),
     /// Run the checkers: unwritten variables, freed memory, input used as a command, and with --all more
     #[command(
         after_help = "Examples:\n  ipdfa-datalog check --build \"make -j4\"\n  ipdfa-datalog check . --format sarif -o findings.sarif"
     )]
     Check(Check),
+    /// Run a rule file on examples that have their expected results in comments
+    #[command(
+        after_help = "Example:\n  ipdfa-datalog test mine.dl    runs mine.test.toy, and any other mine.*.toy or mine.*.c"
+    )]
+    Test(Test),
     /// Write a program's facts, or with -a one problem, as tab-separated files
     #[command(after_help = "Example:\n  ipdfa-datalog facts prog.toy --rules mine.dl -o mine-facts")]
     Facts(Facts),
@@ -54,7 +78,7 @@ pub enum Command {
     Run(Run),
     /// List the analyses, checkers and solvers
     List(List),
-    /// Write NAME.dl, a working rule file to start from
+    /// Write NAME.dl, a working rule file to start from, and NAME.test.toy, an example for it
     #[command(after_help = "Example:\n  ipdfa-datalog new mine --from check:double-free")]
     New(New),
     /// Print a completion script for a shell
@@ -65,7 +89,7 @@ pub enum Command {
 }
 
 /// What to read, and what every command that reads a program has in common.
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Sources {
     /// A .toy, .c or .ll file, compile_commands.json or its project's folder, a facts directory, or - for toy text on standard input
     #[arg(value_name = "FILE", required = true, value_hint = ValueHint::AnyPath)]
@@ -76,6 +100,12 @@ pub struct Sources {
     /// A rule file of your own. It is code, and runs with your rights
     #[arg(long, value_name = "FILE")]
     pub rules: Vec<PathBuf>,
+    /// The TSV or CSV file with the rows of an `@input` relation, if it is not NAME.tsv or NAME.csv beside the rules
+    #[arg(long, value_name = "NAME=FILE", value_parser = named_file)]
+    pub input: Vec<(String, PathBuf)>,
+    /// Run again whenever the program, the rules or another file that is read is saved
+    #[arg(long)]
+    pub watch: bool,
     /// Write here, and only once the output is whole
     #[arg(short, long, value_name = "PATH")]
     pub output: Option<PathBuf>,
@@ -107,11 +137,19 @@ pub struct Sources {
     #[arg(last = true, value_name = "CLANG FLAGS")]
     pub clang_flags: Vec<String>,
     /// Stop with status 3 past this much memory
-    #[arg(long, value_name = "MEGABYTES", default_value_t = 8192, help_heading = "Limits")]
+    #[arg(long, value_name = "MEGABYTES", default_value_t = DEFAULT_MEGABYTES, help_heading = "Limits")]
     pub max_memory: u64,
     /// Print time and sizes by phase to standard error
     #[arg(long, help_heading = "Limits")]
     pub stats: bool,
+}
+
+fn named_file(text: &str) -> Result<(String, PathBuf), &'static str> {
+    let (name, path) = text
+        .split_once('=')
+        .filter(|it| !it.0.is_empty() && !it.1.is_empty())
+        .ok_or("write it as Secret=secrets.tsv")?;
+    Ok((name.to_owned(), path.into()))
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -221,10 +259,16 @@ pub struct Why {
     pub sources: Sources,
     /// The node
     #[arg(long, value_name = "ID")]
-    pub at: String,
+    pub at: Option<String>,
     /// The fact, as results write it, or for a value domain a variable; a local may go without its procedure
-    #[arg(long, allow_hyphen_values = true)]
-    pub fact: String,
+    #[arg(long, allow_hyphen_values = true, required_unless_present = "row")]
+    pub fact: Option<String>,
+    /// A row of any relation that the rules use, as in 'Name(a, b)'; `_` stands for any value
+    #[arg(long, conflicts_with_all = ["at", "fact", "out"])]
+    pub row: Option<String>,
+    /// Stop with status 3 past this many steps
+    #[arg(long, value_name = "N", help_heading = "Limits")]
+    pub limit: Option<u64>,
     /// Ask about the point after the node, not the one before it
     #[arg(long)]
     pub out: bool,
@@ -246,7 +290,7 @@ pub struct Check {
     #[command(flatten)]
     pub sources: Sources,
     /// Run this build command, such as "make -j4", and check what it compiles
-    #[arg(long, value_name = "COMMAND", conflicts_with = "files")]
+    #[arg(long, value_name = "COMMAND", conflicts_with_all = ["files", "watch"])]
     pub build: Option<String>,
     /// Save the compiler's calls of --build as a compilation database
     #[arg(long, value_name = "FILE", requires = "build", conflicts_with = "files")]
@@ -267,7 +311,7 @@ pub struct Check {
     #[arg(long, value_name = "FILE")]
     pub baseline: Option<PathBuf>,
     /// Accept the findings: write them to the baseline, and drop those that are mended
-    #[arg(long)]
+    #[arg(long, conflicts_with = "watch")]
     pub update_baseline: bool,
     /// Report all findings, though ipdfa.toml names a baseline
     #[arg(long, conflicts_with_all = ["baseline", "update_baseline"])]
@@ -287,6 +331,26 @@ pub enum CheckFormat {
     Json,
     Sarif,
     Html,
+}
+
+#[derive(Args)]
+#[command(mut_args(|arg| match arg.get_id().as_str() {
+    "files" => arg.help("A rule file, and perhaps its examples or a folder of them"),
+    "rules" => arg.help("Another rule file, which the tested one reads"),
+    "analyses" => arg.hide(true).conflicts_with("files"),
+    _ => arg,
+}))]
+pub struct Test {
+    #[command(flatten)]
+    pub sources: Sources,
+    #[arg(long, default_value = "text")]
+    pub format: TestFormat,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum TestFormat {
+    Text,
+    Json,
 }
 
 #[derive(Args)]

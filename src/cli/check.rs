@@ -20,6 +20,7 @@ use crate::{
     project::{
         build,
         listing::Listing,
+        read,
         settings::{self, Settings},
     },
     report::{self, sheet::Sheet},
@@ -30,13 +31,13 @@ pub fn run(args: &Check) -> Result<Outcome> {
     let (sources, mut setup) = (&args.sources, Setup::new(&args.sources)?);
     let is_listed = args.build.is_none() && sources.is_c();
     let listing = is_listed.then(|| Listing::of(&sources.files, setup.encoding)).transpose()?;
-    let settings = sources.settings(listing.as_ref())?;
+    let settings = read::settings(&sources.files, listing.as_ref(), &sources.for_project(setup.encoding))?;
 
     output::protect(&settings.rules);
     let is_given = |path: &Path| sources.rules.iter().any(|it| files::real_path(it) == files::real_path(path));
     let (trusted, withheld): (Vec<_>, Vec<_>) =
         settings.rules.iter().filter(|it| !is_given(it)).partition(|_| args.trust_rules);
-    setup.add_rules(&sources.rules.iter().chain(trusted).cloned().collect_vec(), sources.max_memory)?;
+    setup.add_rules(&sources.rules.iter().chain(trusted).cloned().collect_vec(), sources)?;
     let baseline_path = args.baseline.as_deref().or(settings.baseline.as_deref()).filter(|_| !args.no_baseline);
     let request = Request {
         checkers: named_checkers(args, &settings, &setup.catalog)?,
@@ -55,7 +56,7 @@ pub fn run(args: &Check) -> Result<Outcome> {
     let run = Run { request, catalog: &setup.catalog, settings: &settings, monitor: &setup.monitor };
     let mut survey = match listing {
         Some(listing) => run.on_project(listing, &sources.files, &sources.for_project(setup.encoding)),
-        None => run.on_program(load::read_single(sources, true, &setup)?, &sources.files[0]),
+        None => run.on_program(sources.read_single(true, &setup)?, &sources.files[0]),
     }?;
     load::check_criterion(sources, &survey.checkers);
     survey.warnings.extend(withheld.iter().map(|path| {
@@ -64,7 +65,8 @@ pub fn run(args: &Check) -> Result<Outcome> {
     }));
     survey.warnings.extend(report::sarif::warning(&survey).filter(|_| args.format == CheckFormat::Sarif));
     survey.warnings.iter().for_each(terminal::warn);
-    survey.notes.iter().for_each(terminal::tell);
+    load::tell_notes(&survey.notes);
+    load::tell_notes(&setup.catalog.idle_rules());
 
     sources.refuse_to_overwrite()?;
     if let Some((path, updated)) = baseline_path.zip(survey.progress.as_ref().and_then(|it| it.updated.as_ref())) {

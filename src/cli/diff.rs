@@ -10,10 +10,10 @@ use super::{
 };
 use crate::{
     datalog::Kind,
-    engine::{Analysis, Definition, Meaning, Options, Results, Solver},
+    engine::{Analysis, Definition, Meaning, Options, Prepared, Results, Solver},
     error::{Error, Result},
     program::{Language, SiteId},
-    query::diff::Comparison,
+    query::{checks::Check, diff::Comparison},
     report::{self, diff::Standing, sheet::Sheet},
     system::terminal,
 };
@@ -27,8 +27,12 @@ pub fn run(args: &Diff) -> Result<Outcome> {
     if args.format == DiffFormat::Html {
         report::html::check_size(&sites)?;
     }
-    let mut pairs = Vec::new();
-    for analysis in &analyses(&job, args)? {
+    let (mut pairs, (solved, checks)) = (Vec::new(), plan(&job, args)?);
+    if solved.is_empty() && args.format == DiffFormat::Html {
+        let error = Error::input("only rows are compared, and there is nothing to draw at nodes");
+        return Err(error.help("that goes with the formats text, markdown, latex and json"));
+    }
+    for analysis in &solved {
         let [left, right] = sides(analysis, args)?;
         let prepared = job.prepare(analysis)?;
         let (left, right) = rayon::join(|| job.solve(&prepared, &left), || job.solve(&prepared, &right));
@@ -49,20 +53,28 @@ pub fn run(args: &Diff) -> Result<Outcome> {
     }
 
     match args.format {
-        DiffFormat::Text => job.write(|out, palette| report::diff::text(out, &comparisons, palette)),
+        DiffFormat::Text => job.write(|out, palette| report::diff::text(out, &comparisons, &checks, palette)),
         DiffFormat::Markdown | DiffFormat::Latex => job.write(|out, palette| {
-            Sheet::write(out, markup(args.format, palette), |sheet| report::diff::tables(sheet, &comparisons))
+            Sheet::write(out, markup(args.format, palette), |sheet| {
+                report::diff::tables(sheet, &comparisons)?;
+                report::diff::check_tables(sheet, &checks)
+            })
         }),
-        DiffFormat::Json => job.write(|out, _| report::diff::json(out, &comparisons)),
-        DiffFormat::Html => job.write(|out, _| report::html::diff(&comparisons, &sites).write(out)),
+        DiffFormat::Json => job.write(|out, _| report::diff::json(out, &comparisons, &checks)),
+        DiffFormat::Html => job.write(|out, _| report::html::diff(&comparisons, &checks, &sites).write(out)),
     }?;
-    Ok(Outcome::found_if(comparisons.iter().any(|comparison| !comparison.differences.is_empty())))
+    job.note_idle_rules();
+    Ok(Outcome::found_if(comparisons.iter().any(|comparison| !comparison.differences.is_empty()) || any_fails(&checks)))
 }
 
-/// The analyses named, or else all that both solvers can run.
-fn analyses(job: &Job<'_>, args: &Diff) -> Result<Vec<Analysis>> {
+fn any_fails(checks: &[Check]) -> bool {
+    checks.iter().any(|check| !check.differences.is_empty())
+}
+
+/// The analyses to solve twice, and the other checks. With none named, all that both solvers can run.
+fn plan(job: &Job<'_>, args: &Diff) -> Result<(Vec<Analysis>, Vec<Check>)> {
     if !args.sources.analyses.is_empty() || !job.catalog.own.is_empty() || job.input.stated.is_some() {
-        return with_what_they_read(job.analyses()?);
+        return plan_for_named(job, args);
     }
     let solvers = [args.solving.solver.unwrap_or(Solver::Datalog), args.against.unwrap_or(Solver::CallStrings)];
     // Chains list every pair of a read and a definition, which on C can be far more than the rest together.
@@ -73,28 +85,37 @@ fn analyses(job: &Job<'_>, args: &Diff) -> Result<Vec<Analysis>> {
         _ => true,
     };
     let both_run = |analysis: &&Analysis| solvers.iter().all(|solver| analysis.solvers().contains(solver));
-    Ok(job.catalog.built_in.iter().filter(both_run).filter(|analysis| fits(analysis)).cloned().collect())
+    Ok((job.catalog.built_in.iter().filter(both_run).filter(|analysis| fits(analysis)).cloned().collect(), Vec::new()))
 }
 
-/// Both engines are given the same results of the analyses that a file reads, so those are compared too. A file with
-/// nothing to solve is checked through them alone.
-fn with_what_they_read(named: Vec<Analysis>) -> Result<Vec<Analysis>> {
-    let mut all: Vec<Analysis> = Vec::new();
-    for analysis in &named {
-        let is_base =
-            |other: &Analysis| matches!(&analysis.definition, Definition::Extension(_, base) if base.is(other));
-        let has_nodes = |other: &Analysis| other.rule_file().is_none_or(|file| file.kind != Kind::Query);
-        let mut own = analysis.with_dependencies();
-        own.retain(|other| has_nodes(other) && other.solvers().len() > 1 && !is_base(other));
-        if own.is_empty() {
-            let error =
-                Error::input(format!("`{}` states no problem and reads none, so only its rules run", analysis.name));
-            return Err(error.help("a second engine can check a file that states `Analysis(...)`"));
+/// Both engines are given the same results of the analyses that a file reads, so those are compared too.
+fn plan_for_named(job: &Job<'_>, args: &Diff) -> Result<(Vec<Analysis>, Vec<Check>)> {
+    let (named, options) = (job.analyses()?, args.solving.options(&args.sources));
+    super::load::check_criterion(job.sources, &named);
+    let (mut seen, mut solved, mut checks) = (Vec::<&Analysis>::new(), Vec::<Analysis>::new(), Vec::new());
+    for (analysis, other) in
+        named.iter().flat_map(|it| it.with_dependencies().into_iter().map(move |other| (it, other)))
+    {
+        let is_base = matches!(&analysis.definition, Definition::Extension(_, base) if base.is(other));
+        let has_nodes = other.rule_file().is_none_or(|file| file.kind != Kind::Query);
+        if has_nodes && other.solvers().len() > 1 && !is_base && !solved.iter().any(|known| known.is(other)) {
+            solved.push(other.clone());
         }
-        own.retain(|other| !all.iter().any(|known| known.is(other)));
-        all.extend(own.into_iter().cloned());
+        let Some(file) = other.rule_file().filter(|_| !seen.iter().any(|known| known.is(other))) else { continue };
+        seen.push(other);
+        let is_plain = matches!(other.definition, Definition::Plain(_));
+        let needs_rows = is_plain && named.iter().any(|it| it.is(other));
+        let check = |make: &dyn Fn(&Prepared<'_>) -> Result<Check>| {
+            job.monitor.phase(format!("check {}", other.name), || make(&job.prepare(other)?), |_| String::new())
+        };
+        if needs_rows || job.catalog.own.iter().any(|own| own.is(other)) {
+            checks.push(check(&|prepared| Check::of_rules(prepared, file, &options, !needs_rows))?);
+        }
+        if file.uses("Element") {
+            checks.push(check(&|prepared| Check::of_lattice(prepared, file, &options))?);
+        }
     }
-    Ok(all)
+    Ok((solved, checks))
 }
 
 /// `--depth` goes to the side that has one; if both have, to `--against`.
@@ -126,8 +147,8 @@ fn all_solvers(job: &Job<'_>, args: &Diff, sites: &[SiteId]) -> Result<Outcome> 
     if args.format == DiffFormat::Html {
         return Err(Error::input("--all goes with the formats text, markdown, latex and json"));
     }
-    let mut standings = Vec::new();
-    for analysis in &with_what_they_read(job.analyses()?)? {
+    let (mut standings, (solved, checks)) = (Vec::new(), plan_for_named(job, args)?);
+    for analysis in &solved {
         let (prepared, mut first) = (job.prepare(analysis)?, None);
         for solver in analysis.solvers() {
             let depth = args.solving.depth.filter(|_| solver.takes_depth());
@@ -149,8 +170,11 @@ fn all_solvers(job: &Job<'_>, args: &Diff, sites: &[SiteId]) -> Result<Outcome> 
         }
     }
     job.write(|out, palette| match args.format {
-        DiffFormat::Json => report::json::document(out, &json!({"solvers": standings})),
-        format => Sheet::write(out, markup(format, palette), |sheet| report::diff::standings(sheet, &standings)),
+        DiffFormat::Json => report::json::document(out, &json!({"solvers": standings, "checks": checks})),
+        format => Sheet::write(out, markup(format, palette), |sheet| {
+            report::diff::standings(sheet, &standings)?;
+            report::diff::check_tables(sheet, &checks)
+        }),
     })?;
-    Ok(Outcome::found_if(standings.iter().any(|standing| standing.verdict.is_some())))
+    Ok(Outcome::found_if(standings.iter().any(|standing| standing.verdict.is_some()) || any_fails(&checks)))
 }

@@ -1,7 +1,6 @@
 //! Turns the files that a command names into a program and a catalog of analyses.
 
 use std::{
-    collections::BTreeMap,
     fs,
     io::{self, Write},
     path::{Path, PathBuf},
@@ -13,22 +12,18 @@ use itertools::Itertools;
 
 use super::args::{Integers, Solving, Sources};
 use crate::{
+    datalog::rules::language::relations::Role,
     engine::{Analysis, Catalog, Input, Options, Prepared, Results},
     error::{Error, Result, counted, did_you_mean},
-    frontend::{
-        facts::{self, Directory},
-        llvm::Purpose,
-    },
     program::SiteId,
-    project::{
-        self, Project,
-        listing::{self, Listing},
-        settings::Settings,
-    },
+    project::{self, listing, read},
     report::Palette,
     rule_builder,
     system::{files, monitor::Monitor, output, terminal},
 };
+
+/// How many notes of one kind are shown.
+const MAX_NOTES: usize = 8;
 
 /// Everything that a command works on.
 pub struct Job<'a> {
@@ -57,12 +52,35 @@ impl Setup {
         Ok(Self { catalog: Catalog::new(), monitor, encoding })
     }
 
-    pub fn add_rules(&mut self, paths: &[PathBuf], max_megabytes: u64) -> Result<()> {
+    pub fn add_rules(&mut self, paths: &[PathBuf], sources: &Sources) -> Result<()> {
+        let settings = rule_builder::Settings {
+            encoding: self.encoding,
+            max_megabytes: sources.max_memory,
+            inputs: &sources.input,
+        };
         let compile = |path: &PathBuf| {
-            let build = || rule_builder::load(path, self.encoding, max_megabytes);
+            let build = || rule_builder::load(path, &settings);
             self.monitor.phase(format!("compile {}", path.display()), build, |_| String::new())
         };
-        self.catalog.add_rules(paths.iter().unique_by(|it| files::plain_path(it)).map(compile).try_collect()?)
+        self.catalog.add_rules(paths.iter().unique_by(|it| files::plain_path(it)).map(compile).try_collect()?)?;
+        let files = self.catalog.own.iter().filter_map(Analysis::rule_file);
+        let declared = files.flat_map(|file| file.rules.own(Role::Input)).map(|it| &it.name).collect_vec();
+        match sources.input.iter().find(|(name, _)| !declared.contains(&name)) {
+            Some((name, _)) => Err(Error::input(format!("no rule file declares `@input struct {name}(...);`"))
+                .hint(did_you_mean(name, declared))),
+            None => Ok(()),
+        }
+    }
+
+    pub fn read_program(&self, sources: &Sources) -> Result<Input> {
+        read::program(&sources.files, &sources.for_project(self.encoding), &self.monitor)
+    }
+}
+
+pub fn tell_notes(notes: &[String]) {
+    notes.iter().take(MAX_NOTES).for_each(|note| terminal::tell(format_args!("note: {note}")));
+    if notes.len() > MAX_NOTES {
+        terminal::tell(format_args!("note: and {} more like these", notes.len() - MAX_NOTES));
     }
 }
 
@@ -77,24 +95,12 @@ pub fn check_criterion(sources: &Sources, analyses: &[Analysis]) {
 impl<'a> Job<'a> {
     pub fn load(sources: &'a Sources) -> Result<Self> {
         let mut setup = Setup::new(sources)?;
-        setup.add_rules(&sources.rules, sources.max_memory)?;
-        let input = if sources.is_c() {
-            let (listing, how) = (Listing::of(&sources.files, setup.encoding)?, sources.for_project(setup.encoding));
-            let settings = sources.settings(Some(&listing))?;
-            Project::compile(listing, &how, &settings, Purpose::Analyses, &setup.monitor)?.only_program(&setup.monitor)
-        } else {
-            read_single(sources, false, &setup)
-        }?;
+        setup.add_rules(&sources.rules, sources)?;
+        let mut input = setup.read_program(sources)?;
         sources.refuse_to_overwrite()?;
+        input.add_warnings(setup.catalog.warnings());
         input.warnings().iter().for_each(terminal::warn);
-        setup.catalog.notes(&input).into_iter().for_each(terminal::tell);
-        let outputs = setup.catalog.own.iter().filter_map(Analysis::rule_file).flat_map(|file| &file.outputs);
-        for output in outputs.filter(|output| output.columns.is_none() && input.stated.is_none()) {
-            terminal::warn(format_args!(
-                "`{}` is not printed: a column is not of a type that the schema has",
-                output.name
-            ));
-        }
+        tell_notes(&setup.catalog.notes(&input)?);
         Ok(Self { sources, input, catalog: setup.catalog, monitor: setup.monitor })
     }
 
@@ -169,29 +175,32 @@ impl<'a> Job<'a> {
         Ok(())
     }
 
+    pub fn note_idle_rules(&self) {
+        tell_notes(&self.catalog.idle_rules());
+    }
+
     /// Ends the job. Freeing a large program piece by piece would only delay the exit.
     pub fn finish<T>(self, rest: T) {
+        self.note_idle_rules();
         std::mem::forget((self.input, rest));
     }
 }
 
 impl Sources {
     pub fn is_c(&self) -> bool {
-        self.files.iter().all(|path| listing::is_c(path))
+        read::are_c(&self.files)
     }
 
     pub fn for_project(&self, encoding: Option<&'static Encoding>) -> project::Sources {
-        let Self { clang_flags, model, entry, program, no_cache, .. } = self;
+        let Self { clang_flags, model, entry, program, no_cache, no_config, .. } = self;
         let (clang_flags, models, entries, program) =
             (clang_flags.clone(), model.clone(), entry.clone(), program.clone());
-        project::Sources { clang_flags, models, entries, program, encoding, no_cache: *no_cache }
+        project::Sources { clang_flags, models, entries, program, encoding, no_cache: *no_cache, no_config: *no_config }
     }
 
-    /// Those of the project that the first file is in, or else the first source that it lists. With no file, this folder's.
-    pub fn settings(&self, listing: Option<&Listing>) -> Result<Settings> {
-        let first = self.files.first().map_or(Path::new("."), PathBuf::as_path);
-        let places = [first].into_iter().chain(listing.map(Listing::first_source));
-        Settings::find(places.filter(|it| !self.no_config && *it != Path::new("-")))
+    /// `whole` also calls the procedures that `main` does not lead to.
+    pub fn read_single(&self, whole: bool, setup: &Setup) -> Result<Input> {
+        read::single(&self.files, &self.for_project(setup.encoding), whole, &setup.monitor)
     }
 
     /// Writing checks this too, but by then the work is done.
@@ -222,7 +231,7 @@ impl Solving {
 
 fn refuse_missing(sources: &Sources) -> Result<()> {
     if let Some(missing) = sources.files.iter().find(|path| !path.exists() && *path != Path::new("-")) {
-        let commands = ["diff", "why", "check", "facts", "run", "list", "new", "completions"];
+        let commands = ["diff", "why", "check", "test", "facts", "run", "list", "new", "completions"];
         let siblings = fs::read_dir(files::parent_of(missing)).into_iter().flatten().flatten();
         let siblings = siblings.map(|entry| missing.with_file_name(entry.file_name()).display().to_string());
         let name = files::name_of(missing);
@@ -233,41 +242,4 @@ fn refuse_missing(sources: &Sources) -> Result<()> {
         return Err(Error::input(format!("cannot read {name}: there is no such file")).hint(hint));
     }
     Ok(())
-}
-
-/// A toy program or a facts directory. `whole` also calls the procedures that `main` does not lead to.
-pub fn read_single(sources: &Sources, whole: bool, &Setup { encoding, ref monitor, .. }: &Setup) -> Result<Input> {
-    let [path] = sources.files.as_slice() else {
-        return Err(Error::input("a toy program or a facts directory is read alone")
-            .help("only C and LLVM files link into one program"));
-    };
-    if !(sources.entry.is_empty()
-        && sources.model.is_empty()
-        && sources.program.is_none()
-        && sources.clang_flags.is_empty())
-    {
-        return Err(Error::input("--entry, --program, --model and flags after `--` apply only to C"));
-    }
-    if path.extension().is_some_and(|extension| extension == "dl") {
-        return Err(
-            Error::input(format!("{} is a rule file, not a program", path.display())).help("give it after --rules")
-        );
-    }
-    let read = || match path.is_dir() {
-        true => Input::from_facts(&read_directory(path, encoding)?),
-        false if whole => Input::from_all_of_toy(&files::name_of(path), &files::read_text(path, encoding)?),
-        false => Input::from_toy(&files::name_of(path), &files::read_text(path, encoding)?),
-    };
-    monitor.phase("load".into(), read, Input::describe)
-}
-
-fn read_directory(path: &Path, encoding: Option<&'static Encoding>) -> Result<Directory> {
-    let mut contents = BTreeMap::new();
-    for entry in fs::read_dir(path).map_err(|error| files::failed("read", path, &error))? {
-        let file = entry.map_err(|error| files::failed("read", path, &error))?.path();
-        if let Some(name) = file.file_name().and_then(|name| name.to_str()).filter(|name| facts::is_table(name)) {
-            contents.insert(name.to_owned(), files::read_text(&file, encoding)?);
-        }
-    }
-    Ok(Directory { path: path.display().to_string(), files: contents })
 }

@@ -5,8 +5,11 @@ mod args;
 mod check;
 mod diff;
 mod load;
+mod new;
 mod queries;
+mod test;
 mod tools;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -39,7 +42,9 @@ impl Outcome {
 /// Runs the `ipdfa-datalog` command with this process's arguments.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    ExitCode::from(match threads::run(|| dispatch(cli)) {
+    let outcome = threads::run(|| dispatch(cli));
+    watch::tell_watcher();
+    ExitCode::from(match outcome {
         Ok(outcome) => outcome as u8,
         Err(error) => {
             terminal::tell(&error);
@@ -49,15 +54,19 @@ pub fn main() -> ExitCode {
 }
 
 fn dispatch(cli: Cli) -> Result<Outcome> {
+    if let Some(sources) = cli.sources().filter(|it| watch::is_wanted(it)) {
+        return watch::run(sources);
+    }
     match &cli.command {
         None => analyze::run(&cli.analyze),
         Some(Command::Diff(args)) => diff::run(args),
         Some(Command::Why(args)) => queries::why(args),
         Some(Command::Check(args)) => check::run(args),
+        Some(Command::Test(args)) => test::run(args),
         Some(Command::Facts(args)) => queries::facts(args),
         Some(Command::Run(args)) => tools::run(args),
         Some(Command::List(args)) => tools::list(args),
-        Some(Command::New(args)) => tools::new(args),
+        Some(Command::New(args)) => new::run(args),
         Some(Command::Completions { shell }) => tools::completions(*shell),
     }
 }

@@ -8,9 +8,10 @@ use super::{
     load::Job,
 };
 use crate::{
-    engine::Definition,
+    engine::{Definition, Options},
     error::{Error, Result, counted},
-    program::Side,
+    program::{Side, SiteId},
+    query::path::Explanation,
     report::{self, facts::Files},
     system::{files, output, terminal},
 };
@@ -18,14 +19,23 @@ use crate::{
 pub fn why(args: &Why) -> Result<Outcome> {
     let job = Job::load(&args.sources)?;
     let (analysis, program) = (job.one_analysis("why")?, &job.input.program);
-    let sites = program.find_sites(&args.at)?;
     // Of the nodes on one line of C, the first has the line's `in` and the last its `out`.
-    let (site, side) = if args.out { (sites[sites.len() - 1], Side::Out) } else { (sites[0], Side::In) };
-    let prepared = job.prepare(&analysis)?;
-    let explain = || prepared.why(site, side, &args.fact, &args.sources.options());
-    let explanation = job.monitor.phase("find the path".into(), explain, |found| counted(found.path.len(), "step"))?;
+    let point = |sites: Vec<SiteId>| if args.out { (sites[sites.len() - 1], Side::Out) } else { (sites[0], Side::In) };
+    let point = args.at.as_ref().map(|id| program.find_sites(id)).transpose()?.map(point);
+    let (prepared, options) = (job.prepare(&analysis)?, Options { limit: args.limit, ..args.sources.options() });
+    let wanted = args.row.as_ref().or(args.fact.as_ref()).expect("clap requires one");
+    let explain = || match point {
+        Some((site, side)) => prepared.why(site, side, wanted, &options),
+        None if args.row.is_none() && !wanted.trim_start().starts_with(char::is_uppercase) => {
+            Err(Error::input("--fact needs a point").help("name the node with --at, or ask for a row with --row"))
+        }
+        None => prepared.why_row(wanted, &options),
+    };
+    let size = |found: &Explanation| counted(found.path.len() + found.proof.len(), "step");
+    let explanation = job.monitor.phase("find the path".into(), explain, size)?;
+    let id = point.map(|(site, _)| program.sites[site].id.as_str());
     job.write(|out, palette| match args.format {
-        WhyFormat::Json => report::json::explanation(out, &analysis.name, &program.sites[site].id, &explanation),
+        WhyFormat::Json => report::json::explanation(out, &analysis.name, id, &explanation),
         format => report::text::explanation(out, markup(format, palette), program, &explanation),
     })?;
     Ok(Outcome::Done)

@@ -1,8 +1,7 @@
-//! The small commands: `run`, `list`, `new` and `completions`.
+//! The small commands: `run`, `list` and `completions`.
 
 use std::{
     collections::VecDeque,
-    fs,
     io::{self, BufRead, BufWriter, Read, Write},
 };
 
@@ -11,7 +10,7 @@ use itertools::Itertools;
 
 use super::{
     Outcome,
-    args::{Cli, List, New, Run, markup},
+    args::{Cli, List, Run, markup},
 };
 use crate::{
     datalog::rules::{language::schema::SCHEMA, shipped},
@@ -23,7 +22,6 @@ use crate::{
     system::{files, output, terminal},
 };
 
-const TEMPLATE: &str = include_str!("../../rules/template.txt");
 /// `read` takes its input this many bytes at a time, at most.
 const MAX_LINE_BYTES: u64 = 1 << 28;
 
@@ -123,36 +121,6 @@ pub fn list(args: &List) -> Result<Outcome> {
             sheet.table(&["name", "method"], &Solver::value_variants().iter().map(solver).collect_vec())
         })
     })?;
-    Ok(Outcome::Done)
-}
-
-pub fn new(args: &New) -> Result<Outcome> {
-    let mut path = args.name.clone();
-    if path.extension().is_none_or(|extension| extension != "dl") {
-        path.as_mut_os_string().push(".dl");
-    }
-    let from = args.from.as_deref().map(|name| Catalog::new().find_written(name)).transpose()?;
-    let text = match &from {
-        None => TEMPLATE.to_owned(),
-        Some(analysis) => {
-            let not_rules = || Error::input(format!("`{}` is written in Rust, not in rules", analysis.name));
-            analysis.rule_file().ok_or_else(not_rules)?.text().to_owned()
-        }
-    };
-    if fs::symlink_metadata(&path).is_ok() {
-        return Err(
-            Error::input(format!("{} already exists", path.display())).help("pick another name, or remove it first")
-        );
-    }
-    output::write(Some(&path), |out, _| out.write_all(text.as_bytes()))?;
-    let name = path.display().to_string();
-    let command = if from.as_ref().and_then(Analysis::rule_file).is_some_and(|file| file.marks_values()) {
-        "ipdfa-datalog check"
-    } else {
-        "ipdfa-datalog"
-    };
-    let quoted = shlex::try_quote(&name).unwrap_or_default();
-    output::write(None, |out, _| writeln!(out, "Wrote {name}. Run it with: {command} FILE --rules {quoted}"))?;
     Ok(Outcome::Done)
 }
 

@@ -26,7 +26,8 @@ pub fn resolve(program: &mut Program) -> Result<()> {
     }
     let file = shipped::call_graph();
     let derived = file.problem(program, file.evaluate(program, Database::default(), lookup::Results::none())?)?;
-    let edges = derived.output.rows::<(NodeId, ProcId, Fact)>(&file.outputs[0].key());
+    let key = file.outputs().next().expect("it has `CallsIf`").key();
+    let edges = derived.output.rows::<(NodeId, ProcId, Fact)>(&key);
     let (edges, mismatched): (Vec<_>, Vec<_>) = edges
         .map(|(call, callee, fact)| ((call, callee), derived.ids[&fact]))
         .sorted()

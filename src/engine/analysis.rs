@@ -1,88 +1,85 @@
 //! One analysis, and which solvers can run it.
 
-use std::sync::Arc;
+use std::{path::Path, sync::Arc};
 
 use clap::ValueEnum;
 use itertools::Itertools;
 
-use super::{Catalog, Options, Results, Solver, run::Run};
+use super::{
+    Catalog, Options, Results, Solver,
+    coded::{Coded, FlowProblem},
+    run::Run,
+};
 use crate::{
     analysis::{
         sets::Transfers,
-        values::{constants::Constants, intervals::Intervals, signs::Signs, value_sets::ValueSets},
+        values::{
+            constants::Constants,
+            intervals::Intervals,
+            own::{OwnDomain, ValueDomain},
+            signs::Signs,
+            value_sets::ValueSets,
+        },
     },
     datalog::RuleFile,
     error::{Error, Result},
+    rule_builder,
 };
 
+pub(super) type Solve = Arc<dyn Fn(Run<'_>) -> Result<Results> + Send + Sync>;
+
 /// An analysis whose values come from a domain written in Rust.
+#[derive(Clone)]
 pub struct ValueAnalysis {
-    pub(super) name: &'static str,
     description: &'static str,
     /// Whether the `symbolic` solver has functions for it.
     symbolic: bool,
     /// Whether it is told which way each branch went.
     branches: bool,
-    pub(super) solve: fn(Run<'_>) -> Result<Results>,
+    pub(super) solve: Solve,
 }
 
-pub static VALUE_ANALYSES: &[ValueAnalysis] = &[
-    ValueAnalysis {
-        name: Analysis::CONSTANTS,
-        description: "The variables that have one known value: full constant propagation.",
-        symbolic: false,
-        branches: false,
-        solve: |run| run.domain(Constants),
-    },
-    ValueAnalysis {
-        name: "linear-constants",
-        description: "Constants through `x := a*y + b` only, exact under recursion.",
-        symbolic: true,
-        branches: false,
-        solve: |run| run.linear_constants(),
-    },
-    ValueAnalysis {
-        name: "value-sets",
-        description: "The few values that each variable can have.",
-        symbolic: false,
-        branches: false,
-        solve: |run| {
-            let max_values = run.options.max_values;
-            run.domain(ValueSets { max_values })
-        },
-    },
-    ValueAnalysis {
-        name: "signs",
-        description: "The signs that each variable can have.",
-        symbolic: false,
-        branches: false,
-        solve: |run| run.domain(Signs),
-    },
-    ValueAnalysis {
-        name: "conditional-constants",
-        description: "Constants, on just the branches that they leave possible.",
-        symbolic: false,
-        branches: true,
-        solve: |run| run.domain(Constants),
-    },
-    ValueAnalysis {
-        name: Analysis::INTERVALS,
-        description: "A lower and an upper bound for each variable.",
-        symbolic: false,
-        branches: true,
-        solve: |run| {
-            let intervals = Intervals::new(run.program());
-            run.domain(intervals)
-        },
-    },
-];
+impl ValueAnalysis {
+    fn new(description: &'static str, solve: impl Fn(Run<'_>) -> Result<Results> + Send + Sync + 'static) -> Self {
+        Self { description, symbolic: false, branches: false, solve: Arc::new(solve) }
+    }
+}
+
+pub(super) fn value_analyses() -> Vec<Analysis> {
+    let constants = ValueAnalysis::new("The variables that have one known value: full constant propagation.", |run| {
+        run.domain(Constants)
+    });
+    let linear = ValueAnalysis::new("Constants through `x := a*y + b` only, exact under recursion.", |run| {
+        run.linear_constants()
+    });
+    let sets = ValueAnalysis::new("The few values that each variable can have.", |run| {
+        let max_values = run.options.max_values;
+        run.domain(ValueSets { max_values })
+    });
+    let signs = ValueAnalysis::new("The signs that each variable can have.", |run| run.domain(Signs));
+    let conditional =
+        ValueAnalysis::new("Constants, on just the branches that they leave possible.", |run| run.domain(Constants));
+    let intervals = ValueAnalysis::new("A lower and an upper bound for each variable.", |run| {
+        let intervals = Intervals::new(run.program());
+        run.domain(intervals)
+    });
+    let all = [
+        (Analysis::CONSTANTS, constants),
+        ("linear-constants", ValueAnalysis { symbolic: true, ..linear }),
+        ("value-sets", sets),
+        (Analysis::SIGNS, signs),
+        ("conditional-constants", ValueAnalysis { branches: true, ..conditional }),
+        (Analysis::INTERVALS, ValueAnalysis { branches: true, ..intervals }),
+    ];
+    all.map(|(name, values)| Analysis::new(name, Definition::Values(values), Vec::new())).into()
+}
 
 /// One analysis, not yet tied to a program.
 #[derive(Clone)]
 pub struct Analysis {
     pub(crate) name: String,
     pub(crate) definition: Definition,
-    /// What its rules' `Before` and `After` name, in the order of [`RuleFile::reads`].
+    /// What its rules' `Before` and `After` name, in the order of its rules' `analyses`.
     pub(super) reads: Vec<(Arc<Analysis>, Part)>,
     /// Whether it, or anything that it reads, needs the hidden nodes on the sides of conditions.
     pub(crate) uses_branches: bool,
@@ -96,8 +93,11 @@ pub enum Definition {
     Extension(Arc<RuleFile>, Arc<Analysis>),
     /// A file whose rules are all there is to run.
     Plain(Arc<RuleFile>),
-    Lattice(Arc<RuleFile>),
-    Values(&'static ValueAnalysis),
+    /// With the lattices that it is made of, if it does not list its elements.
+    Lattice(Arc<RuleFile>, Vec<Arc<Analysis>>),
+    Values(ValueAnalysis),
+    /// A problem that a user of the library has written in Rust.
+    Coded(Coded),
     /// The problem in a facts directory.
     Stated(Arc<Transfers>),
 }
@@ -112,6 +112,7 @@ pub enum Part {
 
 impl Analysis {
     pub(crate) const CONSTANTS: &str = "constants";
+    pub(super) const SIGNS: &str = "signs";
     pub(super) const INTERVALS: &str = "intervals";
 
     /// The built-in analysis that `ipdfa-datalog list` shows under this name.
@@ -119,9 +120,44 @@ impl Analysis {
         Catalog::new().find(name)
     }
 
+    /// The analysis, query, lattice or checker in a rule file. The first use of a text compiles it, which needs `cargo`.
+    /// A rule file is code, and runs with your rights.
+    pub fn from_rules(path: impl AsRef<Path>) -> Result<Self> {
+        Ok(Self::from_rule_files(&[path])?.remove(0))
+    }
+
+    /// As `from_rules`, for files that may read each other's results. The analyses are in the order of the paths.
+    pub fn from_rule_files(paths: &[impl AsRef<Path>]) -> Result<Vec<Self>> {
+        let (mut catalog, settings) = (Catalog::new(), rule_builder::Settings::default());
+        catalog.add_rules(paths.iter().map(|path| rule_builder::load(path.as_ref(), &settings)).try_collect()?)?;
+        Ok(catalog.own)
+    }
+
+    /// An analysis of your own, with sets of facts.
+    pub fn from_problem(name: &str, problem: impl FlowProblem) -> Self {
+        Self::new(name, Definition::Coded(Coded::new(problem)), Vec::new())
+    }
+
+    /// An analysis of your own, with a value for each variable.
+    pub fn from_domain(name: &str, domain: impl ValueDomain) -> Self {
+        let domain = OwnDomain(Arc::new(domain));
+        let values = ValueAnalysis::new("A value domain of the library's user.", move |run| run.domain(domain.clone()));
+        Self::new(name, Definition::Values(values), Vec::new())
+    }
+
+    /// The name that results and findings show.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What is likely a slip in its rule file, such as an `@input` relation that has no file.
+    pub fn warnings(&self) -> &[String] {
+        self.rule_file().map_or(&[], |file| &file.warnings)
+    }
+
     pub(super) fn new(name: &str, definition: Definition, reads: Vec<(Arc<Self>, Part)>) -> Self {
         let mut analysis = Self { name: name.to_owned(), definition, reads, uses_branches: false };
-        analysis.uses_branches = matches!(analysis.definition, Definition::Values(values) if values.branches)
+        analysis.uses_branches = matches!(&analysis.definition, Definition::Values(values) if values.branches)
             || analysis.rule_file().is_some_and(RuleFile::uses_branches)
             || analysis.dependencies().any(|other| other.uses_branches);
         analysis
@@ -129,8 +165,12 @@ impl Analysis {
 
     /// The analyses whose results it is derived from.
     pub(crate) fn dependencies(&self) -> impl Iterator<Item = &Self> {
-        let base = if let Definition::Extension(_, base) = &self.definition { Some(&**base) } else { None };
-        self.reads.iter().map(|(other, _)| &**other).chain(base)
+        let bases = match &self.definition {
+            Definition::Extension(_, base) => std::slice::from_ref(base),
+            Definition::Lattice(_, parts) => parts,
+            _ => &[],
+        };
+        self.reads.iter().map(|(other, _)| other).chain(bases).map(|other| &**other)
     }
 
     /// The solvers that can run it, its default first.
@@ -145,8 +185,9 @@ impl Analysis {
                 return [Solver::Datalog].into_iter().chain(common.unwrap_or_default()).unique().collect();
             }
             Definition::Stated(transfers) => (Solver::Datalog, transfers.flows.is_empty()),
+            Definition::Coded(coded) => (Solver::Datalog, coded.is_gen_kill),
             Definition::Values(values) if values.symbolic => (Solver::Symbolic, true),
-            Definition::Values(_) | Definition::Lattice(_) => (Solver::CallStrings, false),
+            Definition::Values(_) | Definition::Lattice(..) => (Solver::CallStrings, false),
         };
         let can_run = |solver: &Solver| match solver {
             Solver::Datalog | Solver::DatalogNaive => default == Solver::Datalog,
@@ -193,8 +234,8 @@ impl Analysis {
             Definition::Rules(file)
             | Definition::Extension(file, _)
             | Definition::Plain(file)
-            | Definition::Lattice(file) => Some(file),
-            Definition::Values(_) | Definition::Stated(_) => None,
+            | Definition::Lattice(file, _) => Some(file),
+            Definition::Values(_) | Definition::Coded(_) | Definition::Stated(_) => None,
         }
     }
 

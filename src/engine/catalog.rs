@@ -6,12 +6,12 @@ use itertools::Itertools;
 
 use super::{
     Analysis, Definition, Input,
-    analysis::{Part, VALUE_ANALYSES},
+    analysis::{Part, value_analyses},
 };
 use crate::{
     datalog::{
         Kind, RuleFile,
-        rules::{function_names, language::Fault, shipped},
+        rules::{language::Fault, notes, runtime::Database, shipped},
     },
     error::{Error, Result, did_you_mean},
     program::Language,
@@ -45,7 +45,7 @@ impl Definer<'_> {
         let file = self.files[index].clone();
         self.waiting.push(index);
         let read = |(name, at): &(String, std::ops::Range<usize>)| {
-            let locate = |message, hint| file.source.error(Fault { at: at.clone(), message, hint });
+            let locate = |message: String, hint| file.source.error(Fault::at(at.clone(), message).hint(hint));
             let (name, part) = match name.rsplit_once('.') {
                 Some((Analysis::INTERVALS, "low")) => (Analysis::INTERVALS, Part::Low),
                 Some((Analysis::INTERVALS, "high")) => (Analysis::INTERVALS, Part::High),
@@ -56,13 +56,30 @@ impl Definer<'_> {
                 let hint = "to share relations, put their rules in a file and `Include` it".to_owned();
                 return Err(locate(format!("`{name}` has no facts before or after nodes"), Some(hint)));
             }
+            if let Some(kind) = other.rule_file().and_then(|other| file.clashing_kind(other)) {
+                let hint = "put its declaration in a file that both include".to_owned();
+                return Err(locate(format!("`{name}` declares the fact `{kind}` in another way"), Some(hint)));
+            }
             Ok((other, part))
         };
-        let reads = file.reads.iter().map(read).try_collect()?;
+        let reads = file.rules.analyses.iter().map(read).try_collect()?;
         let definition = match file.kind {
             Kind::Problem(..) => Definition::Rules(file.clone()),
             Kind::Shows | Kind::Query => Definition::Plain(file.clone()),
-            Kind::Lattice => Definition::Lattice(file.clone()),
+            Kind::Lattice => {
+                let locate = |message, hint| {
+                    file.error_at(if file.uses("SetsOf") { "SetsOf" } else { "ProductOf" }, message).hint(hint)
+                };
+                let part = |name| match self.other(name, &|_| true, &locate)? {
+                    part if matches!(part.definition, Definition::Lattice(..)) => Ok(part),
+                    part if part.name == Analysis::SIGNS && part.rule_file().is_none() => Ok(part),
+                    _ => {
+                        let hint = "name `signs`, or a rule file that is a lattice".to_owned();
+                        Err(locate(format!("`{name}` is not a finite lattice"), Some(hint)))
+                    }
+                };
+                Definition::Lattice(file.clone(), file.components().into_iter().map(part).try_collect()?)
+            }
             Kind::Extends(name) => {
                 let is_problem =
                     |file: Option<&RuleFile>| file.is_some_and(|file| matches!(file.kind, Kind::Problem(..)));
@@ -104,8 +121,7 @@ impl Definer<'_> {
 
 impl Catalog {
     pub fn new() -> Self {
-        let values = VALUE_ANALYSES.iter().map(|it| Analysis::new(it.name, Definition::Values(it), Vec::new()));
-        let mut catalog = Self { built_in: values.collect(), ..Self::default() };
+        let mut catalog = Self { built_in: value_analyses(), ..Self::default() };
         let files = shipped::analyses().into_iter().sorted_by_key(|file| file.default_rank().unwrap_or(i64::MAX));
         let defined = catalog.define(files.collect()).expect("built-in files read built-in analyses");
         catalog.built_in.splice(..0, defined);
@@ -148,10 +164,28 @@ impl Catalog {
         find_among(name.strip_prefix(CHECKER_PREFIX).unwrap_or(name), "checker", self.own.iter().chain(&self.checkers))
     }
 
-    /// What the user's rule files say that matches nothing in a program.
-    pub fn notes(&self, input: &Input) -> Vec<String> {
-        let files = self.own.iter().filter_map(Analysis::rule_file).filter(|_| input.stated.is_none());
-        files.flat_map(|file| function_names::notes(file, &input.program)).map(|note| format!("note: {note}")).collect()
+    fn own_files(&self) -> impl Iterator<Item = &RuleFile> {
+        self.own.iter().filter_map(Analysis::rule_file)
+    }
+
+    /// What is likely a slip in the user's rule files, whatever they run on.
+    pub fn warnings(&self) -> Vec<String> {
+        self.own.iter().flat_map(Analysis::warnings).unique().cloned().collect()
+    }
+
+    /// What the user's rule files and their inputs say that matches nothing in a program.
+    pub fn notes(&self, input: &Input) -> Result<Vec<String>> {
+        let mut all = Vec::new();
+        for file in self.own_files().filter(|_| input.stated.is_none()) {
+            all.extend(notes::unknown_functions(file, &input.program));
+            all.extend(file.add_given(&input.program, &mut Database::default())?);
+        }
+        Ok(all)
+    }
+
+    /// The user's rules that have derived nothing in any run so far.
+    pub fn idle_rules(&self) -> Vec<String> {
+        self.own_files().flat_map(notes::idle_rules).unique().collect()
     }
 
     /// The user's files run too, unless one of them is among those named.
@@ -164,10 +198,10 @@ impl Catalog {
 
     /// The analyses with these names, or with no names those that the input gets by default.
     pub fn select(&self, input: &Input, names: &[String]) -> Result<Vec<Analysis>> {
-        if let Some((stated, transfers)) = &input.stated {
+        if let Some((stated, _)) = &input.stated {
             let other = names.iter().chain(self.own.iter().map(|own| &own.name)).find(|name| *name != stated);
             return match other {
-                None => Ok(vec![Analysis::new(stated, Definition::Stated(transfers.clone()), Vec::new())]),
+                None => Ok(Vec::from_iter(input.stated_problem())),
                 Some(name) => {
                     Err(Error::input(format!("`{name}` needs a program, and a facts directory has only a graph"))
                         .hint(format!("leave out -a and --rules to solve the problem that it states, `{stated}`")))

@@ -42,7 +42,7 @@ fn holding(
 }
 
 /// Where a fact is listed: a definition at its node, and an initial value at an entry.
-fn origins(program: &Program, starts: &[NodeId], fact: Fact) -> Vec<NodeId> {
+pub fn origins(program: &Program, starts: &[NodeId], fact: Fact) -> Vec<NodeId> {
     match fact {
         Fact::Def(_, node) | Fact::At(node) => vec![node],
         Fact::Initial(x) if !program.variables[x].hidden => {
@@ -76,7 +76,7 @@ pub fn results(
         })
     } else {
         let numbering =
-            file.number(&program, rows.iter().filter(|row| !row.3.is_empty()).map(|row| row.2).collect(), true, false)?;
+            file.number(&program, rows.iter().filter(|row| !row.3.is_empty()).map(|row| row.2).collect(), true)?;
         let (starts, by_variable) =
             (program.first_nodes(), Grouped::new(rows.iter().enumerate().map(|(index, row)| (row.1, index))));
         let listed = problem.facts.info.iter_enumerated().flat_map(|(id, info)| {

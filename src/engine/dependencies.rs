@@ -1,18 +1,22 @@
 //! Runs a rule file with the results of the analyses that it reads.
 
-use std::{cell::RefCell, rc::Rc, sync::Arc};
+use std::{
+    cell::{OnceCell, RefCell},
+    rc::Rc,
+    sync::Arc,
+};
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::{Analysis, Guarantee, Input, Meaning, Options, Prepared, Results, analysis::Part};
 use crate::{
-    analysis::{Claim, Observation},
+    analysis::{Claim, Observation, sets::Confluence},
     collections::{FactSet, Grouped},
     datalog::{
-        RuleFile,
+        RuleFile, facts,
         rules::{
-            lookup::{self, Question, Wanted},
+            lookup::{self, Point, Question, Wanted},
             runtime::{Database, Fact},
         },
     },
@@ -34,7 +38,7 @@ struct Dependency {
 /// The latest point that was asked about, and its value.
 #[derive(Default)]
 struct Asked {
-    point: Option<(NodeId, bool)>,
+    point: Option<(NodeId, Point)>,
     value: Option<Observation>,
 }
 
@@ -59,10 +63,10 @@ impl Evaluation<'_> {
         let read = |(other, part): &(Arc<Analysis>, Part)| Ok((self.solve(other, solved)?, *part));
         let reads: Vec<_> = self.analysis.reads.iter().map(read).collect::<Result<_>>()?;
         let guarantee = reads.iter().map(|(other, _)| other.results.guarantee).max().unwrap_or(Guarantee::Exact);
-        let program = self.program.clone();
+        let (program, ends) = (self.program.clone(), OnceCell::new());
         let answer = Box::new(move |question: Question| {
             let read = reads.get(question.analysis as usize);
-            read.map(|(other, part)| other.answer(&program, question, *part)).unwrap_or_default()
+            read.map(|(other, part)| other.answer(&program, &ends, question, *part)).unwrap_or_default()
         });
         let results = lookup::Results { nodes: self.program.nodes.len() as u32, answer };
         Ok((file.evaluate(self.program, input, results)?, guarantee))
@@ -102,10 +106,36 @@ impl Dependency {
         self.results.graph.is_reachable(node).then(|| (self.results.by_node)(node, after == is_forward))?
     }
 
-    fn answer(&self, program: &Program, Question { node, after, wanted, .. }: Question, part: Part) -> Vec<Fact> {
-        let Asked { point, value } = &mut *self.latest.borrow_mut();
-        if point.replace((node, after)) != Some((node, after)) {
-            *value = self.value(program, node, after);
+    /// What holds after one or another of some nodes. Of a map, only what all of them agree on is kept.
+    fn value_after(&self, program: &Program, nodes: &[NodeId]) -> Option<Observation> {
+        let is_must = matches!(self.results.meaning, Meaning::Sets(_, Confluence::Must));
+        nodes.iter().filter_map(|&node| self.value(program, node, true)).reduce(|a, b| match (a, b) {
+            (Observation::Facts(a), Observation::Facts(b)) => {
+                Observation::Facts(if is_must { a.intersection(&b) } else { a.union(&b) })
+            }
+            (Observation::Bindings(a), Observation::Bindings(b)) => {
+                Observation::Bindings(a.into_iter().filter(|it| b.contains(it)).collect())
+            }
+            (first, _) => first,
+        })
+    }
+
+    fn answer(
+        &self,
+        program: &Program,
+        ends: &OnceCell<Grouped<NodeId, NodeId>>,
+        question: Question,
+        part: Part,
+    ) -> Vec<Fact> {
+        let (Question { node, point, wanted, .. }, Asked { point: latest, value }) =
+            (question, &mut *self.latest.borrow_mut());
+        if latest.replace((node, point)) != Some((node, point)) {
+            let ends =
+                (point == Point::AfterStatement).then(|| &ends.get_or_init(|| facts::statement_ends(program))[node]);
+            *value = match ends.filter(|ends| !ends.is_empty()) {
+                Some(ends) => self.value_after(program, ends),
+                None => self.value(program, node, point != Point::Before),
+            };
         }
         let facts = |ids: Vec<FactId>| ids.into_iter().map(|id| self.results.facts[usize::from(id)]).collect();
         let among = |set: &FactSet, ids: &[FactId]| facts(ids.iter().copied().filter(|id| set.contains(*id)).collect());

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use itertools::Itertools;
 
-use super::{Analysis, Options, Prepared, Results};
+use super::{Analysis, Definition, Options, Prepared, Results};
 use crate::{
     analysis::sets::Transfers,
     datalog,
@@ -86,13 +86,21 @@ impl Input {
         Ok(Self { stated: Some((name, Arc::new(transfers))), ..Self::new(program) })
     }
 
+    /// The problem that a facts directory states. It is the only analysis that such an input can take.
+    pub fn stated_problem(&self) -> Option<Analysis> {
+        let (name, transfers) = self.stated.as_ref()?;
+        Some(Analysis::new(name, Definition::Stated(transfers.clone()), Vec::new()))
+    }
+
     /// What the user should know about how the program was read, such as a call that can hold no procedure.
     pub fn warnings(&self) -> &[String] {
         &self.program.warnings
     }
 
     pub(crate) fn add_warnings(&mut self, warnings: Vec<String>) {
-        Arc::make_mut(&mut self.program).warnings.extend(warnings);
+        if !warnings.is_empty() {
+            Arc::make_mut(&mut self.program).warnings.extend(warnings);
+        }
     }
 
     /// Solves an analysis of this program.

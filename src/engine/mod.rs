@@ -3,8 +3,10 @@
 mod analysis;
 mod catalog;
 mod chains;
+pub mod coded;
 mod dependencies;
 mod input;
+pub mod lattices;
 mod method;
 mod passes;
 mod prepared;
@@ -16,6 +18,7 @@ mod shown;
 pub use self::{
     analysis::{Analysis, Definition},
     catalog::Catalog,
+    chains::origins,
     input::Input,
     method::{Guarantee, Options, Solver},
     prepared::{Prepared, SetInstance, SetValues},

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{
     Analysis, Definition, Input, Options, Results, Solver, chains,
     dependencies::{Evaluation, Solved},
+    lattices::{self, Audit},
     relations,
     results::ByNode,
     run::Run,
@@ -14,10 +15,15 @@ use crate::{
     analysis::{
         sets::{SetProblem, Transfers},
         solution::Work,
-        values::lattice::{Lattice, Listing},
     },
     collections::FactSet,
-    datalog::{self, Derived, RuleFile, rules::runtime::Database},
+    datalog::{
+        self, Derived, RuleFile,
+        rules::{
+            naive::{ANSWER, Answer, REQUEST, Request},
+            runtime::Database,
+        },
+    },
     error::{Error, Result},
     program::Direction,
 };
@@ -46,6 +52,11 @@ impl SetInstance {
         Self { problem: Arc::new(datalog::problem(input.graph(transfers.direction), transfers)), derived: None }
     }
 
+    fn derived(input: &Input, derived: Derived) -> Self {
+        let problem = Self::new(input, &derived.transfers).problem;
+        Self { problem, derived: Some(derived) }
+    }
+
     /// The exact solution with nothing hidden, for following paths.
     pub fn members(&self) -> SetValues {
         let (problem, work) = (self.problem.clone(), &mut Work::new(u64::MAX));
@@ -71,6 +82,20 @@ impl<'a> Prepared<'a> {
         options: &Options,
         solved: &mut Solved,
     ) -> Result<Self> {
+        let is_its_own = |stated| given.stated.as_ref().is_some_and(|(_, own)| Arc::ptr_eq(own, stated));
+        match &analysis.definition {
+            Definition::Stated(stated) if is_its_own(stated) => {}
+            Definition::Stated(_) => {
+                return Err(Error::input(format!("`{}` is the problem of another input", analysis.name)));
+            }
+            _ if given.stated.is_none() => {}
+            _ => {
+                return Err(Error::input(format!(
+                    "`{}` needs a program, and a facts directory has only a graph",
+                    analysis.name
+                )));
+            }
+        }
         let input = if options.unbounded_integers { given.unbounded()? } else { given };
         let input = if analysis.uses_branches { input.with_arms() } else { input };
         let mut prepared = Self { given, input, analysis, sets: None };
@@ -78,15 +103,14 @@ impl<'a> Prepared<'a> {
             Definition::Rules(file) => {
                 // Every solver must be given the same problem, so what it reads is solved in the default way.
                 let output = prepared.evaluation(&options.for_any_solver()).run(file, Database::default(), solved)?.0;
-                let derived = file.problem(&input.program, output)?;
-                Some(SetInstance {
-                    problem: SetInstance::new(input, &derived.transfers).problem,
-                    derived: Some(derived),
-                })
+                Some(SetInstance::derived(input, file.problem(&input.program, output)?))
+            }
+            Definition::Coded(coded) => {
+                Some(SetInstance::derived(input, coded.derive(&analysis.name, &input.program)?))
             }
             Definition::Extension(_, base) => Self::after(given, base, options, solved)?.sets,
             Definition::Stated(transfers) => Some(SetInstance::new(input, transfers)),
-            Definition::Plain(_) | Definition::Lattice(_) | Definition::Values(_) => None,
+            Definition::Plain(_) | Definition::Lattice(..) | Definition::Values(_) => None,
         };
         Ok(prepared)
     }
@@ -97,7 +121,42 @@ impl<'a> Prepared<'a> {
 
     /// All that the rules of a file derive, which need not state a problem.
     pub fn derived(&self, file: &RuleFile, options: &Options) -> Result<Database> {
-        Ok(self.evaluation(&options.for_any_solver()).run(file, Database::default(), &mut Solved::default())?.0)
+        self.run_rules(file, options, None)
+    }
+
+    /// The same by naive evaluation.
+    pub fn derived_naively(
+        &self,
+        file: &RuleFile,
+        options: &Options,
+        max_steps: u64,
+        request: Request,
+    ) -> Result<Answer> {
+        let request = Request { max_steps: max_steps.try_into().unwrap_or(i64::MAX), ..request };
+        let answer = self.run_rules(file, options, Some(request))?.rows::<Answer>(ANSWER).next();
+        answer.filter(|answer| answer.is_complete).ok_or_else(|| {
+            Error::limit(format!("the naive evaluation of `{}` passed its limit of {max_steps} steps", file.name))
+                .help("take a smaller program, or raise --limit")
+        })
+    }
+
+    fn run_rules(&self, file: &RuleFile, options: &Options, request: Option<Request>) -> Result<Database> {
+        let options = &options.for_any_solver();
+        let mut input = match (&self.analysis.definition, &self.sets) {
+            (Definition::Extension(_, base), Some(sets)) if !file.shows_sets() => shown::holding_at_reads(
+                file,
+                &sets.problem,
+                &Prepared::new(self.given, base, options)?.solve(options)?,
+            )?,
+            _ => Database::default(),
+        };
+        input.extend(REQUEST, request);
+        Ok(self.evaluation(options).run(file, input, &mut Solved::default())?.0)
+    }
+
+    /// Holds the tables of a file that lists its elements against arithmetic.
+    pub fn audit(&self, file: &RuleFile, options: &Options) -> Result<Audit> {
+        lattices::audit(&self.evaluation(&options.for_any_solver()), file)
     }
 
     pub fn solve(&self, options: &Options) -> Result<Results> {
@@ -136,14 +195,14 @@ impl<'a> Prepared<'a> {
         };
         match &analysis.definition {
             Definition::Values(values) => (values.solve)(run),
-            Definition::Stated(_) => run.sets(&sets().problem),
+            Definition::Stated(_) | Definition::Coded(_) => run.sets(&sets().problem),
             Definition::Rules(file) => {
                 let output = &sets().derived.as_ref().expect("rules derived it").output;
                 with_relations(file, output, Results { facts: facts(), ..run.sets(&sets().problem)? })
             }
-            Definition::Lattice(file) => {
-                let (output, _) = self.evaluation(&defaults).run(file, Database::default(), solved)?;
-                let lattice = Arc::new(lattice(file, &output)?);
+            Definition::Lattice(file, _) => {
+                let (lattice, output) = lattices::lattice(&self.evaluation(&defaults), solved)?;
+                let lattice = Arc::new(lattice);
                 with_relations(file, &output, Results { lattice: Some(lattice.clone()), ..run.domain(lattice)? })
             }
             Definition::Extension(file, _) => {
@@ -161,7 +220,9 @@ impl<'a> Prepared<'a> {
                 let results = shown::results(file, self.input, &output, Some(sets().problem.confluence), base)?;
                 with_relations(file, &output, results)
             }
-            Definition::Plain(file) if file.marks_values() && file.outputs.is_empty() && !file.uses("Warns") => {
+            Definition::Plain(file)
+                if file.marks_values() && file.outputs().next().is_none() && !file.uses("Warns") =>
+            {
                 Err(Error::input(format!("`{}` marks values along paths, and has no result at nodes", analysis.name))
                     .help("run it with `ipdfa-datalog check`"))
             }
@@ -183,15 +244,4 @@ fn iterating_solver(analysis: &Analysis, chosen: Solver) -> Result<Solver> {
         _ => Err(Error::input(format!("`{chosen}` finds no fixed point of `{}`, so it has no passes", analysis.name))
             .help("leave out --solver")),
     }
-}
-
-fn lattice(file: &RuleFile, output: &Database) -> Result<Lattice> {
-    let listing = Listing {
-        elements: output.rows("Element").collect(),
-        joins: output.rows("Join").collect(),
-        numbers: output.rows("Abstracts").collect(),
-        operations: output.rows("Computes").collect(),
-        conversions: output.rows("Converts").collect(),
-    };
-    Lattice::new(listing).map_err(|(relation, message)| file.error_at(relation, message))
 }

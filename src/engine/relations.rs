@@ -6,8 +6,11 @@ use crate::{
     datalog::{
         INVALID, RuleFile,
         rules::{
+            field::Field,
+            language::relations::{self, Column, Owner},
+            names,
             runtime::Database,
-            tables::{self, Field},
+            tables,
         },
     },
     error::Result,
@@ -18,6 +21,7 @@ pub struct Relation {
     pub name: String,
     /// Their types, as the schema writes them.
     pub columns: Vec<&'static str>,
+    pub headings: Vec<String>,
     pub rows: Vec<Vec<Field>>,
 }
 
@@ -42,12 +46,10 @@ impl Relation {
 
 /// The file's own outputs that can be printed, and then its warnings.
 pub fn read(file: &RuleFile, program: &Program, output: &Database) -> Result<Vec<Relation>> {
-    let own = file.outputs.iter().filter_map(|own| Some((own.name.clone(), own.key(), own.columns.clone()?)));
-    let warnings = file
-        .uses(Relation::WARNINGS)
-        .then(|| (Relation::WARNINGS.into(), Relation::WARNINGS.into(), vec!["Node", "Text"]));
-    let relation = |(name, key, columns): (String, String, Vec<&'static str>)| {
-        let mut rows = tables::rows(output, &key, &columns);
+    let warnings =
+        file.rules.relations.owned(Relation::WARNINGS, Owner::Schema).filter(|_| file.uses(Relation::WARNINGS));
+    let relation = |(declared, columns): (&relations::Relation, Vec<&'static str>)| {
+        let mut rows = tables::rows(output, &declared.key(), &columns);
         if !rows.iter().flatten().all(|field| field.is_valid(program)) {
             return Err(file.wrong(INVALID));
         }
@@ -61,7 +63,10 @@ pub fn read(file: &RuleFile, program: &Program, output: &Database) -> Result<Vec
         rows.sort_by_cached_key(|row| row.iter().map(order).collect_vec());
         // In C, two expressions may be written alike.
         rows.dedup_by(|a, b| a.iter().map(order).eq(b.iter().map(order)));
-        Ok(Relation { name, columns, rows })
+        let heading =
+            |(column, kind): (&Column, &&str)| column.name.clone().unwrap_or_else(|| names::noun(kind).into());
+        let headings = declared.columns.iter().zip(&columns).map(heading).collect();
+        Ok(Relation { name: declared.name.clone(), columns, headings, rows })
     };
-    own.chain(warnings).map(relation).collect()
+    file.outputs().chain(warnings).filter_map(|it| Some((it, it.column_kinds()?))).map(relation).collect()
 }

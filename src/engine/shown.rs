@@ -3,16 +3,18 @@
 
 use std::sync::Arc;
 
+use typed_index_collections::TiVec;
+
 use super::{Input, Meaning, Results};
 use crate::{
     analysis::{
         Observation,
         sets::{Confluence, SetProblem},
     },
-    collections::Grouped,
-    datalog::{Kind, RuleFile, rules::runtime::Database},
+    collections::{FactSet, Grouped},
+    datalog::{INVALID, Kind, RuleFile, rules::runtime::Database},
     error::{Error, Result},
-    program::{Direction, Side},
+    program::{Direction, NodeId, Side},
 };
 
 /// How many pairs of a read and a fact may be handed to the rules.
@@ -51,19 +53,30 @@ pub fn results(
 ) -> Result<Results> {
     let (program, graph) = (&*input.program, input.graph(Direction::Forward).clone());
     let (numbering, shown) = file.shown(program, output)?;
-    let on_side = |side| shown.iter().filter(move |row| row.1 == side).map(|&(node, _, fact)| (node, fact));
-    let by_site = [Side::In, Side::Out]
-        .map(|side| Grouped::new(on_side(side).filter_map(|(n, fact)| Some((program.site_of(n)?, fact)))));
-    let by_node = [Side::In, Side::Out].map(|side| Grouped::new(on_side(side)));
-    let (reached, for_nodes) = (base.values, graph.clone());
+    let also: Vec<(NodeId, NodeId)> = output.rows("ShowsAs").collect();
+    if also.iter().any(|&(a, b)| program.nodes.get(a.max(b)).is_none()) {
+        return Err(file.wrong(INVALID));
+    }
+    let own = [Side::In, Side::Out].map(|side| {
+        let rows = Grouped::new(shown.iter().filter(|row| row.1 == side).map(|&(node, _, fact)| (node, fact)));
+        program.nodes.keys().map(|node| rows[node].iter().copied().collect()).collect::<TiVec<NodeId, FactSet>>()
+    });
+    let also = Grouped::new(also);
+    let at = Arc::new(move |node: NodeId, side: Side| {
+        let own = &own[side as usize];
+        also[node].iter().fold(own[node].clone(), |all, &other| all.union(&own[other]))
+    });
+    let nodes = Grouped::new(program.nodes.keys().filter_map(|node| Some((program.site_of(node)?, node))));
+    let (reached, for_nodes, for_sites) = (base.values, graph.clone(), at.clone());
     Ok(Results {
         values: Box::new(move |site, side| {
-            reached(site, side).map(|_| Observation::Facts(by_site[side as usize][site].iter().copied().collect()))
+            reached(site, side)?;
+            Some(Observation::Facts(
+                nodes[site].iter().fold(FactSet::EMPTY, |all, &it| all.union(&for_sites(it, side))),
+            ))
         }),
         by_node: Box::new(move |node, after| {
-            for_nodes
-                .is_reachable(node)
-                .then(|| Observation::Facts(by_node[usize::from(after)][node].iter().copied().collect()))
+            for_nodes.is_reachable(node).then(|| Observation::Facts(at(node, if after { Side::Out } else { Side::In })))
         }),
         graph,
         meaning: Meaning::Sets(Arc::new(numbering.table), confluence.unwrap_or(Confluence::May)),

@@ -47,7 +47,7 @@ fn in_c(text: &str) -> Vec<Range<usize>> {
 }
 
 /// A string or a character ends at its quote, or else with its line.
-fn quoted_length(text: &str) -> usize {
+pub(super) fn quoted_length(text: &str) -> usize {
     let (quote, mut bytes) = (text.as_bytes()[0], text.bytes().enumerate().skip(1));
     while let Some((at, byte)) = bytes.next() {
         match byte {

@@ -2,6 +2,8 @@
 
 pub mod comments;
 pub mod facts;
+pub mod headings;
 pub mod llvm;
+pub mod statement_ends;
 pub mod text;
 pub mod toy;

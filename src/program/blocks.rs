@@ -44,7 +44,7 @@ impl Program {
     }
 
     /// Whether the site is its procedure's entry or exit.
-    fn is_boundary(&self, site: SiteId) -> bool {
+    pub fn is_boundary(&self, site: SiteId) -> bool {
         let (site, procedure) = (&self.sites[site], &self.procedures[self.sites[site].procedure]);
         site.spans.iter().any(|span| span.0 == procedure.entry || span.1 == procedure.exit)
     }

@@ -10,15 +10,18 @@ use typed_index_collections::{TiVec, ti_vec};
 use super::{NodeId, ProcId, Program, Side, SiteId, components};
 use crate::collections::Grouped;
 
+/// The way that an analysis goes through the program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Direction {
+    /// From the start, as the program runs.
     Forward,
+    /// From the end.
     Backward,
 }
 
 impl Direction {
     /// The sides at which the flow enters a node and leaves it.
-    pub fn sides(self) -> [Side; 2] {
+    pub(crate) fn sides(self) -> [Side; 2] {
         if self == Self::Forward { [Side::In, Side::Out] } else { [Side::Out, Side::In] }
     }
 }

@@ -16,6 +16,7 @@ mod node;
 mod outline;
 mod print;
 mod site_graph;
+mod statements;
 mod variable;
 
 use std::{
@@ -38,6 +39,7 @@ pub use self::{
     flow_graph::{Direction, FlowGraph, ProcedureView},
     node::{Assignment, Call, Event, Node, NodeKind},
     site_graph::{Edge, EdgeKind},
+    statements::Statements,
     variable::{InitialValue, Scope, Variable},
 };
 pub use crate::ids::{ExprId, FactId, FileId, NodeId, ProcId, SiteId, VarId};

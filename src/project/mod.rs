@@ -11,6 +11,7 @@ pub mod exclusions;
 mod invocation;
 pub mod listing;
 mod macros;
+pub mod read;
 pub mod root;
 pub mod settings;
 
@@ -43,20 +44,36 @@ use crate::{
         files::{self, has_extension, plain_path},
         monitor::Monitor,
         terminal::Counter,
+        threads,
     },
 };
 
-/// How to read a project's files.
-#[derive(Clone, Default)]
+/// How to read a program's files. Start from `Sources::default()`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Sources {
+    /// Flags for clang, which every file gets after its own.
     pub clang_flags: Vec<String>,
+    /// Files that say what more library functions do.
     pub models: Vec<PathBuf>,
     /// The functions to start at.
     pub entries: Vec<String>,
     /// Of several programs, the one whose `main` is in this file.
     pub program: Option<PathBuf>,
-    pub encoding: Option<&'static Encoding>,
+    /// Whether to neither use nor keep IR from other runs.
     pub no_cache: bool,
+    /// Whether to pass over the project's `ipdfa.toml`.
+    pub no_config: bool,
+    pub(crate) encoding: Option<&'static Encoding>,
+}
+
+impl Sources {
+    /// Reads a toy program, a facts directory, or one program in C. That can be given as sources or LLVM IR, as a
+    /// `compile_commands.json`, or as the folder that has one.
+    pub fn load(&self, paths: &[impl AsRef<Path>]) -> Result<Input> {
+        let paths = read::checked_paths(paths)?;
+        threads::run(|| read::program(&paths, self, &Monitor::quiet()))
+    }
 }
 
 pub struct Module {

@@ -154,9 +154,9 @@ fn compare(a: &Claim, b: &Claim, lattice: Option<&Lattice>) -> [bool; 3] {
         Claim::Between { low, high } => Some((low.unwrap_or(i128::MIN), high.unwrap_or(i128::MAX))),
         _ => None,
     };
-    match (a, b, lattice, range(a).zip(range(b))) {
-        (Claim::Named(a), Claim::Named(b), Some(lattice), _) => lattice.compare(a, b),
-        (.., Some((a, b))) => [b.0 <= a.0 && a.1 <= b.1, a.0 <= b.0 && b.1 <= a.1, a.0 <= b.1 && b.0 <= a.1],
+    match (lattice.and_then(|lattice| lattice.compare(a, b)), range(a).zip(range(b))) {
+        (Some(known), _) => known,
+        (_, Some((a, b))) => [b.0 <= a.0 && a.1 <= b.1, a.0 <= b.0 && b.1 <= a.1, a.0 <= b.1 && b.0 <= a.1],
         _ => {
             let (a, b) = (a.options(), b.options());
             [a.iter().all(|it| b.contains(it)), b.iter().all(|it| a.contains(it)), a.iter().any(|it| b.contains(it))]

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::proof::ProofStep;
 use crate::program::{Program, Side, SiteId};
 
 /// Why a fact holds at a point, or does not.
@@ -22,6 +23,15 @@ pub struct Explanation {
     /// the value comes from.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub other_path: Vec<PathStep>,
+    /// For a row, its proof tree in preorder; for a missing one, how far each of its rules gets.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub proof: Vec<ProofStep>,
+}
+
+impl Explanation {
+    pub(super) fn new(fact: String, holds: bool, message: String) -> Self {
+        Self { fact, holds, message, path: Vec::new(), other_path: Vec::new(), proof: Vec::new() }
+    }
 }
 
 /// One node on a path.

@@ -11,6 +11,7 @@ use crate::{
     engine::{Analysis, Definition, Input, Options, Prepared, SetInstance},
     error::{Error, Result, did_you_mean},
     program::{Direction, FactId, NodeId, Program, Side, SiteId},
+    system::threads,
 };
 
 impl Input {
@@ -19,16 +20,28 @@ impl Input {
         let options = Options::default();
         Prepared::new(self, analysis, &options)?.why(self.program.find_sites(id)?[0], Side::In, fact, &options)
     }
+
+    /// Explains a row of any relation of a rule file, or why it is missing. It is written as `Name(a, b)`.
+    pub fn why_row(&self, analysis: &Analysis, row: &str, options: &Options) -> Result<Explanation> {
+        threads::run(|| Prepared::new(self, analysis, options)?.why_row(row, options))
+    }
 }
 
 impl Prepared<'_> {
     pub fn why(&self, site: SiteId, side: Side, fact: &str, options: &Options) -> Result<Explanation> {
         match self.analysis.definition {
-            Definition::Values(_) | Definition::Lattice(_) => {
+            Definition::Values(_) | Definition::Lattice(..) => {
                 super::why_value::explain(self, (site, side), fact, options)
+            }
+            Definition::Plain(_) | Definition::Extension(..) => {
+                super::why_shown::explain(self, (site, side), fact, options)
             }
             _ => Explainer::new(self.explainable("why")?).explain(site, side, fact),
         }
+    }
+
+    pub fn why_row(&self, row: &str, options: &Options) -> Result<Explanation> {
+        super::why_row::explain(self, row, options)
     }
 
     /// The problem, if facts flow along its paths. `command` is what needs that.
@@ -38,7 +51,7 @@ impl Prepared<'_> {
             self.analysis.name
         ));
         match (&self.analysis.definition, &self.sets, self.analysis.dependencies().next()) {
-            (Definition::Rules(_) | Definition::Stated(_), Some(sets), _) => Ok(sets),
+            (Definition::Rules(_) | Definition::Coded(_) | Definition::Stated(_), Some(sets), _) => Ok(sets),
             (.., Some(other)) => Err(refusal.hint(format!("ask about `{}`, which it comes from", other.name))),
             _ => Err(refusal.help("ask about an analysis whose rule file states `Analysis(...)`")),
         }
@@ -83,9 +96,21 @@ impl<'a> Explainer<'a> {
     }
 
     pub fn explain(&self, site: SiteId, side: Side, wanted: &str) -> Result<Explanation> {
+        self.explain_at((site, side), &self.problem.graph.points(site, side).collect_vec(), wanted)
+    }
+
+    /// A later step of a statement reads after the calls that the statement has made by then.
+    pub(super) fn explain_at_read(&self, site: SiteId, node: NodeId, wanted: &str) -> Result<Explanation> {
+        let graph = &self.problem.graph;
+        match self.program().later_steps(site).contains(&node) && graph.is_reachable(node) {
+            true => self.explain_at((site, Side::In), &[(node, graph.direction == Direction::Backward)], wanted),
+            false => self.explain(site, Side::In, wanted),
+        }
+    }
+
+    fn explain_at(&self, (site, side): (SiteId, Side), points: &[(NodeId, bool)], wanted: &str) -> Result<Explanation> {
         let may = self.problem.confluence == Confluence::May;
-        let points = self.problem.graph.points(site, side).collect_vec();
-        let fact = self.find_fact(site, &points, wanted)?;
+        let fact = self.find_fact(site, points, wanted)?;
         let name = fact.map_or(wanted, |fact| self.name(fact));
         let place = place(self.program(), site, side);
         let witness =
@@ -105,7 +130,7 @@ impl<'a> Explainer<'a> {
             (None, None) => (false, format!("`{name}` does not hold {place}: no valid path establishes it, anywhere.")),
         };
         let path = witness.map_or(Ok(Vec::new()), |((node, after), fact)| self.path(node, after, fact, false))?;
-        Ok(Explanation { fact: name.to_owned(), holds, message, path, other_path: Vec::new() })
+        Ok(Explanation { path, ..Explanation::new(name.to_owned(), holds, message) })
     }
 
     /// The path for each fact that has one, at each point of these sites; `None` if there would be too many.

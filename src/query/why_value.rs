@@ -60,13 +60,8 @@ pub fn explain(
         (Some(Some(value)), _) => format!("`{name}` is {value} {place}. This is where that comes from."),
     };
     let fact = value.flatten().map_or(name.clone(), |value| format!("{name}={value}"));
-    Ok(Explanation {
-        fact,
-        holds,
-        message,
-        path: paths.next().unwrap_or_default(),
-        other_path: paths.next().unwrap_or_default(),
-    })
+    let (path, other_path) = (paths.next().unwrap_or_default(), paths.next().unwrap_or_default());
+    Ok(Explanation { path, other_path, ..Explanation::new(fact, holds, message) })
 }
 
 fn find_variable(program: &Program, site: SiteId, name: &str) -> Result<VarId> {

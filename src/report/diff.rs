@@ -20,7 +20,10 @@ use crate::{
     engine::{Results, Solver},
     error::counted,
     program::SiteId,
-    query::diff::{Comparison, Difference, Verdict},
+    query::{
+        checks::Check,
+        diff::{Comparison, Difference, Verdict},
+    },
 };
 
 /// The text lists at most this many differences for one comparison; JSON has them all.
@@ -75,7 +78,36 @@ pub fn tables(sheet: &mut Sheet<'_>, comparisons: &[Comparison<'_>]) -> io::Resu
     })
 }
 
-pub fn text(out: &mut dyn Write, comparisons: &[Comparison<'_>], palette: Palette) -> io::Result<()> {
+pub fn check_tables(sheet: &mut Sheet<'_>, checks: &[Check]) -> io::Result<()> {
+    checks.iter().try_for_each(|check| {
+        sheet.heading(&format!("{}: {}", check.analysis, check.summary))?;
+        let rows = check.differences.iter().map(|it| vec![it.row.clone(), it.reason.clone()]).collect_vec();
+        if rows.is_empty() { Ok(()) } else { sheet.table(&["row", "why it is wrong"], &rows) }
+    })
+}
+
+/// What the checks have found, a sentence for each.
+pub fn check_lines(checks: &[Check]) -> Vec<String> {
+    let lines = |check: &Check| {
+        let listed = check.differences.iter().take(MAX_LISTED).map(|it| format!("{}: {}", it.row, it.reason));
+        [check.summary.clone()]
+            .into_iter()
+            .chain(listed)
+            .map(|line| format!("{}: {line}", check.analysis))
+            .collect_vec()
+    };
+    checks.iter().flat_map(lines).collect()
+}
+
+fn end_of_list(out: &mut dyn Write, count: usize) -> io::Result<()> {
+    match count {
+        0 => Ok(()),
+        1..=MAX_LISTED => writeln!(out),
+        _ => writeln!(out, "\n  and {} more; `--format json` has them all\n", count - MAX_LISTED),
+    }
+}
+
+pub fn text(out: &mut dyn Write, comparisons: &[Comparison<'_>], checks: &[Check], palette: Palette) -> io::Result<()> {
     let short = LazyCell::new(|| Names::new(comparisons[0].left.program()));
     for comparison in comparisons {
         let (program, [left, right]) = (comparison.left.program(), names(comparison));
@@ -103,16 +135,22 @@ pub fn text(out: &mut dyn Write, comparisons: &[Comparison<'_>], palette: Palett
             }
             writeln!(out, "    {}", printable(&verdict_text(comparison, difference.verdict)))?;
         }
-        match comparison.differences.len() {
-            0 => {}
-            1..=MAX_LISTED => writeln!(out)?,
-            count => writeln!(out, "\n  and {} more; `--format json` has them all\n", count - MAX_LISTED)?,
-        }
+        end_of_list(out, comparison.differences.len())?;
     }
+    for check in checks {
+        let style = if check.differences.is_empty() { Default::default() } else { palette.alarm };
+        writeln!(out, "{}: {}", paint(palette.heading, &check.analysis), paint(style, &check.summary))?;
+        for difference in check.differences.iter().take(MAX_LISTED) {
+            writeln!(out, "\n  {}\n    {}", paint(palette.name, &difference.row), printable(&difference.reason))?;
+        }
+        end_of_list(out, check.differences.len())?;
+    }
+    let rows: usize = checks.iter().map(|check| check.differences.len()).sum();
     let differences = comparisons.iter().flat_map(|comparison| &comparison.differences);
-    let contradictions = differences.clone().filter(|difference| difference.verdict == Verdict::Contradiction).count();
-    let total = counted(comparisons.len(), "comparison");
-    match differences.count() {
+    let contradictions =
+        differences.clone().filter(|difference| difference.verdict == Verdict::Contradiction).count() + rows;
+    let total = counted(comparisons.len() + checks.iter().filter(|it| it.rows.is_some()).count(), "comparison");
+    match differences.count() + rows {
         0 => writeln!(out, "No difference in {total}."),
         count => writeln!(
             out,
@@ -123,7 +161,7 @@ pub fn text(out: &mut dyn Write, comparisons: &[Comparison<'_>], palette: Palett
     }
 }
 
-pub fn json(out: &mut dyn Write, comparisons: &[Comparison<'_>]) -> io::Result<()> {
+pub fn json(out: &mut dyn Write, comparisons: &[Comparison<'_>], checks: &[Check]) -> io::Result<()> {
     let side = |results: &Results| json!({"analysis": results.analysis, "solver": results.solver.to_string(), "depth": results.depth});
     let describe = |comparison: &Comparison<'_>| {
         let program = comparison.left.program();
@@ -141,7 +179,7 @@ pub fn json(out: &mut dyn Write, comparisons: &[Comparison<'_>]) -> io::Result<(
             "differences": comparison.differences.iter().map(difference).collect::<Json>(),
         })
     };
-    document(out, &json!({"comparisons": comparisons.iter().map(describe).collect::<Json>()}))
+    document(out, &json!({"comparisons": comparisons.iter().map(describe).collect::<Json>(), "checks": checks}))
 }
 
 /// One line of `diff --all`.

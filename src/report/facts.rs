@@ -11,9 +11,10 @@ use crate::{
     datalog::{
         facts,
         rules::{
+            field::Field,
             language::schema,
             runtime::{Database, Fact},
-            tables::{self, Field},
+            tables,
         },
     },
     frontend::facts::{FORMAT, RELATIONS},
@@ -96,8 +97,7 @@ impl Names {
 pub fn of_program(program: &Program) -> Files {
     let (names, mut files) = (Names::new(program), Files::default());
     let exprs: TiVec<ExprId, String> = distinct(program.exprs.iter().map(|(id, _)| program.expr_text(id)));
-    let is_of_program = |name| !["HoldsAtRead", "Before", "After", "Criterion"].contains(&name);
-    for relation in schema::relations().iter().filter(|relation| relation.is_input && is_of_program(relation.name)) {
+    for relation in schema::relations().iter().filter(|relation| relation.is_of_program()) {
         let mut database = Database::default();
         facts::load(program, relation.name, &mut database);
         let row = |row: Vec<Field>| {

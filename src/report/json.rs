@@ -104,11 +104,12 @@ pub fn document(out: &mut dyn Write, body: &impl Serialize) -> io::Result<()> {
     writeln!(out)
 }
 
-pub fn explanation(out: &mut dyn Write, analysis: &str, id: &str, explanation: &Explanation) -> io::Result<()> {
+pub fn explanation(out: &mut dyn Write, analysis: &str, id: Option<&str>, explanation: &Explanation) -> io::Result<()> {
     #[derive(Serialize)]
     struct Answer<'a> {
         analysis: &'a str,
-        id: &'a str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        id: Option<&'a str>,
         #[serde(flatten)]
         explanation: &'a Explanation,
     }

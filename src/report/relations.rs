@@ -6,29 +6,7 @@ use itertools::Itertools;
 use serde_json::{Value as Json, json};
 
 use super::{names::Names, sheet::Sheet};
-use crate::{
-    datalog::rules::tables::Field,
-    engine::{Relation, Results},
-    error::counted,
-    program::SiteId,
-};
-
-fn heading(kind: &str) -> &'static str {
-    match kind {
-        "Node" => "node",
-        "Var" => "variable",
-        "Expr" => "expression",
-        "Proc" => "procedure",
-        "Fact" => "fact",
-        "i64" => "number",
-        "bool" => "truth",
-        _ => "text",
-    }
-}
-
-fn headings(relation: &Relation) -> Vec<&'static str> {
-    relation.columns.iter().copied().map(heading).collect()
-}
+use crate::{datalog::rules::field::Field, engine::Results, error::counted, program::SiteId};
 
 /// Each relation is a table. A node is followed by its statement.
 pub fn write(sheet: &mut Sheet<'_>, results: &Results, names: &Names<'_>, sites: &[SiteId]) -> io::Result<()> {
@@ -36,8 +14,9 @@ pub fn write(sheet: &mut Sheet<'_>, results: &Results, names: &Names<'_>, sites:
     for relation in &results.relations {
         let rows = relation.rows_at(program, sites);
         sheet.heading(&format!("{}: {}", relation.name, counted(rows.len(), "row")))?;
-        let headers =
-            headings(relation).into_iter().flat_map(|it| [it].into_iter().chain((it == "node").then_some("statement")));
+        let columns = relation.headings.iter().zip(&relation.columns);
+        let headers = columns
+            .flat_map(|(name, kind)| [name.as_str()].into_iter().chain((*kind == "Node").then_some("statement")));
         let cells = |field: &Field| {
             let node = if let Field::Node(node) = field { Some(program.site_of(*node)) } else { None };
             let statement = node.map(|site| site.map(|site| program.sites[site].text.clone()).unwrap_or_default());
@@ -61,7 +40,7 @@ pub fn json(results: &Results, sites: &[SiteId]) -> impl Iterator<Item = Json> {
     };
     results.relations.iter().map(move |relation| {
         let rows = relation.rows_at(results.program(), sites).into_iter().map(|row| row.iter().map(field).collect::<Json>());
-        json!({"analysis": results.analysis, "name": relation.name, "columns": headings(relation), "rows": rows.collect::<Json>()})
+        json!({"analysis": results.analysis, "name": relation.name, "columns": relation.headings, "rows": rows.collect::<Json>()})
     })
 }
 
@@ -69,8 +48,8 @@ pub fn json(results: &Results, sites: &[SiteId]) -> impl Iterator<Item = Json> {
 pub fn csv(all: &[Results], sites: &[SiteId]) -> Vec<Vec<String>> {
     let relations = || all.iter().flat_map(|results| results.relations.iter().map(move |relation| (results, relation)));
     let Some(width) = relations().map(|(_, relation)| relation.columns.len() + 2).max() else { return Vec::new() };
-    let names = match relations().map(|(_, relation)| headings(relation)).all_equal_value() {
-        Ok(headings) if headings.iter().all_unique() => headings.into_iter().map(str::to_owned).collect_vec(),
+    let names = match relations().map(|(_, relation)| &relation.headings).all_equal_value() {
+        Ok(headings) if headings.iter().all_unique() => headings.clone(),
         _ => (1..width - 1).map(|column| format!("column {column}")).collect(),
     };
     let rows = relations().flat_map(|(results, relation)| {

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::{
     Exercise, Palette, Selection, Show, internals, iterations,
     names::Names,
-    paint, printable, relations,
+    paint, printable, proof, relations,
     sheet::{Markup, Sheet},
     sites::by_procedure,
     trace,
@@ -64,10 +64,17 @@ pub fn explanation(
     let mut paths = paths.map(|steps| steps.iter().map(shortened).collect_vec());
     if let Markup::Text(palette) = markup {
         writeln!(out, "{}", printable(&message))?;
+        if !explanation.proof.is_empty() {
+            writeln!(out)?;
+            proof::text(out, &explanation.proof, &names, palette)?;
+        }
         return paths.try_for_each(|steps| writeln!(out).and_then(|()| path(out, &steps, palette)));
     }
     Sheet::write(out, markup, |sheet| {
         sheet.paragraph(&message)?;
+        if !explanation.proof.is_empty() {
+            proof::table(sheet, &explanation.proof, &names)?;
+        }
         paths.try_for_each(|steps| {
             let row = |(step, place): (&PathStep, String)| {
                 vec![place, step.procedure.clone(), step.to_string().trim().to_owned(), step.note.clone()]

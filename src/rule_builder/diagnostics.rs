@@ -5,60 +5,29 @@ use std::process::ExitStatus;
 use serde_json::Value as Json;
 
 use crate::{
-    datalog::rules::language::{
-        Fault,
-        generate::{FIRST_RULE_LINE, Module},
-        schema,
-        source::Source,
-        syntax,
-    },
+    datalog::rules::language::{Fault, code::Code, source::Source, tokens},
     error::{Error, did_you_mean},
 };
 
 /// The first error in cargo's messages that concerns the rules.
-pub fn explain(source: &Source, module: &Module, messages: impl Iterator<Item = Json>) -> Option<Error> {
-    let rules = source.text.as_str();
+pub fn explain(source: &Source, code: &Code, messages: impl Iterator<Item = Json>) -> Option<Error> {
     let is_ours = |message: &Json| message["target"]["kind"][0] == "bin" && message["message"]["level"] == "error";
     let errors: Vec<Json> = messages.filter(is_ours).map(|mut message| message["message"].take()).collect();
-    let located = errors.iter().filter_map(|error| Some((primary_span(error, &module.rules)?, error)));
-    let Some(((range, label), error)) = located.min_by_key(|((range, _), _)| range.start) else {
-        // An error that is nowhere in the code, such as the linker's, is not the rules' fault.
-        let in_code = errors.iter().find(|error| error["spans"].as_array().is_some_and(|spans| !spans.is_empty()));
-        let message = in_code?["message"].as_str()?;
-        let last = syntax::tokens(rules).pop()?;
-        return Some(source.error(Fault::new(rules, last, in_rule_terms(message)).help("each rule ends with `;`")));
-    };
-    let (message, word) = (error["message"].as_str()?, module.rules.get(range.clone()).unwrap_or_default());
-    let (range, schema) = (module.origin(range), schema::relations());
-    let declared = |name: &str| {
-        schema.iter().find(|r| r.name == name).map(|r| format!("it is `{name}({})`", r.columns.join(", ")))
-    };
-    let (message, hint) = if message.starts_with("Relation name") {
-        let tokens = syntax::tokens(rules);
-        let own = tokens.windows(2).filter(|pair| pair[0] == "struct").map(|pair| pair[1]);
-        let near = did_you_mean(word, schema.iter().map(|relation| relation.name).chain(own));
-        let general =
-            format!("declare your own with `struct {word}(Node, Var);`, or see `ipdfa-datalog list --schema`");
-        (format!("unknown relation `{word}`"), near.or(Some(general)))
-    } else if message.contains("declared with arity") {
-        let numbers: Vec<_> = message.split([' ', ',']).filter(|word| word.parse::<usize>().is_ok()).collect();
-        (
-            format!("wrong arity: `{word}` has {} columns, but is given {} here", numbers.first()?, numbers.last()?),
-            declared(word),
-        )
-    } else if message.starts_with("Negation of relation") {
-        let hint = "a relation cannot depend, even by way of others, on its own negation";
-        (format!("negation in a cycle: `{word}` is negated in a rule that it depends on"), Some(hint.to_owned()))
-    } else if message.contains("@input cannot be derived") {
-        (
-            format!("`{word}` describes the program, so no rule can derive it"),
-            Some("derive a relation of your own".to_owned()),
-        )
+    // An error that is nowhere in the rules, such as the linker's, is not their fault.
+    let located = errors.iter().filter_map(|error| Some((primary_span(error, code)?, error)));
+    let ((range, label), error) = located.min_by_key(|((range, _), _)| range.start)?;
+    let (message, word) = (error["message"].as_str()?, source.text.get(range.clone()).unwrap_or_default());
+    let (message, hint) = if message == "expected `;`" {
+        // The compiler points at what follows a Rust expression that should have ended.
+        let last = tokens::tokens(&source.text[..range.start]).pop().unwrap_or(word);
+        let fault = Fault::new(&source.text, last, "expected `,` or `;` after this");
+        return Some(source.error(fault.help("each rule ends with `;`")));
     } else if error["code"]["code"] == "E0425"
         && message.starts_with("cannot find value")
         && word.starts_with(char::is_lowercase)
     {
-        let hint = "a variable is bound by standing alone, once, in an earlier atom that is not negated, or by `let`";
+        let hint =
+            "a variable is bound by an atom that is not negated, or by `=`, `let`, `for` or `agg`, in each alternative";
         (format!("unbound variable `{word}`"), Some(hint.to_owned()))
     } else if message.starts_with("cannot find value") {
         let near = did_you_mean(word, ["Forward", "Backward", "May", "Must"]);
@@ -77,16 +46,11 @@ pub fn explain(source: &Source, module: &Module, messages: impl Iterator<Item = 
             format!("wrong type: {}", in_rule_terms(if label.starts_with("expected") { &label } else { message })),
             Some(hint.to_owned()),
         )
-    } else if message == "expected `;`" {
-        // The compiler points at the next rule, but it is the one before that lacks its end.
-        let last = syntax::tokens(&rules[..range.start]).pop().unwrap_or(rules);
-        return Some(
-            source.error(Fault::new(rules, last, "expected `,` or `;` after this").help("each rule ends with `;`")),
-        );
     } else if ["cannot find function", "cannot find tuple struct"].iter().any(|it| message.starts_with(it))
         && word.starts_with(char::is_uppercase)
     {
-        let kinds = "there are Var, Expr, Def, Initial, Value, Target, Pair, Tag, At and Flag";
+        let kinds =
+            "there are Var, Expr, Def, Initial, Value, Target, Pair, Tag, At and Flag; declare your own with `fact`";
         (format!("`{word}` is not a kind of fact"), Some(kinds.to_owned()))
     } else if message.starts_with("cannot find type") {
         (
@@ -101,23 +65,22 @@ pub fn explain(source: &Source, module: &Module, messages: impl Iterator<Item = 
     } else {
         (in_rule_terms(message), None)
     };
-    Some(source.error(Fault { at: range, message, hint }))
+    Some(source.error(Fault::at(range, message).hint(hint)))
 }
 
 /// Where in the rules an error points, and what it says there.
-fn primary_span(error: &Json, rules: &str) -> Option<(std::ops::Range<usize>, String)> {
-    let locate = |span: &Json| {
+fn primary_span(error: &Json, code: &Code) -> Option<(std::ops::Range<usize>, String)> {
+    let locate = |inner: &Json| {
+        // What a macro of the standard library makes counts as its call.
+        let is_ours = |span: &&Json| span["file_name"].as_str().is_some_and(|it| it.ends_with("main.rs"));
+        let span = std::iter::successors(Some(inner), |it| Some(&it["expansion"]["span"]).filter(|it| it.is_object()))
+            .find(is_ours)?;
         let number = |key: &str| span[key].as_u64().map(|number| number as usize);
-        let line = number("line_start")?
-            .checked_sub(FIRST_RULE_LINE)
-            .filter(|_| span["file_name"].as_str().is_some_and(|f| f.ends_with("main.rs")))?;
-        let text = rules.split('\n').nth(line)?;
-        let offset = |column: usize| {
-            text.as_ptr().addr() - rules.as_ptr().addr()
-                + text.char_indices().nth(column - 1).map_or(text.len(), |(at, _)| at)
-        };
-        let start = offset(number("column_start")?);
-        Some((start..offset(number("column_end")?).max(start), span["label"].as_str().unwrap_or_default().to_owned()))
+        let (start, end) = (number("byte_start")?, number("byte_end")?);
+        let marked = code.text.get(start..end)?;
+        // The generated code has a value in brackets of its own.
+        let start = end - marked.trim_start_matches('(').len();
+        Some((code.origin(start..end)?, inner["label"].as_str().unwrap_or_default().to_owned()))
     };
     let spans = error["spans"].as_array()?;
     // With several wrong arguments, each has a span of its own that says more than the primary one.
@@ -135,11 +98,13 @@ fn in_rule_terms(message: &str) -> String {
 }
 
 /// A helper ended badly: Rust code in a rule panicked, or the system stopped it.
-pub fn crash(source: &Source, said: &str, status: ExitStatus) -> Error {
+pub fn crash(source: &Source, code: &Code, said: &str, status: ExitStatus) -> Error {
     let panic = said.split_once("main.rs:").and_then(|(_, rest)| {
-        let line = rest.split(':').next()?.parse::<usize>().ok()?.checked_sub(FIRST_RULE_LINE)?;
+        let mut numbers = rest.split(':').map(|number| number.parse::<usize>().ok()?.checked_sub(1));
+        let (line, column) = (code.text.split('\n').nth(numbers.next()??)?, numbers.next()??);
+        let at = tokens::span(&code.text, &[line]).start + line.char_indices().nth(column)?.0;
         let message = format!("a rule failed: {}", rest.split_once('\n')?.1);
-        Some(source.error(Fault::new(&source.text, source.text.split('\n').nth(line)?, message)))
+        Some(source.error(Fault::at(code.origin(at..at + 1)?, message)))
     });
     panic.unwrap_or_else(|| Error::input(format!("the rules in {} failed ({status}) {said}", source.files[0].name)))
 }

@@ -11,7 +11,7 @@ use itertools::Itertools;
 use crate::{
     datalog::rules::{language::source::Source, shipped},
     error::{Error, Result, did_you_mean},
-    system::files,
+    system::{files, output},
 };
 
 /// The largest rule file, with all that it includes; and the most files.
@@ -35,6 +35,8 @@ pub fn read(path: &Path, encoding: Option<&'static Encoding>) -> Result<Source> 
     let find = |including: &str, wanted: &str| {
         let beside = Path::new(including).with_file_name("").join(wanted);
         if shipped::is_library(including) || !beside.is_file() {
+            // `--watch` then sees it appear.
+            output::protect((!shipped::is_library(including)).then_some(&beside));
             return shipped::library_file(wanted).ok_or_else(|| not_found(including, wanted));
         }
         let real = fs::canonicalize(&beside).ok();

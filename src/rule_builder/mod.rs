@@ -4,13 +4,14 @@
 
 mod diagnostics;
 mod includes;
-mod precheck;
+mod inputs;
 mod project;
 
 use std::{
     io::{self, BufReader},
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
+    sync::OnceLock,
 };
 
 use encoding_rs::Encoding;
@@ -19,28 +20,55 @@ use crate::{
     datalog::{
         RuleFile,
         rules::{
-            language::{generate::Module, source::Source},
+            language::{code::Code, generate, rules::Rules, source::Source},
             lookup,
+            naive::{REQUEST, Request},
+            rule_file::Evaluator,
             runtime::Database,
         },
     },
     error::{Error, Result},
-    system::{LIMIT_REACHED, files, terminal},
+    system::{LIMIT_REACHED, files, monitor::DEFAULT_MEGABYTES, terminal},
 };
 
 struct Helper {
     executable: PathBuf,
-    source: Source,
-    max_megabytes: u64,
+    code: Code,
 }
 
-pub fn load(path: &Path, encoding: Option<&'static Encoding>, max_megabytes: u64) -> Result<RuleFile> {
-    let source = includes::read(path, encoding)?;
-    let module =
-        precheck::check(&source).and_then(|()| Module::new(&source.text)).map_err(|fault| source.error(fault))?;
-    let helper = Helper { executable: project::build(&source, &module)?, source: source.clone(), max_megabytes };
+/// How to read and run rule files.
+pub struct Settings<'a> {
+    pub encoding: Option<&'static Encoding>,
+    pub max_megabytes: u64,
+    /// The files of `@input` relations, by the relation's name, where they are not beside the rules.
+    pub inputs: &'a [(String, PathBuf)],
+}
+
+impl Default for Settings<'_> {
+    fn default() -> Self {
+        Self { encoding: None, max_megabytes: DEFAULT_MEGABYTES, inputs: &[] }
+    }
+}
+
+pub fn load(path: &Path, settings: &Settings<'_>) -> Result<RuleFile> {
+    let source = includes::read(path, settings.encoding)?;
+    let rules = Rules::new(&source).map_err(|fault| source.error(fault))?;
+    let (given, warnings) = inputs::read(&source, &rules, settings)?;
+    let by_crepe = Helper::build(&source, generate::crepe::module(&rules, true))?;
+    // Only `diff` and `why` need the second helper, so an edit does not wait for it.
+    let (naive, own_source, max_megabytes) = (OnceLock::new(), source.clone(), settings.max_megabytes);
+    let run = move |rules: &Rules, evaluator, input: &Database, results| {
+        let build = || Helper::build(&own_source, generate::naive::module(rules));
+        let helper = match evaluator {
+            Evaluator::Crepe => &by_crepe,
+            Evaluator::Naive => naive.get_or_init(build).as_ref().map_err(Error::clone)?,
+        };
+        helper.evaluate(&own_source, max_megabytes, input, results)
+    };
     let name = path.file_stem().unwrap_or_default().to_string_lossy();
-    RuleFile::new(&name, source, Box::new(move |input, results| helper.evaluate(input, results)))
+    let mut file = RuleFile::new(&name, source, rules, given, Box::new(run))?;
+    file.warnings.extend(warnings);
+    Ok(file)
 }
 
 /// Sends the input and answers each question, until the derived relations come.
@@ -56,10 +84,22 @@ fn converse(child: &mut Child, input: &Database, mut results: lookup::Results) -
 }
 
 impl Helper {
-    fn evaluate(&self, input: &Database, results: lookup::Results) -> Result<Database> {
-        let (origin, max_megabytes) = (&self.source.files[0].name, self.max_megabytes);
+    fn build(source: &Source, module: Code) -> Result<Self> {
+        let code = project::main_file(module);
+        Ok(Self { executable: project::build(source, &code)?, code })
+    }
+
+    fn evaluate(
+        &self,
+        source: &Source,
+        max_megabytes: u64,
+        input: &Database,
+        results: lookup::Results,
+    ) -> Result<Database> {
+        let origin = &source.files[0].name;
         // Rules can count for ever. A large program gets longer.
-        let seconds = 10 + input.size() as u64 / 50_000 + u64::from(results.nodes) / 1_000;
+        let steps = input.rows::<Request>(REQUEST).next().map_or(0, |request| request.max_steps.unsigned_abs());
+        let seconds = 10 + input.size() as u64 / 50_000 + u64::from(results.nodes) / 1_000 + steps / 200_000;
         let mut command = Command::new(&self.executable);
         command
             .args([max_megabytes, seconds, results.nodes.into()].map(|it| it.to_string()))
@@ -93,7 +133,7 @@ impl Helper {
                 "the rules in {origin} passed their limit of {seconds} s or {max_megabytes} MB"
             ))
             .help("look for a rule that keeps making new values, such as `N(i + 1) <- N(i)`")),
-            _ => Err(diagnostics::crash(&self.source, &said, status)),
+            _ => Err(diagnostics::crash(source, &self.code, &said, status)),
         }
     }
 }

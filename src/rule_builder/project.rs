@@ -12,7 +12,7 @@ use serde_json::Value as Json;
 
 use super::diagnostics;
 use crate::{
-    datalog::rules::language::{generate::Module, source::Source},
+    datalog::rules::language::{code::Code, generate::MODULES, source::Source},
     digest::digest,
     error::{Error, Result},
     system::{files, output, terminal},
@@ -42,6 +42,12 @@ const LIBRARY: &str = concat!(
     include_str!("../ids.rs"),
     "}\npub mod lookup {\n",
     include_str!("../datalog/rules/lookup.rs"),
+    "}\npub mod aggregates {\n",
+    include_str!("../datalog/rules/aggregates.rs"),
+    "}\npub mod field {\n",
+    include_str!("../datalog/rules/field.rs"),
+    "}\npub mod naive {\n",
+    include_str!("../datalog/rules/naive.rs"),
     "}\npub mod runtime {\n",
     include_str!("../datalog/rules/runtime.rs"),
     "}\n",
@@ -54,15 +60,17 @@ fn cache() -> Result<PathBuf> {
     Ok(root.join(digest([MANIFEST, LIBRARY])))
 }
 
-/// The helper for these rules, from the cache or newly built.
-pub fn build(source: &Source, module: &Module) -> Result<PathBuf> {
-    let (project, origin) = (cache()?, &source.files[0].name);
+/// The whole program around a module of rules.
+pub fn main_file(module: Code) -> Code {
     // Cargo rebuilds when a variable that the code reads has changed. It would trust its own copy of a damaged helper.
-    let main = format!(
-        "#![allow(warnings)] use helper::{{lookup, runtime::*}}; {}fn main() {{ let _ = env!(\"BUILD_TIME\"); helper::serve(run) }}\n",
-        module.code
-    );
-    let key = digest([&main]);
+    let main = "fn main() { let _ = env!(\"BUILD_TIME\"); helper::serve(run) }";
+    Code::fill("#![allow(warnings)] use helper::$;\n$$\n", &[&MODULES, &module, &main])
+}
+
+/// The helper that runs this code, from the cache or newly built.
+pub fn build(source: &Source, main: &Code) -> Result<PathBuf> {
+    let (project, origin) = (cache()?, &source.files[0].name);
+    let key = digest([&main.text]);
     let executable = project.join("built").join(format!("{key}{}", std::env::consts::EXE_SUFFIX));
     if is_intact(&executable) {
         return Ok(executable);
@@ -78,7 +86,7 @@ pub fn build(source: &Source, module: &Module) -> Result<PathBuf> {
     if !project.join("target").exists() {
         terminal::tell(format_args!("compiling {origin}; the first time, this also builds crepe, which takes a while"));
     }
-    let sources = [("Cargo.toml", MANIFEST), ("src/lib.rs", LIBRARY), ("src/main.rs", &main)];
+    let sources = [("Cargo.toml", MANIFEST), ("src/lib.rs", LIBRARY), ("src/main.rs", &main.text)];
     sources.into_iter().try_for_each(|(name, text)| update(&project.join(name), text)).map_err(unwritable)?;
 
     let mut output = build_with_cargo(&project, &["--offline"])?;
@@ -92,7 +100,7 @@ pub fn build(source: &Source, module: &Module) -> Result<PathBuf> {
     }
     let built = messages(&output).find_map(|message| message["executable"].as_str().map(PathBuf::from));
     let built = built.filter(|_| output.status.success()).ok_or_else(|| {
-        diagnostics::explain(source, module, messages(&output)).unwrap_or_else(|| {
+        diagnostics::explain(source, main, messages(&output)).unwrap_or_else(|| {
             let errors = messages(&output).filter(|message| message["message"]["level"] == "error");
             let errors: String = errors.filter_map(|error| Some(error["message"]["rendered"].as_str()?.to_owned())).collect();
             let said = if errors.is_empty() { String::from_utf8_lossy(&output.stderr) } else { errors.into() };

@@ -24,6 +24,7 @@ use crate::{
     },
 };
 
+pub const DEFAULT_MEGABYTES: u64 = 8192;
 const POLL: Duration = Duration::from_millis(20);
 /// Work that is over sooner than this shows no progress.
 const QUIET: Duration = Duration::from_millis(500);
@@ -69,6 +70,11 @@ pub fn exit_for_lack_of_memory() -> ! {
 }
 
 impl Monitor {
+    /// For the library, whose user's process is not ours to end or to print in.
+    pub fn quiet() -> Self {
+        Self { started: Instant::now(), max_megabytes: u64::MAX, stats: None }
+    }
+
     pub fn start(max_megabytes: u64, stats: bool) -> Result<Self> {
         let started = Instant::now();
         let watch = move || {

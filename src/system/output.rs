@@ -26,6 +26,10 @@ pub fn protect(paths: impl IntoIterator<Item = impl AsRef<Path>>) {
     inputs.extend(paths.into_iter().map(|path| path.as_ref().as_os_str().to_owned()));
 }
 
+pub fn protected() -> Vec<PathBuf> {
+    INPUTS.lock().unwrap_or_else(PoisonError::into_inner).iter().map(PathBuf::from).collect()
+}
+
 /// Fails if `output` is one of the files that are protected so far.
 pub fn refuse_input(output: &Path) -> Result<()> {
     let real = fs::canonicalize(output).ok().filter(|it| it.is_file() || it.is_dir());

@@ -41,7 +41,14 @@ fn mistakes_in_arguments() {
         ("programs/gcd.toy --solver symbolic --depth 1", "has no depth"),
         ("programs/gcd.toy --solver paths --show summaries", "these have: datalog"),
         ("programs/gcd.toy programs/login.toy", "read alone"),
-        ("why programs/gcd.toy -a use-def --at done --fact g", "do not flow along paths"),
+        ("why programs/gcd.toy -a slice --criterion done --at done --fact g", "`--row 'Slice(Node)'`"),
+        ("why programs/gcd.toy -a constants --row 'Slice(done)'", "has no rules"),
+        ("why programs/gcd.toy -a taint --row 'Gen(done, a)'", "did you mean `Gens`?"),
+        ("why programs/gcd.toy -a taint --row 'Gens(done)'", "`Gens(Node, Fact)`"),
+        ("why programs/gcd.toy -a taint --row 'Gens(dome, a)'", "did you mean `done`?"),
+        ("why programs/gcd.toy -a taint --fact a", "--at"),
+        ("- --watch", "standard input"),
+        ("programs/gcd.toy --input Secret=a.tsv", "no rule file declares"),
         ("why programs/gcd.toy -a available-expressions --at again --fact 'x+y'", "no fact `x+y`"),
     ] {
         run(arguments).fails(2, &[fragment]);

@@ -117,8 +117,8 @@ fn list_and_completions_name_every_rule_file_and_the_source_names_none() {
     for path in crate::files_in("rules/analyses", "dl") {
         let name = path.file_stem().unwrap().to_str().unwrap();
         assert!(list.contains(name) && completions.contains(name));
-        // Rust and petgraph have these words too.
-        let word = if ["slice", "dominators"].contains(&name) { format!("\"{name}\"") } else { name.to_owned() };
-        assert!(!code.contains(&word), "src/ names {name}");
+        // Petgraph has this word too. Only `slice` has a tuned form in Rust.
+        let word = if name == "dominators" { format!("\"{name}\"") } else { name.to_owned() };
+        assert!(!code.contains(&word) || name == "slice", "src/ names {name}");
     }
 }

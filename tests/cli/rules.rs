@@ -48,7 +48,12 @@ fn a_mistake_is_reported_at_the_users_own_line() {
         ("struct A(Node); A(n) <- Writes(n, _), !A(n);", ["own.dl:3:40", "negation in a cycle"]),
         ("Gens(n, Var(x)) <- Writes(n, x)\nKills(n, Var(x)) <- Reads(n, x);", ["own.dl:3:31", "ends with `;`"]),
         ("Gens(n, Var(x)) :- Writes(n, x).", ["own.dl:3:17", "`<-`"]),
-        ("Gens(m, Var(x)) <- Writes(n, x), for m in [n], Edge(m, _);", ["own.dl:3:53", "cannot join on `m`"]),
+        ("Gens(n, Var(x)) <- Writes(n, x), !Reads(m, x);", ["own.dl:3:41", "unbound variable `m`"]),
+        ("struct A(i64); A(k) <- agg k = count() in A(_);", ["own.dl:3:43", "aggregate in a cycle"]),
+        ("Gens(n, Var(x)) <- Writes(n, x) | Reads(n, x), Global(x);", ["own.dl:3:20", "in brackets"]),
+        ("Gens(n, Var(x)) <- MayDef(n, x);", ["own.dl:3:20", "`Include(\"statements.dl\");`"]),
+        ("Gens(n, Value(x, vec![1])) <- Writes(n, x);", ["own.dl:3:18", "expected `i64`"]),
+        ("fact F(Var); Gens(n, F(x, x)) <- Writes(n, x);", ["own.dl:3:22", "`F(Var)`"]),
         ("Gens(n, Value(x, 1 / i)) <- Writes(n, x), Parameter(_, i, _);", ["own.dl:3", "divide by zero"]),
         ("ShowsIn(n, Var(x)) <- Reads(n, x);", ["own.dl:3:1", "has no meaning"]),
     ] {

@@ -10,6 +10,7 @@ use crate::{
     program::{Direction, FactId, NodeId, Program, Scope, VarId},
 };
 
+/// How the facts of several paths are merged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Confluence {
     /// A fact holds if it holds on some path.

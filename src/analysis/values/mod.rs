@@ -5,6 +5,7 @@ pub mod intervals;
 pub mod lattice;
 pub mod line;
 pub mod linear;
+pub mod own;
 pub mod signs;
 pub mod trail;
 pub mod value_sets;

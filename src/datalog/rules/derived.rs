@@ -13,7 +13,7 @@ use crate::{
     analysis::sets::{Confluence, FactTable, Transfers},
     datalog::RuleFile,
     error::{Error, Result},
-    program::{Expr, FactId, NodeId, Program, Scope, Side, VarId},
+    program::{Direction, Expr, FactId, NodeId, Program, Scope, Side, VarId},
 };
 
 /// A fact that a file which states no problem puts on one side of a node.
@@ -43,24 +43,16 @@ impl RuleFile {
         Error::input(format!("{} {fault}", self.source.files[0].name))
     }
 
-    pub fn number(
-        &self,
-        program: &Program,
-        facts: Vec<Fact>,
-        nodes_are_valid: bool,
-        keep_hidden: bool,
-    ) -> Result<Numbering> {
-        let fault = if !nodes_are_valid || !facts.iter().all(|&fact| is_valid(program, fact)) {
-            INVALID
-        } else if self.states("ShowsValues") && !facts.iter().all(|fact| matches!(fact, Fact::Value(..))) {
-            "states `ShowsValues()`, but derives a fact that is not a `Value`"
-        } else {
-            let [shows_values, within_procedures, in_source_order] =
-                ["ShowsValues", "WithinProcedures", "InSourceOrder"].map(|setting| self.states(setting));
-            let style = Style { keep_hidden, shows_values, within_procedures, in_source_order };
-            return Ok(Numbering::new(program, facts.into_iter(), style));
-        };
-        Err(self.wrong(fault))
+    fn style(&self) -> Style {
+        let [shows_values, within_procedures, in_source_order] =
+            ["ShowsValues", "WithinProcedures", "InSourceOrder"].map(|setting| self.states(setting));
+        // Without flows a fact about a temporary affects no other, so it need not exist.
+        let keep_hidden = self.uses("Flows") || self.uses("Reports");
+        Style { keep_hidden, shows_values, within_procedures, in_source_order }
+    }
+
+    pub fn number(&self, program: &Program, facts: Vec<Fact>, nodes_are_valid: bool) -> Result<Numbering> {
+        number(program, facts, nodes_are_valid, self.style()).map_err(|fault| self.wrong(fault))
     }
 
     /// The problem in what a file has derived.
@@ -68,50 +60,7 @@ impl RuleFile {
         let super::rule_file::Kind::Problem(direction, confluence) = self.kind else {
             unreachable!("the catalog sorts files by kind")
         };
-        let at_start: Vec<Fact> = rows(&output, "AtStart");
-        let [gens, kills, hides]: [Vec<(NodeId, Fact)>; 3] =
-            ["Gens", "Kills", "Hides"].map(|relation| rows(&output, relation));
-        let flows: Vec<(NodeId, Fact, Fact)> = rows(&output, "Flows");
-        let reports: Vec<(NodeId, Fact, Text)> = rows(&output, "Reports");
-        let mut invalidates: Vec<(NodeId, VarId)> = rows(&output, "Invalidates");
-
-        let mut placed = gens.iter().chain(&kills).chain(&hides).copied().collect_vec();
-        placed.extend(flows.iter().flat_map(|&(n, from, to)| [(n, from), (n, to)]));
-        placed.extend(reports.iter().map(|&(n, fact, _)| (n, fact)));
-        let nodes_are_valid = placed.iter().all(|&(n, _)| is_valid(program, Fact::At(n)))
-            && invalidates.iter().all(|&(n, x)| is_valid(program, Fact::Def(x, n)));
-        let facts = placed.into_iter().map(|(_, fact)| fact).chain(at_start.iter().copied()).collect();
-        // Without flows a fact about a temporary affects no other, so it need not exist.
-        let Numbering { ids, facts, table } =
-            self.number(program, facts, nodes_are_valid, self.uses("Flows") || self.uses("Reports"))?;
-
-        let id = |fact: &Fact| ids.get(fact).copied();
-        let numbered =
-            |rows: &[(NodeId, Fact)]| rows.iter().filter_map(|(n, fact)| Some((*n, id(fact)?))).collect_vec();
-        let kills = numbered(&kills);
-        invalidates.extend(implied_invalidations(program, confluence));
-        let mut transfers = Transfers {
-            direction,
-            confluence,
-            at_start: at_start.iter().filter_map(id).collect(),
-            gens: numbered(&gens),
-            kills_waiting: kills
-                .iter()
-                .copied()
-                .filter(|&(n, fact)| reaches_waiting(program, &table, n, fact))
-                .collect(),
-            kills,
-            hides: numbered(&hides),
-            within_procedures: self.states("WithinProcedures"),
-            invalidates,
-            flows: flows.iter().filter_map(|(n, from, to)| Some((*n, id(from)?, id(to)?))).collect(),
-            facts: Arc::new(table),
-        };
-        transfers.allow_for_shared(program);
-        let reports =
-            reports.iter().filter_map(|&(node, fact, message)| Some(Report { node, fact: id(&fact)?, message }));
-        let (reports, origin_note) = (reports.sorted().collect(), output.rows("OriginNote").min());
-        Ok(Derived { transfers, reports, origin_note, ids, facts, output })
+        problem(program, output, (direction, confluence), self.style()).map_err(|fault| self.wrong(fault))
     }
 
     /// The facts that a file which states no problem has put at nodes.
@@ -119,11 +68,67 @@ impl RuleFile {
         let side = |relation, side| output.rows(relation).map(move |(node, fact): (NodeId, Fact)| (node, side, fact));
         let shown = side("ShowsIn", Side::In).chain(side("ShowsOut", Side::Out)).collect_vec();
         let nodes_are_valid = shown.iter().all(|&(node, ..)| is_valid(program, Fact::At(node)));
-        let numbering = self.number(program, shown.iter().map(|row| row.2).collect(), nodes_are_valid, false)?;
+        let numbering = self.number(program, shown.iter().map(|row| row.2).collect(), nodes_are_valid)?;
         let shown =
             shown.iter().filter_map(|(node, side, fact)| Some((*node, *side, *numbering.ids.get(fact)?))).collect();
         Ok((numbering, shown))
     }
+}
+
+/// An error says what the facts' author does wrong.
+fn number(program: &Program, facts: Vec<Fact>, nodes_are_valid: bool, style: Style) -> Result<Numbering, &'static str> {
+    if !nodes_are_valid || !facts.iter().all(|&fact| is_valid(program, fact)) {
+        Err(INVALID)
+    } else if style.shows_values && !facts.iter().all(|fact| matches!(fact, Fact::Value(..))) {
+        Err("states `ShowsValues()`, but derives a fact that is not a `Value`")
+    } else {
+        Ok(Numbering::new(program, facts.into_iter(), style))
+    }
+}
+
+/// The problem that rows of `Gens`, `Kills` and the like state.
+pub fn problem(
+    program: &Program,
+    output: Database,
+    (direction, confluence): (Direction, Confluence),
+    style: Style,
+) -> Result<Derived, &'static str> {
+    let at_start: Vec<Fact> = rows(&output, "AtStart");
+    let [gens, kills, hides]: [Vec<(NodeId, Fact)>; 3] =
+        ["Gens", "Kills", "Hides"].map(|relation| rows(&output, relation));
+    let flows: Vec<(NodeId, Fact, Fact)> = rows(&output, "Flows");
+    let reports: Vec<(NodeId, Fact, Text)> = rows(&output, "Reports");
+    let mut invalidates: Vec<(NodeId, VarId)> = rows(&output, "Invalidates");
+
+    let mut placed = gens.iter().chain(&kills).chain(&hides).copied().collect_vec();
+    placed.extend(flows.iter().flat_map(|&(n, from, to)| [(n, from), (n, to)]));
+    placed.extend(reports.iter().map(|&(n, fact, _)| (n, fact)));
+    let nodes_are_valid = placed.iter().all(|&(n, _)| is_valid(program, Fact::At(n)))
+        && invalidates.iter().all(|&(n, x)| is_valid(program, Fact::Def(x, n)));
+    let facts = placed.into_iter().map(|(_, fact)| fact).chain(at_start.iter().copied()).collect();
+    let Numbering { ids, facts, table } = number(program, facts, nodes_are_valid, style)?;
+
+    let id = |fact: &Fact| ids.get(fact).copied();
+    let numbered = |rows: &[(NodeId, Fact)]| rows.iter().filter_map(|(n, fact)| Some((*n, id(fact)?))).collect_vec();
+    let kills = numbered(&kills);
+    invalidates.extend(implied_invalidations(program, confluence));
+    let mut transfers = Transfers {
+        direction,
+        confluence,
+        at_start: at_start.iter().filter_map(id).collect(),
+        gens: numbered(&gens),
+        kills_waiting: kills.iter().copied().filter(|&(n, fact)| reaches_waiting(program, &table, n, fact)).collect(),
+        kills,
+        hides: numbered(&hides),
+        within_procedures: style.within_procedures,
+        invalidates,
+        flows: flows.iter().filter_map(|(n, from, to)| Some((*n, id(from)?, id(to)?))).collect(),
+        facts: Arc::new(table),
+    };
+    transfers.allow_for_shared(program);
+    let reports = reports.iter().filter_map(|&(node, fact, message)| Some(Report { node, fact: id(&fact)?, message }));
+    let (reports, origin_note) = (reports.sorted().collect(), output.rows("OriginNote").min());
+    Ok(Derived { transfers, reports, origin_note, ids, facts, output })
 }
 
 fn rows<R: Row>(database: &Database, relation: &str) -> Vec<R> {

@@ -6,10 +6,14 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
-use super::runtime::Fact;
+use super::{
+    field::{Field, OwnFact},
+    language::kinds::{self, Piece},
+    runtime::Fact,
+};
 use crate::{
     analysis::sets::{FactInfo, FactTable},
-    program::{Expr, FactId, NodeId, Program, Scope, VarId},
+    program::{Expr, ExprId, FactId, NodeId, Program, Scope, VarId},
 };
 
 /// The facts in the order of their ids, each with its description.
@@ -70,6 +74,7 @@ pub fn is_valid(program: &Program, fact: Fact) -> bool {
         Fact::Pair(x, y) => variable(x) && variable(y),
         Fact::At(n) => node(n),
         Fact::Flag(_) => true,
+        Fact::Own(own) => own.parts.iter().all(|part| part.is_valid(program)),
     }
 }
 
@@ -94,29 +99,62 @@ pub fn describe(program: &Program, fact: Fact, style: Style) -> FactInfo {
         Fact::Tag(tag, x) => (format!("{tag}({})", name(x)), smallvec![x]),
         Fact::At(n) => (format!("@{}", id(n)), smallvec![]),
         Fact::Flag(flag) => (flag.to_owned(), smallvec![]),
-        Fact::Expr(e) => {
-            let mut named = SmallVec::new();
-            program.exprs.walk(e, &mut |_, part| {
-                if let Expr::Variable(x) | Expr::Address(x) = part {
-                    named.push(*x);
-                }
-            });
-            (program.expr_text(e), named)
-        }
+        Fact::Expr(e) => (program.expr_text(e), named_in(program, e)),
+        Fact::Own(own) => return describe_own(program, own, style),
     };
-    let variables = || named.iter().map(|&x| &program.variables[x]);
-    // The narrowest scope decides. An expression can be evaluated only in the call whose locals it names.
-    let narrowest = variables().map(|variable| variable.scope).max().unwrap_or(Scope::Global);
+    let narrowest = narrowest(program, &named);
     let owner = match fact {
         Fact::Expr(_) => narrowest.owner(),
         Fact::At(n) => style.within_procedures.then_some(program.nodes[n].procedure),
         _ => None,
     };
+    let mut variables = named.iter().map(|&x| &program.variables[x]);
     FactInfo {
         name: text,
         scope: owner.map_or(narrowest, Scope::Private),
-        hidden: variables().any(|variable| variable.hidden || value.is_some() && variable.integer.is_none()),
+        hidden: variables.any(|variable| variable.hidden || value.is_some() && variable.integer.is_none()),
         about: if let Fact::Expr(e) = fact { program.exprs.mentions(e).into() } else { named },
         value,
+    }
+}
+
+fn named_in(program: &Program, expr: ExprId) -> SmallVec<[VarId; 2]> {
+    let mut named = SmallVec::new();
+    program.exprs.walk(expr, &mut |_, part| {
+        if let Expr::Variable(x) | Expr::Address(x) = part {
+            named.push(*x);
+        }
+    });
+    named
+}
+
+/// The narrowest scope decides. An expression can be evaluated only in the call whose locals it names.
+fn narrowest(program: &Program, variables: &[VarId]) -> Scope {
+    variables.iter().map(|&x| program.variables[x].scope).max().unwrap_or(Scope::Global)
+}
+
+/// Each column counts as the fact of that column alone would: `Var(x)`, `Expr(e)` or `At(n)`.
+fn describe_own(program: &Program, own: &OwnFact, style: Style) -> FactInfo {
+    let alone = |part: &Field| match *part {
+        Field::Var(x) => Some(describe(program, Fact::Var(x), style)),
+        Field::Expr(e) => Some(describe(program, Fact::Expr(e), style)),
+        Field::Node(n) => Some(describe(program, Fact::At(n), style)),
+        _ => None,
+    };
+    let column = |at: &str| match *own.parts.get(at.parse::<usize>().ok()?)? {
+        Field::Node(n) => Some(describe(program, Fact::At(n), style).name[1..].to_owned()),
+        other => Some(other.text(program)),
+    };
+    let piece = |piece| match piece {
+        Piece::Text(text) => text.to_owned(),
+        Piece::Column(at) => column(at).unwrap_or_default(),
+    };
+    let parts = own.parts.iter().filter_map(alone).collect_vec();
+    FactInfo {
+        name: kinds::pieces(own.form).into_iter().flatten().map(piece).collect(),
+        scope: parts.iter().map(|part| part.scope).max().unwrap_or(Scope::Global),
+        hidden: parts.iter().any(|part| part.hidden),
+        about: parts.iter().flat_map(|part| part.about.iter().copied()).unique().collect(),
+        value: None,
     }
 }

@@ -10,9 +10,17 @@ use crate::program::{NodeId, VarId};
 pub struct Question {
     /// Its position among those that the file names.
     pub analysis: u32,
-    pub after: bool,
+    pub point: Point,
     pub node: NodeId,
     pub wanted: Wanted,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Point {
+    Before,
+    After,
+    /// After all of the statement that the node begins.
+    AfterStatement,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -53,17 +61,17 @@ pub fn nodes() -> impl Iterator<Item = NodeId> {
     (0..RESULTS.with_borrow(|results| results.as_ref().map_or(0, |results| results.nodes))).map(NodeId)
 }
 
-pub fn holds(analysis: u32, after: bool, node: NodeId, fact: Fact) -> bool {
-    !ask(Question { analysis, after, node, wanted: Wanted::Only(fact) }).is_empty()
+pub fn holds(analysis: u32, point: Point, node: NodeId, fact: Fact) -> bool {
+    !ask(Question { analysis, point, node, wanted: Wanted::Only(fact) }).is_empty()
 }
 
-pub fn facts(analysis: u32, after: bool, node: NodeId, about: Option<VarId>) -> impl Iterator<Item = Fact> {
-    ask(Question { analysis, after, node, wanted: about.map_or(Wanted::All, Wanted::About) }).into_iter()
+pub fn facts(analysis: u32, point: Point, node: NodeId, about: Option<VarId>) -> impl Iterator<Item = Fact> {
+    ask(Question { analysis, point, node, wanted: about.map_or(Wanted::All, Wanted::About) }).into_iter()
 }
 
 impl Row for Question {
     fn put(self, words: &mut Vec<u32>) {
-        (self.analysis, self.after, self.node).put(words);
+        (self.analysis, self.point as u32, self.node).put(words);
         match self.wanted {
             Wanted::All => 0_u32.put(words),
             Wanted::About(x) => (1_u32, x).put(words),
@@ -72,12 +80,13 @@ impl Row for Question {
     }
 
     fn take(words: &mut &[u32]) -> Option<Self> {
-        let (analysis, after, node) = Row::take(words)?;
+        let (analysis, point, node): (_, u32, _) = Row::take(words)?;
+        let point = *[Point::Before, Point::After, Point::AfterStatement].get(point as usize)?;
         let wanted = match u32::take(words)? {
             0 => Wanted::All,
             1 => Wanted::About(Row::take(words)?),
             _ => Wanted::Only(Row::take(words)?),
         };
-        Some(Self { analysis, after, node, wanted })
+        Some(Self { analysis, point, node, wanted })
     }
 }

@@ -9,6 +9,7 @@ use std::{
 };
 
 pub use self::{Confluence::*, Direction::*, Fact::*};
+use super::field::{self, OwnFact};
 use crate::program::{ExprId, NodeId, ProcId, VarId};
 
 pub type Node = NodeId;
@@ -40,6 +41,8 @@ pub enum Fact {
     At(NodeId),
     /// `locked`
     Flag(Text),
+    /// One of a kind that a file declares.
+    Own(&'static OwnFact),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -125,6 +128,27 @@ macro_rules! row_of {
 
 row_of! { (A 0) (A 0, B 1) (A 0, B 1, C 2) (A 0, B 1, C 2, D 3) }
 
+impl<T: Row> Row for Vec<T> {
+    fn put(self, words: &mut Vec<u32>) {
+        words.push(self.len() as u32);
+        self.into_iter().for_each(|item| item.put(words));
+    }
+
+    fn take(words: &mut &[u32]) -> Option<Self> {
+        (0..u32::take(words)?).map(|_| T::take(words)).collect()
+    }
+}
+
+impl<T: Row> Row for Option<T> {
+    fn put(self, words: &mut Vec<u32>) {
+        Vec::from_iter(self).put(words);
+    }
+
+    fn take(words: &mut &[u32]) -> Option<Self> {
+        Vec::take(words).map(|mut items| items.pop())
+    }
+}
+
 impl Row for Text {
     fn put(self, words: &mut Vec<u32>) {
         words.push(self.chars().count() as u32);
@@ -151,6 +175,7 @@ impl Row for Fact {
             Self::Tag(tag, x) => (7_u32, tag, x).put(words),
             Self::At(n) => (8_u32, n).put(words),
             Self::Flag(flag) => (9_u32, flag).put(words),
+            Self::Own(own) => (10_u32, own.kind, own.form, own.parts.clone()).put(words),
         }
     }
 
@@ -165,19 +190,26 @@ impl Row for Fact {
             6 => Self::Pair(Row::take(words)?, Row::take(words)?),
             7 => Self::Tag(Row::take(words)?, Row::take(words)?),
             8 => Self::At(Row::take(words)?),
-            _ => Self::Flag(Row::take(words)?),
+            9 => Self::Flag(Row::take(words)?),
+            _ => field::own_fact(Row::take(words)?, Row::take(words)?, Row::take(words)?),
         })
     }
 }
 
 /// Relations by name.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Database(BTreeMap<Text, Vec<u32>>);
 
 impl Database {
     pub fn extend<R: Row>(&mut self, relation: Text, rows: impl IntoIterator<Item = R>) {
         let words = self.0.entry(relation).or_default();
         rows.into_iter().for_each(|row| row.put(words));
+    }
+
+    /// As `extend`. It is not generic, so a helper need not compile it.
+    #[allow(dead_code, reason = "generated code uses it")]
+    pub fn add_flags(&mut self, relation: Text, flags: &[bool]) {
+        self.extend(relation, flags.iter().copied());
     }
 
     pub fn rows<R: Row>(&self, relation: &str) -> impl Iterator<Item = R> + use<'_, R> {

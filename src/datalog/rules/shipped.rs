@@ -1,31 +1,62 @@
 //! The rule files that were compiled into this crate.
 
-use super::{language::source::Source, lookup, runtime::Database};
-use crate::datalog::RuleFile;
-
-/// What messages put before the name of a file in `rules/lib/`.
-const LIBRARY_PREFIX: &str = "<rules/lib>/";
+use super::{
+    language::{
+        rules::Rules,
+        source::{LIBRARY_PREFIX, Source},
+        tokens,
+    },
+    lookup,
+    rule_file::Evaluator,
+    runtime::Database,
+};
+use crate::{
+    datalog::{RuleFile, solvers::slice},
+    digest::digest,
+    error::Error,
+};
 
 pub struct Compiled {
     name: &'static str,
     text: &'static str,
-    run: fn(&Database) -> Database,
+    by_crepe: fn(&Database) -> Database,
+    naively: fn(&Database) -> Database,
 }
 
 // Generated code: crepe's expansion is not written with the linter in mind.
-#[allow(clippy::all, dead_code, unused_imports, unused_variables, unused_parens)]
+#[allow(
+    clippy::all,
+    dead_code,
+    unused_braces,
+    unreachable_code,
+    unused_imports,
+    unused_variables,
+    unused_parens,
+    non_camel_case_types,
+    non_snake_case
+)]
 mod compiled {
     use super::Compiled;
     include!(concat!(env!("OUT_DIR"), "/rule_files.rs"));
 }
 
+/// It leaves out comments and spaces.
+fn rules_digest(source: &Source) -> String {
+    digest(tokens::tokens(&source.text))
+}
+
 fn load(list: &[Compiled]) -> Vec<RuleFile> {
-    let load = |&Compiled { name, text, run }: &Compiled| {
+    let load = |&Compiled { name, text, by_crepe, naively }: &Compiled| {
         let mut source = Source::new(name, text);
-        source
-            .include(|_, wanted| library_file(wanted).ok_or_else(Default::default))
-            .map_err(|fault| source.error(fault))?;
-        RuleFile::new(name, source, Box::new(move |input, results| Ok(lookup::with(results, || run(input)))))
+        let included = source.include(|_, wanted| library_file(wanted).ok_or_else(Default::default));
+        let rules = included.and_then(|()| Rules::new(&source)).map_err(|fault| source.error(fault))?;
+        let run = move |_: &Rules, evaluator, input: &Database, results| {
+            Ok(lookup::with(results, || if evaluator == Evaluator::Crepe { by_crepe(input) } else { naively(input) }))
+        };
+        let is_slice = name == "slice" && rules_digest(&source) == slice::RULES_DIGEST;
+        let mut file = RuleFile::new(name, source, rules, Vec::new(), Box::new(run))?;
+        file.tuned = is_slice.then_some(slice::solve);
+        Ok::<_, Error>(file)
     };
     list.iter()
         .map(|file| load(file).unwrap_or_else(|error| panic!("a built-in rule file is wrong:\n{error}")))
@@ -60,4 +91,14 @@ pub fn library_file(name: &str) -> Option<(String, String)> {
 
 pub fn is_library(name: &str) -> bool {
     name.starts_with(LIBRARY_PREFIX)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_tuned_slice_is_written_for_the_rules_as_they_stand() {
+        let file = super::analyses().into_iter().find(|file| file.name == "slice").unwrap();
+        let advice = "change solvers/slice.rs to match slice.dl, and then its digest";
+        assert_eq!(super::rules_digest(&file.source), super::slice::RULES_DIGEST, "{advice}");
+    }
 }

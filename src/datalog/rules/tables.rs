@@ -2,21 +2,10 @@
 
 use super::{
     fact_table::{Style, describe, is_valid},
+    field::Field,
     runtime::{Database, Fact, Row, Text},
 };
-use crate::program::{ExprId, NodeId, ProcId, Program, VarId};
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Field {
-    Node(NodeId),
-    Var(VarId),
-    Expr(ExprId),
-    Proc(ProcId),
-    Fact(Fact),
-    Number(i64),
-    Truth(bool),
-    Text(Text),
-}
+use crate::program::Program;
 
 impl Field {
     /// As the source would write it. What the source has no name for gets a number.
@@ -31,6 +20,16 @@ impl Field {
             Self::Number(number) => number.to_string(),
             Self::Truth(truth) => truth.to_string(),
             Self::Text(text) => text.to_owned(),
+            Self::Other(_) => "…".to_owned(),
+        }
+    }
+
+    /// As `text`, but text is in quotes, and an id that the rules have made up has no name.
+    pub fn quoted(self, program: &Program) -> String {
+        match self {
+            Self::Text(text) => format!("{text:?}"),
+            _ if !self.is_valid(program) => "?".to_owned(),
+            _ => self.text(program),
         }
     }
 
@@ -42,9 +41,63 @@ impl Field {
             Self::Expr(expr) => is_valid(program, Fact::Expr(expr)),
             Self::Proc(procedure) => program.procedures.get(procedure).is_some(),
             Self::Fact(fact) => is_valid(program, fact),
-            Self::Number(_) | Self::Truth(_) | Self::Text(_) => true,
+            Self::Number(_) | Self::Truth(_) | Self::Text(_) | Self::Other(_) => true,
         }
     }
+}
+
+impl Fact {
+    /// The name of its kind, and its columns.
+    pub fn parts(self) -> (Text, Vec<Field>) {
+        match self {
+            Self::Var(x) => ("Var", vec![x.into()]),
+            Self::Expr(e) => ("Expr", vec![e.into()]),
+            Self::Def(x, n) => ("Def", vec![x.into(), n.into()]),
+            Self::Initial(x) => ("Initial", vec![x.into()]),
+            Self::Value(x, number) => ("Value", vec![x.into(), number.into()]),
+            Self::Target(x, p) => ("Target", vec![x.into(), p.into()]),
+            Self::Pair(x, y) => ("Pair", vec![x.into(), y.into()]),
+            Self::Tag(tag, x) => ("Tag", vec![Field::Text(tag), x.into()]),
+            Self::At(n) => ("At", vec![n.into()]),
+            Self::Flag(flag) => ("Flag", vec![Field::Text(flag)]),
+            Self::Own(own) => (own.kind, own.parts.clone()),
+        }
+    }
+
+    /// The reverse of `parts`, for the kinds that every file has.
+    pub fn built_in(kind: &str, parts: &[Field]) -> Option<Self> {
+        Some(match (kind, parts) {
+            ("Var", &[Field::Var(x)]) => Self::Var(x),
+            ("Expr", &[Field::Expr(e)]) => Self::Expr(e),
+            ("Def", &[Field::Var(x), Field::Node(n)]) => Self::Def(x, n),
+            ("Initial", &[Field::Var(x)]) => Self::Initial(x),
+            ("Value", &[Field::Var(x), Field::Number(number)]) => Self::Value(x, number),
+            ("Target", &[Field::Var(x), Field::Proc(p)]) => Self::Target(x, p),
+            ("Pair", &[Field::Var(x), Field::Var(y)]) => Self::Pair(x, y),
+            ("Tag", &[Field::Text(tag), Field::Var(x)]) => Self::Tag(tag, x),
+            ("At", &[Field::Node(n)]) => Self::At(n),
+            ("Flag", &[Field::Text(flag)]) => Self::Flag(flag),
+            _ => return None,
+        })
+    }
+}
+
+/// The words of a row, as the code made from rules reads them.
+pub fn words(row: &[Field]) -> Vec<u32> {
+    let mut words = Vec::new();
+    for field in row {
+        // What a field starts with says which type it has, and that is known.
+        let start = words.len();
+        field.put(&mut words);
+        words.remove(start);
+    }
+    words.extend(row.is_empty().then_some(0));
+    words
+}
+
+/// `Name(a, b)`, with text in quotes.
+pub fn row_text(program: &Program, relation: &str, row: &[Field]) -> String {
+    format!("{relation}({})", row.iter().map(|field| field.quoted(program)).collect::<Vec<_>>().join(", "))
 }
 
 /// `columns` are the types, as the schema writes them.

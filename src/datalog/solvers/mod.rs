@@ -5,4 +5,5 @@ pub mod flows;
 pub mod naive;
 pub mod points_to;
 mod schedule;
+pub mod slice;
 pub mod summaries;

@@ -4,12 +4,20 @@ mod graph;
 mod problem;
 mod structure;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fs,
+    path::Path,
+};
 
+use encoding_rs::Encoding;
+
+use super::headings::is_heading;
 use crate::{
     analysis::sets::Transfers,
     error::{Error, Result, counted, did_you_mean},
     program::{Language, Program, SourceFile},
+    system::files,
 };
 
 /// The version of the layout that is written, and the newest that is read.
@@ -41,8 +49,10 @@ pub const RELATIONS: &[(&str, &[&str])] = &[
 
 /// The text of a directory's files, by name.
 pub struct Directory {
-    pub path: String,
-    pub files: BTreeMap<String, String>,
+    path: String,
+    files: BTreeMap<String, String>,
+    /// The relations whose first row is a header.
+    headed: Vec<&'static str>,
 }
 
 /// Soufflé reads the first and writes the second, both with tabs between the columns.
@@ -71,7 +81,54 @@ impl Origin<'_> {
     }
 }
 
+fn rows(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    text.split('\n').enumerate().filter(|(_, line)| !line.trim_start().is_empty())
+}
+
 impl Directory {
+    fn new(path: String, files: BTreeMap<String, String>) -> Self {
+        let mut directory = Self { path, files, headed: Vec::new() };
+        directory.headed = directory.find_headers();
+        directory
+    }
+
+    pub fn read(path: &Path, encoding: Option<&'static Encoding>) -> Result<Self> {
+        let mut contents = BTreeMap::new();
+        for entry in fs::read_dir(path).map_err(|error| files::failed("read", path, &error))? {
+            let file = entry.map_err(|error| files::failed("read", path, &error))?.path();
+            if let Some(name) = file.file_name().and_then(|name| name.to_str()).filter(|name| is_table(name)) {
+                contents.insert(name.to_owned(), files::read_text(&file, encoding)?);
+            }
+        }
+        Ok(Self::new(path.display().to_string(), contents))
+    }
+
+    /// Any text can name a node or a fact. So a first row is a header only if it reads like one, and no data names what
+    /// it does.
+    fn find_headers(&self) -> Vec<&'static str> {
+        let tables = || RELATIONS.iter().filter_map(|(name, _)| Some((*name, self.file(name)?.1)));
+        let first_row = |(name, text): (&'static str, &'_ String)| {
+            let cells: Vec<String> = rows(text).next()?.1.split('\t').map(str::to_owned).collect();
+            let must_be_data =
+                name == "Start" && rows(text).nth(1).is_none() || name == "Problem" && cells[0] == "name";
+            (!must_be_data && cells.iter().all(|cell| is_heading(cell))).then_some((name, cells))
+        };
+        let mut found: Vec<_> = tables().filter_map(first_row).collect();
+        while !found.is_empty() {
+            let is_candidate = |name| usize::from(found.iter().any(|it| it.0 == name));
+            // The settings and a statement's text use such words in another sense.
+            let naming = tables().filter(|(name, _)| !["Problem", "Site"].contains(name));
+            let data =
+                naming.flat_map(|(name, text)| rows(text).skip(is_candidate(name))).flat_map(|it| it.1.split('\t'));
+            let named: BTreeSet<&str> =
+                data.filter(|cell| found.iter().any(|it| it.1.iter().any(|own| own == cell))).collect();
+            if found.extract_if(.., |it| it.1.iter().any(|cell| named.contains(cell.as_str()))).count() == 0 {
+                break;
+            }
+        }
+        found.into_iter().map(|it| it.0).collect()
+    }
+
     /// The name and text of the file that a relation is read from.
     fn file(&self, relation: &str) -> Option<(&String, &String)> {
         EXTENSIONS.iter().find_map(|extension| self.files.get_key_value(&format!("{relation}.{extension}")))
@@ -91,7 +148,15 @@ impl Directory {
             let hint = did_you_mean(relation, known()).map(|hint| format!("; {hint}")).unwrap_or_default();
             (!ignored.contains(&relation)).then(|| format!("{name} is not a known relation and was not read{hint}"))
         };
+        let header = |relation: &&str| {
+            let (name, text) = self.file(relation)?;
+            let (first, columns) = (self::rows(text).next()?.1, RELATIONS.iter().find(|it| it.0 == *relation)?.1);
+            let said = format!("the first row of {name}, `{}`, is taken for a header", first.replace('\t', " "));
+            (!first.eq_ignore_ascii_case(&columns.join("\t")))
+                .then(|| format!("{said}; the columns are {}", columns.join(", ")))
+        };
         let all = self.files.iter().map(|(name, text)| (name, text.as_str())).filter_map(warning);
+        let all = all.chain(self.headed.iter().filter_map(header));
         all.map(|warning| format!("{}: {warning}", self.path)).collect()
     }
 
@@ -110,7 +175,7 @@ impl Directory {
         mut visit: impl FnMut([&'a str; N], Origin<'a>) -> Result<()>,
     ) -> Result<()> {
         let text = self.file(relation).map_or("", |(_, text)| text);
-        for (index, line) in text.split('\n').enumerate().filter(|(_, line)| !line.trim_start().is_empty()) {
+        for (index, line) in rows(text).skip(usize::from(self.headed.contains(&relation))) {
             let origin = Origin { directory: self, relation, line: index + 1 };
             let mut fields = line.split(['\t']);
             let row: [Option<&str>; N] = std::array::from_fn(|_| fields.next());

@@ -20,7 +20,7 @@ use crate::{
     engine::{Meaning, Results},
     error::{Error, Result},
     program::{Block, Direction, EdgeKind, Program, Side, SiteId},
-    query::{diff::Comparison, path::PathStep, why::Witness},
+    query::{checks::Check, diff::Comparison, path::PathStep, why::Witness},
 };
 
 /// The most nodes that one report holds.
@@ -79,7 +79,7 @@ pub fn results<'a>(all: impl Iterator<Item = (&'a Results, &'a Extras)>, selecti
     page
 }
 
-pub fn diff<'a>(comparisons: &[Comparison<'a>], sites: &[SiteId]) -> Page<'a> {
+pub fn diff<'a>(comparisons: &[Comparison<'a>], checks: &[Check], sites: &[SiteId]) -> Page<'a> {
     let mut page = Page::new(comparisons[0].left.program(), comparisons[0].left.program().blocks(sites, false));
     let mut differences = Vec::new();
     for comparison in comparisons {
@@ -94,6 +94,7 @@ pub fn diff<'a>(comparisons: &[Comparison<'a>], sites: &[SiteId]) -> Page<'a> {
         let points: Json = comparison.differences.iter().map(point).collect();
         differences.push(json!({"left": left, "right": left + 1, "names": names, "points": points}));
     }
+    page.warnings.extend(diff::check_lines(checks));
     Page { differences: Some(differences), ..page }
 }
 

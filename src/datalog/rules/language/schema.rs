@@ -1,6 +1,6 @@
-//! The relations that pass between a rule file and the program: the schema's, and the file's own outputs.
+//! The relations that pass between a rule file and the program, and the types of their columns.
 
-use super::syntax::{self, Atom};
+use super::code::{Code, rust};
 
 pub const SCHEMA: &str = include_str!("../../../../rules/schema.dl");
 
@@ -23,18 +23,10 @@ pub struct Relation {
     pub columns: Vec<&'static str>,
 }
 
-/// A relation that a file marks `@output`.
-#[derive(Clone)]
-pub struct Output {
-    pub name: String,
-    /// `None` if one has a type that cannot be printed.
-    pub columns: Option<Vec<&'static str>>,
-}
-
-impl Output {
-    /// Its name in a database, apart from the schema's.
-    pub fn key(&self) -> String {
-        format!("own {}", self.name)
+impl Relation {
+    /// Whether its rows follow from the program alone.
+    pub fn is_of_program(&self) -> bool {
+        self.is_input && !["HoldsAtRead", "Before", "After", "Criterion"].contains(&self.name)
     }
 }
 
@@ -50,24 +42,13 @@ pub fn relations() -> &'static [Relation] {
     &ALL
 }
 
-/// The schema's relations that a rule file uses. Only these are compiled and filled, which keeps both quick.
-/// A relation that the file declares hides the schema's, so that additions to the schema break no file.
-pub fn used(tokens: &[&str]) -> Vec<&'static Relation> {
-    let names: Vec<&str> = tokens.iter().copied().filter(|token| token.starts_with(char::is_uppercase)).collect();
-    relations().iter().filter(|it| names.contains(&it.name) && !syntax::declares(tokens, it.name)).collect()
+/// The schema's name for a type as it is written, if it can be printed.
+pub fn column_type(written: &[&str]) -> Option<&'static str> {
+    let written = written.concat();
+    COLUMNS.iter().find(|(name, others)| *name == written || others.contains(&written.as_str())).map(|it| it.0)
 }
 
-/// The file's own outputs, in its order.
-pub fn outputs(tokens: &[&str]) -> Vec<Output> {
-    let column = |written: &&[&str]| {
-        let written = written.strip_prefix(&["pub"]).unwrap_or(written).concat();
-        COLUMNS.iter().find(|(name, others)| *name == written || others.contains(&written.as_str())).map(|it| it.0)
-    };
-    let output = |tokens: &[&str]| {
-        let declared = &tokens[tokens.iter().position(|token| *token == "struct")? + 1..];
-        let columns = Atom::parse(declared).and_then(|atom| atom.arguments.iter().map(column).collect());
-        Some(Output { name: (*declared.first()?).to_owned(), columns })
-    };
-    let is_marked = |tokens: &&[&str]| tokens.windows(2).any(|pair| pair == ["@", "output"]);
-    syntax::split(tokens, ";").filter(is_marked).filter_map(output).collect()
+/// The path is in full, as a file may have a relation of the same name.
+pub fn in_rust(column: &str) -> Code {
+    rust!("$$", if column.starts_with(char::is_uppercase) { "runtime::" } else { "" }, column)
 }

@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
-use super::{
-    Fault,
-    syntax::{self, Rule},
-};
+use super::{Fault, tokens};
 
 pub const INCLUDE: &str = "Include";
+/// What messages put before the name of a file in `rules/lib/`.
+pub const LIBRARY_PREFIX: &str = "<rules/lib>/";
+/// Stored files may count on these to read a relation of theirs that hides one of the schema.
+const OPEN_LIBRARY: [&str; 7] =
+    ["computed.dl", "dangling.dl", "dangling-variables.dl", "effects.dl", "handles.dl", "mutexes.dl", "nonnull.dl"];
 
 #[derive(Clone)]
 pub struct Source {
@@ -20,14 +22,26 @@ pub struct Source {
 pub struct File {
     /// For messages. Two files with one name are the same file.
     pub name: String,
-    bytes: Range<usize>,
+    pub(super) bytes: Range<usize>,
     includer: Option<usize>,
 }
 
-/// The rules that are `Include("...")`.
-pub fn includes<'t, 'a>(tokens: &'t [&'a str]) -> impl Iterator<Item = Rule<'t, 'a>> {
-    let is_hidden = syntax::declares(tokens, INCLUDE);
-    syntax::rules(tokens).filter(move |rule| !is_hidden && rule.tokens[0] == INCLUDE)
+#[derive(Clone, Copy, PartialEq)]
+pub enum Author {
+    User,
+    /// Its rules see no relation of the user's.
+    Library,
+    OpenLibrary,
+}
+
+impl File {
+    pub fn author(&self) -> Author {
+        match self.name.strip_prefix(LIBRARY_PREFIX) {
+            None => Author::User,
+            Some(name) if OPEN_LIBRARY.contains(&name) => Author::OpenLibrary,
+            Some(_) => Author::Library,
+        }
+    }
 }
 
 impl Source {
@@ -62,7 +76,7 @@ impl Source {
         let mut done = 0;
         while let Some(file) = self.files.get(done).cloned() {
             for (wanted, at) in self.wanted_by(&file)? {
-                let fault = |(message, hint)| Fault { at: at.clone(), message, hint };
+                let fault = |(message, hint): (String, _)| Fault::at(at.clone(), message).hint(hint);
                 let (name, text) = find(&file.name, &wanted).map_err(fault)?;
                 let mut around = std::iter::successors(Some(done), |&inner| self.files[inner].includer);
                 if around.any(|outer| self.files[outer].name == name) {
@@ -76,17 +90,31 @@ impl Source {
         Ok(())
     }
 
+    /// Some bytes of `text` as one line, without their comments.
+    pub fn excerpt(&self, at: Range<usize>) -> String {
+        tokens::without_comments(&self.text[at]).split_whitespace().collect::<Vec<_>>().join(" ")
+    }
+
+    /// The file and line of a byte of `text`.
+    pub fn place(&self, at: usize) -> (&str, usize) {
+        let (file, at) = self.locate(at..at);
+        (&file.name, self.text_of(file)[..at.start].matches('\n').count() + 1)
+    }
+
     fn wanted_by(&self, file: &File) -> Result<Vec<(String, Range<usize>)>, Fault> {
-        let wanted = |rule: Rule<'_, '_>| {
-            let path = rule.head.filter(|head| head.tokens.len() == rule.tokens.len()).map(|head| head.arguments);
-            let found = match path.as_deref() {
-                Some([path]) => syntax::string(path).map(|name| (name, syntax::span(&self.text, path[0], path[0]))),
-                _ => None,
-            };
+        let tokens = tokens::tokens(self.text_of(file));
+        let is_hidden = tokens.windows(2).any(|pair| pair == ["struct", INCLUDE]);
+        let wanted = |rule: &[&str]| {
+            let path = if let [_, "(", path, ")"] = rule { tokens::string(&[path]) } else { None };
             let fault =
-                || Fault::new(&self.text, rule.tokens[0], "`Include` takes one file name in quotes, and no conditions");
-            found.ok_or_else(|| fault().help("write `Include(\"file.dl\");`"))
+                || Fault::new(&self.text, rule[0], "`Include` takes one file name in quotes, and no conditions");
+            let path = path.ok_or_else(|| fault().help("write `Include(\"file.dl\");`"))?;
+            Ok((path, tokens::span(&self.text, &rule[2..3])))
         };
-        includes(&syntax::tokens(self.text_of(file))).map(wanted).collect()
+        tokens::split(&tokens, ";")
+            .into_iter()
+            .filter(|rule| !is_hidden && rule.starts_with(&[INCLUDE]))
+            .map(wanted)
+            .collect()
     }
 }

@@ -1,23 +1,14 @@
-//! A finite lattice of values, as a rule file lists it.
-
-use std::sync::Arc;
+//! The tables of a lattice whose elements a rule file lists.
 
 use itertools::{Itertools, iproduct};
 use rustc_hash::FxHashMap;
 
-use super::Domain;
-use crate::{
-    analysis::Claim,
-    program::{Arithmetic, BinaryOp, Integer, Signedness},
-};
+use super::{Element, TOP, UNKNOWN};
+use crate::program::BinaryOp;
 
-/// The name of the greatest element, which is "unknown".
-const TOP: &str = "?";
 const MAX_ELEMENTS: usize = 64;
 
-type Name = &'static str;
-/// An index into the names. `TOP` is the last.
-type Element = usize;
+pub type Name = &'static str;
 
 /// The rows of a rule file's relations.
 pub struct Listing {
@@ -31,17 +22,23 @@ pub struct Listing {
 /// The relation that is wrong, and how.
 pub type Mistake = (&'static str, String);
 
-pub struct Lattice {
-    names: Vec<Name>,
-    joins: Vec<Vec<Element>>,
-    numbers: FxHashMap<i64, Element>,
-    operations: FxHashMap<BinaryOp, Vec<Vec<Element>>>,
-    conversions: FxHashMap<Element, Element>,
+pub struct Tables {
+    /// By element.
+    pub(super) names: Vec<Name>,
+    pub(super) joins: Vec<Vec<Element>>,
+    pub(super) numbers: FxHashMap<i64, Element>,
+    pub(super) operations: FxHashMap<BinaryOp, Vec<Vec<Element>>>,
+    pub(super) conversions: FxHashMap<Element, Element>,
 }
 
-impl Lattice {
-    pub fn new(mut listing: Listing) -> Result<Self, Mistake> {
-        let names = listing.elements.iter().copied().filter(|name| *name != TOP).sorted().chain([TOP]).collect_vec();
+pub(super) fn operator_named(symbol: &str) -> Option<BinaryOp> {
+    BinaryOp::ALL.into_iter().find(|op| op.notation().0 == symbol)
+}
+
+impl Tables {
+    pub fn new(listing: &mut Listing) -> Result<Self, Mistake> {
+        let listed = listing.elements.iter().copied().filter(|name| *name != UNKNOWN).sorted();
+        let names = [UNKNOWN].into_iter().chain(listed).collect_vec();
         if names.len() > MAX_ELEMENTS + 1 {
             return Err((
                 "Element",
@@ -49,36 +46,43 @@ impl Lattice {
             ));
         }
         let (joins, numbers, operations, conversions) = Default::default();
-        let mut lattice = Self { names, joins, numbers, operations, conversions };
+        let mut tables = Self { names, joins, numbers, operations, conversions };
         // The first mistake should be the same one in each run.
-        _ = (listing.joins.sort(), listing.numbers.sort(), listing.operations.sort(), listing.conversions.sort());
-        lattice.set_joins(&listing.joins)?;
-        lattice.numbers =
-            lattice.table("Abstracts", listing.numbers.into_iter().map(|(n, name)| Ok((n, n.to_string(), name))))?;
-        let converted = |&(from, to): &(Name, Name)| Ok((lattice.element("Converts", from)?, format!("`{from}`"), to));
-        lattice.conversions = lattice.table("Converts", listing.conversions.iter().map(converted))?;
+        _ = (listing.joins.sort(), listing.operations.sort(), listing.conversions.sort());
+        tables.set_joins(&listing.joins)?;
+        tables.numbers = tables.abstractions(listing.numbers.iter().copied())?;
+        let converted = |&(from, to): &(Name, Name)| Ok((tables.element("Converts", from)?, format!("`{from}`"), to));
+        tables.conversions = tables.table("Converts", listing.conversions.iter().map(converted))?;
         for rows in listing.operations.chunk_by(|a, b| a.0 == b.0) {
             let unknown = || ("Computes", format!("`{}` is not a binary operator", rows[0].0));
-            let op = BinaryOp::ALL.into_iter().find(|op| op.notation().0 == rows[0].0).ok_or_else(unknown)?;
-            lattice.operations.insert(op, lattice.operator(rows)?);
+            tables.operations.insert(operator_named(rows[0].0).ok_or_else(unknown)?, tables.operator(rows)?);
         }
-        Ok(lattice)
+        Ok(tables)
     }
 
-    fn element(&self, relation: &'static str, name: Name) -> Result<Element, Mistake> {
-        let unknown = || (relation, format!("`{name}` is not an `Element`; there are {}", self.names.join(", ")));
+    fn abstractions(&self, rows: impl Iterator<Item = (i64, Name)>) -> Result<FxHashMap<i64, Element>, Mistake> {
+        let rows = rows.sorted_by_key(|(number, name)| (number.unsigned_abs(), *number, *name));
+        self.table("Abstracts", rows.map(|(number, name)| Ok((number, number.to_string(), name))))
+    }
+
+    /// Takes the rows of `Abstracts` for further numbers. One that has none can be anything.
+    pub fn add_numbers(&mut self, asked: &[i64], rows: impl Iterator<Item = (i64, Name)>) -> Result<(), Mistake> {
+        let found = self.abstractions(rows)?;
+        asked.iter().for_each(|number| _ = self.numbers.entry(*number).or_insert(*found.get(number).unwrap_or(&TOP)));
+        Ok(())
+    }
+
+    pub(super) fn element(&self, relation: &'static str, name: Name) -> Result<Element, Mistake> {
+        let all = || self.names[1..].iter().chain([&UNKNOWN]).join(", ");
+        let unknown = || (relation, format!("`{name}` is not an `Element`; there are {}", all()));
         self.names.iter().position(|known| *known == name).ok_or_else(unknown)
     }
 
-    fn top(&self) -> Element {
-        self.names.len() - 1
+    pub fn has(&self, name: Name) -> bool {
+        self.names.contains(&name)
     }
 
-    fn known(&self, element: Element) -> Option<Element> {
-        (element != self.top()).then_some(element)
-    }
-
-    fn is_within(&self, a: Element, b: Element) -> bool {
+    pub(super) fn is_within(&self, a: Element, b: Element) -> bool {
         self.joins[a][b] == b
     }
 
@@ -102,8 +106,7 @@ impl Lattice {
     /// The stated joins give the order: each operand is within the result. The other joins follow from that.
     fn set_joins(&mut self, stated: &[(Name, Name, Name)]) -> Result<(), Mistake> {
         let (all, name) = (0..self.names.len(), |element: Element| self.names[element]);
-        let mut within =
-            all.clone().map(|a| all.clone().map(|b| a == b || b == self.top()).collect_vec()).collect_vec();
+        let mut within = all.clone().map(|a| all.clone().map(|b| a == b || b == TOP).collect_vec()).collect_vec();
         let row = |&(a, b, c): &(Name, Name, Name)| {
             Ok((self.element("Join", a)?, self.element("Join", b)?, self.element("Join", c)?))
         };
@@ -143,57 +146,12 @@ impl Lattice {
                 stated.iter().filter(|((x, y), _)| self.is_within(a, *x) && self.is_within(b, *y)).map(|(_, c)| *c);
             let covering = covering.sorted().dedup().collect_vec();
             let own = stated.get(&(a, b)).map_or(covering.clone(), |own| vec![*own]);
-            let least =
-                own.into_iter().chain([self.top()]).find(|&c| covering.iter().all(|&other| self.is_within(c, other)));
+            let least = own.into_iter().chain([TOP]).find(|&c| covering.iter().all(|&other| self.is_within(c, other)));
             let (a, b) = (self.names[a], self.names[b]);
             least.ok_or_else(|| {
                 ("Computes", format!("`{op}` is not monotone: the rows that cover `{a} {op} {b}` disagree"))
             })
         };
         all.clone().map(|a| all.clone().map(|b| result(a, b)).collect()).collect()
-    }
-
-    /// Whether the first of two named elements is within the second, the second within the first, and whether any
-    /// element is within both.
-    pub fn compare(&self, a: Name, b: Name) -> [bool; 3] {
-        let [a, b] = [a, b].map(|name| self.element("Element", name).unwrap_or(self.top()));
-        let overlap = (0..self.top()).any(|c| self.is_within(c, a) && self.is_within(c, b));
-        [self.is_within(a, b), self.is_within(b, a), overlap]
-    }
-}
-
-impl Domain for Arc<Lattice> {
-    type Value = Element;
-
-    const FINITE: bool = true;
-
-    fn number(&self, number: i64) -> Option<Element> {
-        self.numbers.get(&number).copied()
-    }
-
-    fn any(&self) -> Option<Element> {
-        Some(self.top())
-    }
-
-    fn binary(&self, op: BinaryOp, kind: Arithmetic, left: &Element, right: &Element) -> Option<Element> {
-        // The tables are for signed operands.
-        let table = self.operations.get(&op).filter(|_| kind.signedness != Signedness::Unsigned)?;
-        Some(table[*left][*right])
-    }
-
-    fn join(&self, a: &Element, b: &Element) -> Option<Element> {
-        self.known(self.joins[*a][*b])
-    }
-
-    fn stored(&self, value: Element, _: Option<Integer>) -> Option<Element> {
-        self.known(value)
-    }
-
-    fn claim(&self, value: &Element, _: Integer) -> Claim {
-        Claim::Named(self.names[*value])
-    }
-
-    fn convert(&self, value: &Element, from: Integer, bits: u8) -> Option<Element> {
-        if from.signed && bits >= from.bits { Some(*value) } else { self.conversions.get(value).copied() }
     }
 }
