@@ -10,6 +10,8 @@ use crate::{
 
 const CLASSICAL: [&str; 4] =
     ["reaching-definitions", "available-expressions", "live-variables", "very-busy-expressions"];
+/// A line of SQLite.
+const LINE: &str = "101301";
 
 pub fn run(bench: &Bench) -> Result<()> {
     heading("Real C, from its IR", &["Program", "Work", "Time", "Peak", "Over clang's time"]);
@@ -24,7 +26,7 @@ pub fn run(bench: &Bench) -> Result<()> {
             row("clang emits the IR", &clang);
             let load = fastest(bench.product().args(&files).args(["--graph", "calls"]), false)?;
             row("load, and print the call graph", &load);
-            for part in [["--at", "101301"], ["--procedure", "sqlite3BtreeInsert"]] {
+            for part in [["--at", LINE], ["--procedure", "sqlite3BtreeInsert"]] {
                 let chains = fastest(bench.product().args(&files).args(["-a", "use-def"]).args(part), false)?;
                 row(&format!("`use-def {}`, {:.1}× the load", part[0], chains.seconds / load.seconds), &chains);
             }
@@ -33,9 +35,9 @@ pub fn run(bench: &Bench) -> Result<()> {
             let lines =
                 list.lines().skip(2).take_while(|line| !line.is_empty()).filter(|line| !line.starts_with("   "));
             let names = lines.filter_map(|line| line.split_whitespace().next());
-            // A slice needs a criterion.
-            for analysis in names.filter(|name| *name != "slice") {
-                let count = ["-a", analysis, "--format", "count"];
+            for analysis in names {
+                let criterion = ["--criterion", LINE].into_iter().filter(|_| analysis == "slice");
+                let count: Vec<_> = ["-a", analysis, "--format", "count"].into_iter().chain(criterion).collect();
                 row(&format!("`{analysis}`"), &fastest(bench.product().args(&files).args(count), false)?);
             }
         }

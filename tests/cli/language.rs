@@ -9,14 +9,14 @@ fn with(program: &str, rules: &str) -> TempDir {
     scratch(&[(if program.contains("int main") { "p.c" } else { "p.toy" }, program), ("own.dl", rules)])
 }
 
-fn run_rules(program: &str, rules: &str, command: &str, flags: &str) -> Outcome {
+pub fn run_rules(program: &str, rules: &str, command: &str, flags: &str) -> Outcome {
     let directory = with(program, rules);
     let file = if directory.path().join("p.c").exists() { "p.c" } else { "p.toy" };
     run_in(&directory, &format!("{command} {file} --rules own.dl {flags}"))
 }
 
 /// Each row of the file's relations, as `Name column column`.
-fn query(program: &str, rules: &str) -> Vec<String> {
+pub fn query(program: &str, rules: &str) -> Vec<String> {
     run_rules(program, rules, "", "--format json").rows()
 }
 

@@ -8,12 +8,14 @@ mod checkers;
 mod clang;
 mod classroom;
 mod compilers;
+mod datalog;
 mod errors;
 mod examples;
 mod facts;
 mod formats;
 mod input;
 mod language;
+mod lattices;
 #[cfg(unix)]
 mod manual;
 #[cfg(target_os = "linux")]
@@ -22,12 +24,15 @@ mod notation;
 mod paths;
 mod pictures;
 mod projects;
+mod proofs;
 mod rules;
 #[cfg(unix)]
 mod safety;
 mod scale;
 mod settings;
 mod shipped;
+mod statements;
+mod testing;
 mod triage;
 mod values;
 

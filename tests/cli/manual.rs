@@ -18,7 +18,9 @@ fn is_match(wanted: &[&str], got: &[&str]) -> bool {
 /// Returns how many commands it ran.
 fn follow(page: &Path, with_clang: bool) -> usize {
     let (text, directory, mut count) = (read(page), scratch(&[]), 0);
-    std::os::unix::fs::symlink(Path::new(ROOT).join("programs"), directory.path().join("programs")).unwrap();
+    for folder in ["programs", "rules"] {
+        std::os::unix::fs::symlink(Path::new(ROOT).join(folder), directory.path().join(folder)).unwrap();
+    }
     let binaries = Path::new(env!("CARGO_BIN_EXE_ipdfa-datalog")).parent().unwrap();
     let path = format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap());
     for (fence, body) in text.split("\n```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {

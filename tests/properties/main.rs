@@ -10,6 +10,8 @@ mod generate;
 mod interpreter;
 mod machine;
 mod notation;
+mod rules;
+mod statements;
 mod theorems;
 mod transformations;
 
@@ -66,13 +68,27 @@ fn items(value: Value<'_>) -> BTreeSet<String> {
     }
 }
 
+/// Whether an element of `signs`, `parity` or the cookbook's `sign` has the value, or a pair of them.
+fn is_named(name: &str, value: i128) -> bool {
+    match name {
+        "?" => true,
+        "-" | "neg" => value < 0,
+        "0" | "zero" => value == 0,
+        "+" | "pos" => value > 0,
+        "even" => value % 2 == 0,
+        "odd" => value % 2 != 0,
+        _ if name.starts_with('(') => name[1..name.len() - 1].split(',').all(|part| is_named(part, value)),
+        _ => !is_named(name.strip_prefix("non").unwrap(), value),
+    }
+}
+
 fn admits(claim: &Claim, value: i128) -> bool {
     match claim {
         Claim::Exactly(number) => *number == value,
         Claim::OneOf(numbers) => numbers.contains(&value),
-        Claim::Among(signs) => signs.contains(&["-", "0", "+"][(value.signum() + 1) as usize]),
+        Claim::Among(names) => names.iter().any(|name| is_named(name, value)),
         Claim::Between { low, high } => low.is_none_or(|low| low <= value) && high.is_none_or(|high| value <= high),
-        Claim::Named(parity) => *parity == if value % 2 == 0 { "even" } else { "odd" },
+        Claim::Named(name) => is_named(name, value),
         other => panic!("unexpected {other:?}"),
     }
 }

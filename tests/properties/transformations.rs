@@ -25,16 +25,31 @@ fn index(program: &Program, id: &str) -> usize {
 
 #[test]
 fn runs_stay_within_the_claimed_values_and_out_of_unreachable_points() {
+    check_claims(&["intervals", "conditional-constants", "parity"].map(|name| Analysis::named(name).unwrap()), 300);
+}
+
+#[test]
+fn so_do_they_with_lattices_that_learn_from_branches_and_are_made_of_others() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut paths = vec![concat!(env!("CARGO_MANIFEST_DIR"), "/rules/cookbook/sign.dl").into()];
+    for (name, rules) in [("both.dl", r#"ProductOf("sign", "parity");"#), ("sets.dl", r#"SetsOf("both");"#)] {
+        paths.push(directory.path().join(name));
+        std::fs::write(directory.path().join(name), rules).unwrap();
+    }
+    check_claims(&Analysis::from_rule_files(&paths).unwrap(), 40);
+}
+
+fn check_claims(analyses: &[Analysis], seeds: u64) {
     let mut counts: BTreeMap<&str, usize> = BTreeMap::new();
-    for (program, input) in programs(300, EVERYTHING) {
+    for (program, input) in programs(seeds, EVERYTHING) {
         let faithful = Changes { traps: true, ..Changes::default() };
         let runs: Vec<Run> = (0..RUNS).map(|seed| run(&program, &faithful, seed, STEPS)).collect();
         let plain = analyze(&input, "constants", &Options::default());
-        for name in ["intervals", "conditional-constants", "parity"] {
+        for (name, analysis) in analyses.iter().map(|it| (it.name(), it)) {
             for (solver, depth) in [(None, None), (None, Some(0)), (Some(Solver::Intraprocedural), None)] {
                 let mut options = Options::default();
                 (options.solver, options.depth) = (solver, depth);
-                let results = analyze(&input, name, &options);
+                let results = input.analyze(analysis, &options).unwrap();
                 let before: Vec<_> = program.nodes.iter().map(|node| results.before(&node.id).unwrap()).collect();
                 for (run, visit) in runs.iter().flat_map(|run| run.visits.iter().map(move |visit| (run, visit))) {
                     let at = || format!("{name} by {solver:?} at {}\n{}", program.nodes[visit.node].id, program.text);
@@ -52,7 +67,33 @@ fn runs_stay_within_the_claimed_values_and_out_of_unreachable_points() {
         }
     }
     println!("{counts:?}");
-    assert!(counts.values().all(|count| *count > 500), "{counts:?}");
+    assert!(counts.values().all(|count| *count as u64 > 5 * seeds / 3), "{counts:?}");
+}
+
+#[test]
+fn the_tuned_slice_is_that_of_its_rules() {
+    let mut rows = 0;
+    for (program, _) in programs(100, EVERYTHING) {
+        let criterion = &program.nodes[program.text.len() % program.nodes.len()].id;
+        let mut diff = Command::new(env!("CARGO_BIN_EXE_ipdfa-datalog"));
+        diff.args([
+            "diff",
+            "-",
+            "-a",
+            "slice",
+            "--against",
+            "functional",
+            "--format",
+            "json",
+            "--criterion",
+            criterion,
+        ]);
+        let output = diff.write_stdin(program.text.clone()).output().unwrap();
+        let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert!(output.status.success(), "{} at {criterion}\n{}", report["checks"], program.text);
+        rows += report["checks"][0]["rows"].as_u64().unwrap();
+    }
+    assert!(rows > 100, "{rows}");
 }
 
 #[test]
