@@ -45,9 +45,7 @@ fn main() -> io::Result<()> {
             let rules = source.include(find).and_then(|()| Rules::new(&source));
             let rules = rules.map_err(|fault| io::Error::other(format!("{folder}/{name}.dl: {}", fault.message)))?;
             let module = format!("{}_{index}", list.to_lowercase());
-            for (suffix, body) in
-                [("", generate::crepe::module(&rules, false)), ("_naive", generate::naive::module(&rules))]
-            {
+            for (suffix, body) in [("", generate::crepe::module(&rules)), ("_naive", generate::naive::module(&rules))] {
                 code += &format!(
                     "mod {module}{suffix} {{\nuse crate::datalog::rules::{};\n{}}}\n",
                     generate::MODULES,

@@ -156,19 +156,20 @@ impl Bench {
         cache.exists().then(|| fs::remove_dir_all(&cache)).transpose()?;
         let mut with_rules = self.product();
         with_rules.arg(&program).arg("--rules").arg(&rules).env("IPDFA_CACHE", cache);
-        let mut after_edit = |edit: usize| {
-            fs::write(
-                &rules,
-                format!("{}\nGens(n, Flag(\"{edit}\")) <- Start(n);", include_str!("../../rules/analyses/taint.dl")),
-            )?;
+        let mut after_edit = |text: &str, edit: usize| {
+            fs::write(&rules, format!("{text}\nWarns(n, \"{edit}\") <- Start(n);"))?;
             once(&mut with_rules, false)
         };
+        let (taint, invariant) =
+            (include_str!("../../rules/analyses/taint.dl"), include_str!("../../rules/cookbook/invariant.dl"));
         heading("A textbook program", &["Work", "Time"]);
         for (name, measured) in [
             ("The five default analyses, as a table", fastest(self.product().arg(&program), false)?),
-            ("`--rules`, the first build", after_edit(1)?),
-            ("`--rules`, after an edit", after_edit(2)?),
-            ("`--rules`, unchanged", after_edit(2)?),
+            ("`--rules`, the first build", after_edit(taint, 1)?),
+            ("`--rules`, after an edit", after_edit(taint, 2)?),
+            ("`--rules`, unchanged", after_edit(taint, 2)?),
+            ("`--rules`, a new file that includes `loops.dl`", after_edit(invariant, 1)?),
+            ("`--rules`, that after an edit", after_edit(invariant, 2)?),
         ] {
             println!("| {name} | {:.1} ms |", measured.seconds * 1e3);
         }

@@ -180,16 +180,22 @@ impl<'a> Prover<'a> {
         let written = self.file.source.excerpt(at.clone());
         let (words, mut text, mut copied, mut fields) = (tokens::tokens(&written), String::new(), 0, Vec::new());
         for index in (0..words.len()).filter(|index| tokens::is_mention(&words, *index)) {
-            let Some(field) = value_of(bindings, words[index]).filter(|it| !matches!(it, Field::Other(_))) else {
-                continue;
+            // A variable's name could be taken for a value.
+            let is_column =
+                words[0].starts_with(char::is_uppercase) && matches!(words.get(index + 1), Some(&("," | ")")));
+            let field = value_of(bindings, words[index]);
+            let shown = match field {
+                None if is_column && ["(", ","].contains(&words[index - 1]) => "_".to_owned(),
+                None | Some(Field::Other(_)) => continue,
+                Some(field) => field.quoted(self.program),
             };
             let span = tokens::span(&written, &words[index..=index]);
             let is_defined =
                 matches!(words[index + 1..], ["=", next, ..] if next != "=") || words.get(index + 1) == Some(&"in");
             let name = if is_defined { format!("{}: ", words[index]) } else { String::new() };
-            text += &format!("{}{name}{}", &written[copied..span.start], field.quoted(self.program));
+            text += &format!("{}{name}{shown}", &written[copied..span.start]);
             copied = span.end;
-            fields.push(field);
+            fields.extend(field);
         }
         self.step(depth, kind, text + &written[copied..], Some(at.start), &fields)
     }

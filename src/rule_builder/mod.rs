@@ -54,11 +54,11 @@ pub fn load(path: &Path, settings: &Settings<'_>) -> Result<RuleFile> {
     let source = includes::read(path, settings.encoding)?;
     let rules = Rules::new(&source).map_err(|fault| source.error(fault))?;
     let (given, warnings) = inputs::read(&source, &rules, settings)?;
-    let by_crepe = Helper::build(&source, generate::crepe::module(&rules, true))?;
+    let by_crepe = Helper::build(&source, generate::crepe::helper_modules(&rules))?;
     // Only `diff` and `why` need the second helper, so an edit does not wait for it.
     let (naive, own_source, max_megabytes) = (OnceLock::new(), source.clone(), settings.max_megabytes);
     let run = move |rules: &Rules, evaluator, input: &Database, results| {
-        let build = || Helper::build(&own_source, generate::naive::module(rules));
+        let build = || Helper::build(&own_source, (generate::naive::module(rules), None));
         let helper = match evaluator {
             Evaluator::Crepe => &by_crepe,
             Evaluator::Naive => naive.get_or_init(build).as_ref().map_err(Error::clone)?,
@@ -84,9 +84,9 @@ fn converse(child: &mut Child, input: &Database, mut results: lookup::Results) -
 }
 
 impl Helper {
-    fn build(source: &Source, module: Code) -> Result<Self> {
+    fn build(source: &Source, (module, library): (Code, Option<Code>)) -> Result<Self> {
         let code = project::main_file(module);
-        Ok(Self { executable: project::build(source, &code)?, code })
+        Ok(Self { executable: project::build(source, &code, library.as_ref())?, code })
     }
 
     fn evaluate(

@@ -21,22 +21,28 @@ use crate::{
 /// A helper that was built longer ago than this is removed when another is built.
 const KEPT_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
 
-const MANIFEST: &str = r#"[package]
-name = "helper"
-version = "0.0.0"
-edition = "2024"
-
-[dependencies]
-crepe = "=0.2.0"
-
-[workspace]
-"#;
+/// The user's rules are a program. It uses `helper`, which is the same for all rules, and `library`, which has the
+/// included ones.
+const MANIFESTS: [(&str, &str); 3] = [
+    (
+        "Cargo.toml",
+        "package = { name = 'rules', edition = '2024' }\nworkspace = {}\n\
+         dependencies = { crepe = '=0.2.0', helper.path = 'helper', library.path = 'library' }\n",
+    ),
+    ("helper/Cargo.toml", "package = { name = 'helper', edition = '2024' }\n"),
+    (
+        "library/Cargo.toml",
+        "package = { name = 'library', edition = '2024' }\n\
+         dependencies = { crepe = '=0.2.0', helper.path = '../helper' }\n",
+    ),
+];
+const INCLUDED: &str = "library/src/lib.rs";
 
 /// These go on the command line, where no configuration overrides them.
 const PROFILE: [&str; 6] =
     ["opt-level=0", "debug=false", "debug-assertions=false", "overflow-checks=true", "panic='abort'", "strip=true"];
 
-const LIBRARY: &str = concat!(
+const RUNTIME: &str = concat!(
     include_str!("shell.rs.txt"),
     "pub mod program {\n",
     include_str!("../ids.rs"),
@@ -57,7 +63,7 @@ fn cache() -> Result<PathBuf> {
     let root = files::cache_folder().ok_or_else(|| {
         Error::input("there is no cache directory for compiled rules").help("name one in IPDFA_CACHE")
     })?;
-    Ok(root.join(digest([MANIFEST, LIBRARY])))
+    Ok(root.join(digest(MANIFESTS.iter().map(|it| it.1).chain([RUNTIME]))))
 }
 
 /// The whole program around a module of rules.
@@ -68,9 +74,10 @@ pub fn main_file(module: Code) -> Code {
 }
 
 /// The helper that runs this code, from the cache or newly built.
-pub fn build(source: &Source, main: &Code) -> Result<PathBuf> {
+pub fn build(source: &Source, main: &Code, library: Option<&Code>) -> Result<PathBuf> {
     let (project, origin) = (cache()?, &source.files[0].name);
-    let key = digest([&main.text]);
+    let library = library.map(|code| format!("#![allow(warnings)] use helper::{MODULES};\n{}", code.text));
+    let key = digest([&main.text].into_iter().chain(&library));
     let executable = project.join("built").join(format!("{key}{}", std::env::consts::EXE_SUFFIX));
     if is_intact(&executable) {
         return Ok(executable);
@@ -86,13 +93,17 @@ pub fn build(source: &Source, main: &Code) -> Result<PathBuf> {
     if !project.join("target").exists() {
         terminal::tell(format_args!("compiling {origin}; the first time, this also builds crepe, which takes a while"));
     }
-    let sources = [("Cargo.toml", MANIFEST), ("src/lib.rs", LIBRARY), ("src/main.rs", &main.text)];
-    sources.into_iter().try_for_each(|(name, text)| update(&project.join(name), text)).map_err(unwritable)?;
+    // Rules that include nothing leave the library as it is, for the next that do.
+    let included = library.as_deref().or((!project.join(INCLUDED).exists()).then_some("")).map(|it| (INCLUDED, it));
+    let mut sources =
+        MANIFESTS.into_iter().chain([("helper/src/lib.rs", RUNTIME), ("src/main.rs", &main.text)]).chain(included);
+    sources.try_for_each(|(name, text)| update(&project.join(name), text)).map_err(unwritable)?;
 
     let mut output = build_with_cargo(&project, &["--offline"])?;
     if !output.status.success() && !blames_rules(&output) {
         // Either crepe has yet to be fetched, or what cargo has kept is damaged.
         _ = (fs::remove_dir_all(project.join("target")), fs::remove_file(project.join("Cargo.lock")));
+        update(&project.join(INCLUDED), library.as_deref().unwrap_or_default()).map_err(unwritable)?;
         output = build_with_cargo(&project, &["--offline"])?;
     }
     if !output.status.success() && messages(&output).all(|message| message["reason"] != "compiler-message") {
@@ -136,14 +147,18 @@ fn blames_rules(output: &Output) -> bool {
     let errors: Vec<Json> = messages(output).filter(|it| it["message"]["level"] == "error").collect();
     let is_about_library = |error: &Json| {
         let text = error["message"]["message"].as_str().unwrap_or_default();
-        ["crate `helper`", "for `helper`", "for helper", "crepe`", "libcrepe"].iter().any(|it| text.contains(it))
+        ["crate `helper`", "for `helper`", "for helper", "`library`", "crepe`", "libcrepe"]
+            .iter()
+            .any(|it| text.contains(it))
     };
     let is_in_rules = |error: &Json| error["target"]["kind"][0] == "bin" && error["message"]["spans"][0].is_object();
     errors.iter().any(is_in_rules) && !errors.iter().any(is_about_library)
 }
 
 fn lock(project: &Path) -> io::Result<File> {
-    ["src", "built"].into_iter().try_for_each(|folder| fs::create_dir_all(project.join(folder)))?;
+    ["src", "helper/src", "library/src", "built"]
+        .into_iter()
+        .try_for_each(|folder| fs::create_dir_all(project.join(folder)))?;
     let file = File::create(project.join("lock"))?;
     file.lock()?;
     Ok(file)
@@ -160,8 +175,14 @@ fn update(path: &Path, text: &str) -> io::Result<()> {
 /// Builds for this machine, whatever target and flags the user's environment or cargo configuration have for their own
 /// projects. Their registries and linker still count.
 fn build_with_cargo(project: &Path, flags: &[&str]) -> Result<Output> {
-    let version = run_cargo(Command::new("cargo").arg("-vV").current_dir(project))?;
-    let version = String::from_utf8_lossy(&version.stdout);
+    // Asking takes a tenth of an edit's time. A build that fails removes the answer along with the rest.
+    let kept = project.join("target/cargo-version");
+    let ask = |_| {
+        run_cargo(Command::new("cargo").arg("-vV").current_dir(project))
+            .map(|it| String::from_utf8_lossy(&it.stdout).into_owned())
+    };
+    let version = fs::read_to_string(&kept).or_else(ask)?;
+    _ = fs::create_dir_all(project.join("target")).and_then(|()| update(&kept, &version));
     let host = version.lines().find_map(|line| line.strip_prefix("host: "));
     let mut command = Command::new("cargo");
     command.args(["build", "--message-format=json", "--color=never", "--target-dir=target"]).args(flags);

@@ -26,6 +26,14 @@ fn clauses_may_stand_in_any_order_and_join_as_in_any_datalog() {
 }
 
 #[test]
+fn atoms_in_an_unlucky_order_make_no_cross_product() {
+    // As written, this would go through 27 billion triples.
+    let rules =
+        "@output struct Third(Node, Node); Third(a, d) <- Succ(a, b), Succ(c, d), Stmt(e), Succ(b, c), Succ(d, e);";
+    assert_eq!(run_rules(&"x := 1\n".repeat(3000), rules, "", "--format count").ok(), "2998\n");
+}
+
+#[test]
 fn aggregates_count_rows_and_a_column_can_keep_its_best() {
     let rules = r#"struct Size(Node, i64); Size(n, k) <- Writes(n, x), Global(x), agg k = count() in Reads(n, _);
         @output struct All(i64, i64, i64);
@@ -83,6 +91,7 @@ fn an_input_relation_is_read_from_its_file() {
     };
     for (name, text, flags) in [
         ("Secret.tsv", "y\t7\r\nx\t1\r\n", ""),
+        ("Secret.tsv", "\"y\"\t\"7\"\t\n", ""),
         ("Secret.facts", "Var\tnumber\ny\t7", ""),
         ("secret.csv", "\u{FEFF}level,variable\n\n7, \"y\"\n", ""),
         ("other.csv", "y;7\n", "--input Secret=other.csv"),

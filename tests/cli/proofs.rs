@@ -47,7 +47,7 @@ fn a_row_is_proved_down_to_source_lines() {
 
 #[test]
 fn a_missing_row_is_explained_by_the_clause_that_fails() {
-    assert_eq!(steps(&why("Wide(c, _)")), ["0 attempt Wide(c, k)", "1 failure Quiet(c)"]);
+    assert_eq!(steps(&why("Wide(c, _)")), ["0 attempt Wide(c, _)", "1 failure Quiet(c)"]);
     assert_eq!(
         steps(&why("Quiet(a)")),
         ["0 attempt Quiet(a)", "1 program Writes(a, x)", "1 failure !Inputs(a, _)", "2 program Inputs(a, x)"]

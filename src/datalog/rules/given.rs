@@ -57,15 +57,11 @@ impl Table {
         });
         let mut reader = csv::ReaderBuilder::new();
         reader.has_headers(false).flexible(true).delimiter(separator).quoting(is_csv);
-        // The reader takes a quote that follows a space for part of the text.
-        let cell = |raw: &str| {
-            let quoted =
-                raw.trim().strip_prefix('"').and_then(|it| it.strip_suffix('"')).filter(|_| raw.starts_with(' '));
-            if separator == b'\t' {
-                raw.to_owned()
-            } else {
-                quoted.map_or(raw.trim().to_owned(), |it| it.replace("\"\"", "\""))
-            }
+        // The reader leaves quotes that follow a space, and those that a spreadsheet has put in a `.tsv` file.
+        let is_tsv = file.to_lowercase().ends_with(".tsv");
+        let cell = |raw: &str| match raw.trim().strip_prefix('"').and_then(|it| it.strip_suffix('"')) {
+            Some(quoted) if is_tsv || is_csv && raw.starts_with(' ') => quoted.replace("\"\"", "\""),
+            _ => if separator == b'\t' { raw } else { raw.trim() }.to_owned(),
         };
         let mut rows = Vec::new();
         for record in reader.from_reader(text.as_bytes()).records() {
@@ -77,7 +73,9 @@ impl Table {
             if record.iter().any(|cell| cell.contains('\n')) {
                 return Err(Error::input("a quote here is not closed on its line").at_line(file, &text, line));
             } else if record.iter().any(|cell| !cell.trim().is_empty()) {
-                rows.push((line, record.iter().map(cell).collect_vec()));
+                let mut cells = record.iter().map(cell).collect_vec();
+                while cells.len() > columns.len() && cells.pop_if(|last| last.is_empty()).is_some() {}
+                rows.push((line, cells));
             }
         }
         let mut table = Self { file: file.to_owned(), text, rows };

@@ -212,6 +212,13 @@ impl Database {
         self.extend(relation, flags.iter().copied());
     }
 
+    /// With the relations of another too.
+    #[allow(dead_code, reason = "generated code uses it")]
+    pub fn with(mut self, other: &Self) -> Self {
+        self.0.extend(other.0.clone());
+        self
+    }
+
     pub fn rows<R: Row>(&self, relation: &str) -> impl Iterator<Item = R> + use<'_, R> {
         let mut words = self.0.get(relation).map_or(&[][..], Vec::as_slice);
         std::iter::from_fn(move || R::take(&mut words))

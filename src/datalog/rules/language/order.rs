@@ -1,5 +1,5 @@
 //! Puts a body's clauses in an order in which each has its variables bound, and finds what each one binds and tests.
-//! The written order stands wherever it can, since it is how an author chooses the order of the joins.
+//! The written order stands wherever it can and makes no cross product, since it is how an author orders the joins.
 
 use std::collections::HashMap;
 
@@ -66,7 +66,7 @@ impl<'r, 'a> Order<'r, 'a> {
         while !waiting.is_empty() {
             // If none is ready, the compiler says which variable has no value.
             let ready = waiting.iter().position(|&at| self.is_ready(&self.body[at], &grouped[at]));
-            let at = waiting.remove(ready.unwrap_or(0));
+            let at = waiting.remove(ready.map_or(0, |first| first + self.joining(&waiting[first..])));
             if let (Form::Aggregate { atom, .. }, [_, ..]) = (&self.body[at].form, &grouped[at][..]) {
                 let mut arguments = self.arguments.of(atom)?;
                 arguments
@@ -77,6 +77,17 @@ impl<'r, 'a> Order<'r, 'a> {
             clauses.push(self.clause(at)?);
         }
         Ok((head, clauses))
+    }
+
+    /// Of the atoms that come next, the first that shares a variable with what is bound. One that shares none would be
+    /// paired with every row so far.
+    fn joining(&self, waiting: &[usize]) -> usize {
+        let is_table = |literal: &&Literal<'a>| matches!(&literal.form, Form::Atom(atom) if self.arguments.relation(atom).is_ok_and(|it| it.role != Role::Lookup));
+        let joins = |literal: &Literal<'a>| {
+            let is_bound = |name: &&str| self.bound.contains_key(name);
+            tokens::variables(&literal.tokens[1..]).iter().any(is_bound) && self.is_ready(literal, &[])
+        };
+        waiting.iter().map(|&at| &self.body[at]).take_while(is_table).position(joins).unwrap_or(0)
     }
 
     fn binds(&self, literal: &Literal<'a>) -> Result<Vec<&'a str>, Fault> {

@@ -65,7 +65,11 @@ impl Column {
 impl Relation {
     /// Its name in a database.
     pub fn key(&self) -> String {
-        if self.owner == Owner::Schema { self.name.clone() } else { format!("own {}", self.name) }
+        match self.owner {
+            Owner::Schema => self.name.clone(),
+            Owner::Library => format!("library {}", self.name),
+            Owner::User => format!("own {}", self.name),
+        }
     }
 
     /// `None` if one has a type that cannot be printed.
@@ -75,8 +79,12 @@ impl Relation {
 
     /// A user's Rust may name a relation of theirs as a type. Crepe makes a field of an input's name, and `use` cannot be one.
     pub(super) fn in_rust(&self) -> String {
-        let is_plain = self.owner == Owner::User && self.role != Role::Input;
-        if is_plain { self.name.clone() } else { format!("{}_{}", self.name, self.id.0) }
+        match self.owner {
+            Owner::User if self.role != Role::Input => self.name.clone(),
+            Owner::User => format!("{}_{}", self.name, self.id.0),
+            Owner::Library => format!("{}_of_library", self.name),
+            Owner::Schema => format!("{}_of_schema", self.name),
+        }
     }
 
     pub fn signature(&self) -> String {

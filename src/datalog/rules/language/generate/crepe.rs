@@ -16,7 +16,9 @@ use super::{
         rules::Rules,
         strata::Stratum,
     },
-    declaration, given_rows, nested, preamble, rank,
+    declaration, given_rows, nested,
+    parts::{self, Roles},
+    preamble, rank,
 };
 
 /// The key under which the code says, of each clause of each rule in turn, whether anything got past it.
@@ -36,33 +38,55 @@ struct Writer<'r> {
     after: Code,
 }
 
-/// With `tracks_clauses` the code has a static variable, so only one thread may run it.
-pub fn module(rules: &Rules, tracks_clauses: bool) -> Code {
+/// For a shipped file.
+#[allow(dead_code, reason = "the build script uses it")]
+pub fn module(rules: &Rules) -> Code {
+    rust!("$$", preamble(rules), program(rules, parts::whole(rules), None, "run"))
+}
+
+/// For a user's file: the module, and what it needs as `library`, if anything. That has the library's rules, so it can
+/// stay compiled from one edit to the next. The code has a static variable, so only one thread may run it.
+pub fn helper_modules(rules: &Rules) -> (Code, Option<Code>) {
     let mut count = 0;
     let mut first = |rule: &Rule| {
         count += rule.body.len();
         count - rule.body.len()
     };
-    let first_clauses = tracks_clauses.then(|| rules.rules.iter().map(&mut first).collect());
+    let (first_clauses, [library, own]) = (rules.rules.iter().map(&mut first).collect(), parts::split(rules));
+    let library = library.iter().any(Option::is_some).then(|| program(rules, library, None, "run"));
+    let input = if library.is_some() { "&::library::run(__input).with(__input)" } else { "__input" };
+    let module = rust!(
+        "$static mut __PASSED: [bool; $] = [false; $];\n$\
+         pub fn run(__input: &runtime::Database) -> runtime::Database {\n\
+         let mut __output = __run($); __output.add_flags($, &unsafe { __PASSED }); __output\n}\n",
+        preamble(rules),
+        count,
+        count,
+        program(rules, own, Some(first_clauses), "__run"),
+        input,
+        format!("{PASSED:?}")
+    );
+    (module, library)
+}
+
+/// One use of crepe's macro, and a function that runs it.
+fn program(rules: &Rules, roles: Roles, first_clauses: Option<Vec<usize>>, function: &str) -> Code {
     let (program, statics, views, before, after) = Default::default();
     let mut writer = Writer { rules, first_clauses, program, statics, names: 0, views, before, after };
-    writer.declare();
-    rules.strata.iter().for_each(|stratum| writer.stratum(stratum));
-    if tracks_clauses {
-        writer.statics.push(rust!("static mut __PASSED: [bool; $] = [false; $];\n", count, count));
-        writer.after.push(rust!("__output.add_flags($, &unsafe { __PASSED });\n", format!("{PASSED:?}")));
-    }
+    writer.declare(&roles);
+    let is_derived = |stratum: &&Stratum| roles[stratum.relations[0].0].is_some_and(|role| role != Role::Input);
+    rules.strata.iter().filter(is_derived).for_each(|stratum| writer.stratum(stratum));
     let Writer { program, statics, before, after, .. } = writer;
     rust!(
-        "$$crepe::crepe! {\n$}\n\
+        "$crepe::crepe! {\n$}\n\
          #[allow(unused_mut, unused_variables)]\n\
-         pub fn run(__input: &runtime::Database) -> runtime::Database {\n\
+         pub fn $(__input: &runtime::Database) -> runtime::Database {\n\
          let mut __rules = Crepe::new();\n$\
          let __derived = __rules.run_with_hasher::<runtime::QuickHash>();\n\
          let mut __output = runtime::Database::default();\n$__output\n}\n",
-        preamble(rules),
         statics,
         program,
+        function,
         before,
         after
     )
@@ -91,21 +115,22 @@ fn numbered(prefix: &str, positions: impl Iterator<Item = usize>) -> Code {
 }
 
 impl Writer<'_> {
-    fn declare(&mut self) {
+    fn declare(&mut self, roles: &Roles) {
+        // In an order that an edit of other relations leaves as it is.
+        let mut declared: Vec<_> = self.rules.used().filter_map(|it| Some((it, roles[it.id.0]?))).collect();
+        declared.sort_by_key(|(relation, _)| relation.in_rust());
         let mut outputs = 0;
-        for relation in self.rules.used() {
+        for (relation, role) in declared {
             // Crepe reads attributes only after a marker.
-            let marker = match relation.role {
+            let marker = match role {
                 Role::Input => "@input",
                 Role::Internal if relation.attributes.text.is_empty() => "",
                 _ => "@output",
             };
             self.program.push(rust!("$ $", marker, declaration(relation)));
-            if relation.role == Role::Input {
+            if role == Role::Input {
                 self.before.push(rust!("__rules.extend($);\n", given_rows(relation)));
-            } else if relation.role == Role::Output
-                && (relation.owner == Owner::Schema || relation.column_kinds().is_some())
-            {
+            } else if role == Role::Output && (relation.owner == Owner::Schema || relation.column_kinds().is_some()) {
                 let cast = |at: usize| if relation.columns[at].kind == Some("i64") { " as i64" } else { "" };
                 let row = nested((0..relation.columns.len()).map(|at| rust!("_row.$$", at, cast(at))));
                 let key = format!("{:?}", relation.key());

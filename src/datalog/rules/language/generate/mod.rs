@@ -2,6 +2,7 @@
 
 pub mod crepe;
 pub mod naive;
+mod parts;
 
 use super::{
     code::{Code, rust},
