@@ -48,7 +48,7 @@ fn the_graph_its_dominators_and_its_loops_are_as_defined() {
     let directory = tempfile::tempdir().unwrap();
     std::fs::write(directory.path().join("view.dl"), RULES).unwrap();
     let (analysis, mut loops) = (Analysis::from_rules(directory.path().join("view.dl")).unwrap(), 0);
-    for (program, input) in programs(80, EVERYTHING) {
+    for (program, input) in programs(300, EVERYTHING) {
         let (results, text) = (input.analyze(&analysis, &Options::default()).unwrap(), &program.text);
         let index = |id: &String| program.nodes.iter().position(|node| node.id == *id).unwrap();
         let pairs =
