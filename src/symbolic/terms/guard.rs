@@ -1,0 +1,384 @@
+//! Conditions as ordered binary decision diagrams (Bryant). Equal conditions have one id, so a condition whose two sides
+//! meet again drops out of the path condition.
+
+use itertools::Itertools;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::collections::Interner;
+
+/// A proposition. Older ones are decided first, so a diagram has the shape of the control flow that made it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Atom(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Guard(u32);
+
+impl Guard {
+    pub const FALSE: Self = Self(0);
+    pub const TRUE: Self = Self(1);
+
+    pub fn is_false(self) -> bool {
+        self == Self::FALSE
+    }
+
+    pub fn is_true(self) -> bool {
+        self == Self::TRUE
+    }
+}
+
+impl From<bool> for Guard {
+    fn from(truth: bool) -> Self {
+        Self(truth.into())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Decision {
+    pub atom: Atom,
+    pub low: Guard,
+    pub high: Guard,
+}
+
+/// What `Guards::project` does with an atom.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Projection {
+    Keep,
+    Exists,
+    ForAll,
+    Fix(bool),
+}
+
+/// How many decisions one operation may visit. Past that its result is a new atom, which stands for a guess.
+const MAX_WORK: u32 = 1_500;
+/// The sizes between which the table of earlier results grows.
+const MEMO_SIZES: (usize, usize) = (64, 1 << 16);
+const CONSTANTS: u32 = 2;
+
+#[derive(Clone, Copy)]
+struct Extent {
+    /// Its size as a tree, which bounds its size as a graph.
+    weight: u32,
+    /// Its newest atom, and a bit for each of its atoms modulo the number of bits.
+    last: Atom,
+    atoms: u128,
+}
+
+#[derive(Default)]
+pub struct Guards {
+    decisions: Interner<Decision>,
+    extents: Vec<Extent>,
+    atoms: u32,
+    /// Earlier results by their operands. A newer one replaces the one in its slot.
+    memo: Vec<([Guard; 3], Guard)>,
+    /// What the operation at hand has left, and what all have taken.
+    fuel: u32,
+    work: u64,
+    /// The number of the latest traversal, and for each decision the last that met it.
+    seen: std::sync::Mutex<(u32, Vec<u32>)>,
+}
+
+impl Guards {
+    pub fn decision(&self, guard: Guard) -> Option<Decision> {
+        guard.0.checked_sub(CONSTANTS).map(|index| self.decisions[index as usize])
+    }
+
+    /// How many decisions all operations have visited.
+    pub fn work(&self) -> u64 {
+        self.work
+    }
+
+    /// Frees what only speeds up further operations.
+    pub fn shrink(&mut self) {
+        self.memo = Vec::new();
+    }
+
+    fn extent(&self, guard: Guard) -> Extent {
+        let none = Extent { weight: 0, last: Atom(0), atoms: 0 };
+        guard.0.checked_sub(CONSTANTS).map_or(none, |index| self.extents[index as usize])
+    }
+
+    fn make(&mut self, atom: Atom, low: Guard, high: Guard) -> Guard {
+        if low == high {
+            return low;
+        }
+        let (index, is_new) = self.decisions.insert_full(Decision { atom, low, high });
+        if is_new {
+            let (a, b) = (self.extent(low), self.extent(high));
+            self.extents.push(Extent {
+                weight: a.weight.saturating_add(b.weight).saturating_add(1),
+                last: atom.max(a.last).max(b.last),
+                atoms: a.atoms | b.atoms | 1 << (atom.0 % u128::BITS),
+            });
+        }
+        Guard(index as u32 + CONSTANTS)
+    }
+
+    pub fn new_atom(&mut self) -> (Atom, Guard) {
+        let atom = Atom(self.atoms);
+        self.atoms += 1;
+        (atom, self.make(atom, Guard::FALSE, Guard::TRUE))
+    }
+
+    /// Runs an operation with fresh fuel. `None` if that does not suffice.
+    fn attempt(&mut self, operation: impl FnOnce(&mut Self) -> Option<Guard>) -> Option<Guard> {
+        if self.memo.len() < self.decisions.len().clamp(MEMO_SIZES.0, MEMO_SIZES.1) {
+            self.memo = vec![([Guard::FALSE; 3], Guard::FALSE); (4 * self.memo.len()).max(MEMO_SIZES.0)];
+        }
+        self.fuel = MAX_WORK;
+        let result = operation(self);
+        self.work += u64::from(MAX_WORK - self.fuel);
+        result
+    }
+
+    fn remembered(&mut self, key: [Guard; 3], compute: impl FnOnce(&mut Self) -> Option<Guard>) -> Option<Guard> {
+        let mixed = key.iter().fold(0_u64, |hash, it| (hash ^ u64::from(it.0)).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let slot = (mixed >> 32) as usize & (self.memo.len() - 1);
+        if self.memo[slot].0 != key {
+            self.fuel = self.fuel.checked_sub(1)?;
+            self.memo[slot] = (key, compute(self)?);
+        }
+        Some(self.memo[slot].1)
+    }
+
+    fn top(&self, guard: Guard) -> Atom {
+        self.decision(guard).map_or(Atom(u32::MAX), |it| it.atom)
+    }
+
+    fn sides(&self, guard: Guard, atom: Atom) -> (Guard, Guard) {
+        self.decision(guard).filter(|it| it.atom == atom).map_or((guard, guard), |it| (it.low, it.high))
+    }
+
+    /// If `test` then `yes`, else `no`.
+    pub fn choose(&mut self, test: Guard, yes: Guard, no: Guard) -> Guard {
+        match test {
+            Guard::TRUE => yes,
+            Guard::FALSE => no,
+            _ if yes == no => yes,
+            _ => self.attempt(|guards| guards.try_choose(test, yes, no)).unwrap_or_else(|| self.new_atom().1),
+        }
+    }
+
+    fn try_choose(&mut self, test: Guard, yes: Guard, no: Guard) -> Option<Guard> {
+        let yes = if yes == test { Guard::TRUE } else { yes };
+        let no = if no == test { Guard::FALSE } else { no };
+        match (test, yes, no) {
+            (Guard::TRUE, ..) => Some(yes),
+            (Guard::FALSE, ..) => Some(no),
+            (_, Guard::TRUE, Guard::FALSE) => Some(test),
+            _ if yes == no => Some(yes),
+            _ => self.remembered([test, yes, no], |guards| {
+                let atom = guards.top(test).min(guards.top(yes)).min(guards.top(no));
+                let (a, b, c) = (guards.sides(test, atom), guards.sides(yes, atom), guards.sides(no, atom));
+                let (low, high) = (guards.try_choose(a.0, b.0, c.0)?, guards.try_choose(a.1, b.1, c.1)?);
+                Some(guards.make(atom, low, high))
+            }),
+        }
+    }
+
+    pub fn and(&mut self, a: Guard, b: Guard) -> Guard {
+        self.choose(a.min(b), a.max(b), Guard::FALSE)
+    }
+
+    pub fn or(&mut self, a: Guard, b: Guard) -> Guard {
+        self.choose(a.min(b), Guard::TRUE, a.max(b))
+    }
+
+    pub fn not(&mut self, guard: Guard) -> Guard {
+        self.choose(guard, Guard::FALSE, Guard::TRUE)
+    }
+
+    /// `a` and not `b`.
+    pub fn without(&mut self, a: Guard, b: Guard) -> Guard {
+        self.choose(b, Guard::FALSE, a)
+    }
+
+    pub fn any(&mut self, all: impl IntoIterator<Item = Guard>) -> Guard {
+        all.into_iter().fold(Guard::FALSE, |a, b| self.or(a, b))
+    }
+
+    /// A guard that is the same wherever `known` holds, with no atoms added: Coudert and Madre's restrict.
+    pub fn given(&mut self, guard: Guard, known: Guard) -> Guard {
+        if self.extent(guard).atoms & self.extent(known).atoms == 0 {
+            return guard;
+        }
+        self.attempt(|guards| guards.try_given(guard, known)).unwrap_or(guard)
+    }
+
+    fn try_given(&mut self, guard: Guard, known: Guard) -> Option<Guard> {
+        let (Some(own), Some(other)) = (self.decision(guard), self.decision(known)) else { return Some(guard) };
+        let (first, second) = (self.extent(guard), self.extent(known));
+        if guard == known {
+            return Some(Guard::TRUE);
+        } else if first.atoms & second.atoms == 0 || second.last < own.atom || first.last < other.atom {
+            return Some(guard);
+        }
+        // No choice is remembered that has a constant for its test.
+        self.remembered([Guard::TRUE, guard, known], |guards| match guards.sides(known, own.atom) {
+            _ if other.atom < own.atom => {
+                let rest = guards.try_choose(other.low.min(other.high), Guard::TRUE, other.low.max(other.high))?;
+                guards.try_given(guard, rest)
+            }
+            (Guard::FALSE, high) => guards.try_given(own.high, high),
+            (low, Guard::FALSE) => guards.try_given(own.low, low),
+            (low, high) => {
+                let (low, high) = (guards.try_given(own.low, low)?, guards.try_given(own.high, high)?);
+                Some(guards.make(own.atom, low, high))
+            }
+        })
+    }
+
+    pub fn project(&mut self, guard: Guard, how: &impl Fn(Atom) -> Projection) -> Guard {
+        let projected = self.attempt(|guards| guards.try_project(guard, how, &mut FxHashMap::default()));
+        projected.unwrap_or_else(|| self.new_atom().1)
+    }
+
+    fn try_project(
+        &mut self,
+        guard: Guard,
+        how: &impl Fn(Atom) -> Projection,
+        done: &mut FxHashMap<Guard, Guard>,
+    ) -> Option<Guard> {
+        let Some(Decision { atom, low, high }) = self.decision(guard) else { return Some(guard) };
+        if let Some(&known) = done.get(&guard) {
+            return Some(known);
+        }
+        let found = match how(atom) {
+            Projection::Fix(truth) => self.try_project(if truth { high } else { low }, how, done)?,
+            projection => {
+                let (low, high) = (self.try_project(low, how, done)?, self.try_project(high, how, done)?);
+                match projection {
+                    Projection::Exists => self.try_choose(low, Guard::TRUE, high)?,
+                    Projection::ForAll => self.try_choose(low, high, Guard::FALSE)?,
+                    _ => self.make(atom, low, high),
+                }
+            }
+        };
+        done.insert(guard, found);
+        Some(found)
+    }
+
+    /// Its decisions, or a few more than `most` of them.
+    fn nodes(&self, guard: Guard, most: usize) -> Vec<Decision> {
+        let mut seen = self.seen.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        let (visit, marks) = &mut *seen;
+        *visit += 1;
+        marks.resize(self.decisions.len(), 0);
+        let mut is_new = |it: Guard| {
+            it.0 >= CONSTANTS && std::mem::replace(&mut marks[(it.0 - CONSTANTS) as usize], *visit) != *visit
+        };
+        let mut nodes = Vec::with_capacity((self.extent(guard).weight as usize).min(most + 2).min(256));
+        nodes.extend(self.decision(guard));
+        let mut next = 0;
+        while let Some(&Decision { low, high, .. }) = nodes.get(next).filter(|_| nodes.len() <= most) {
+            for side in [low, high] {
+                if is_new(side) {
+                    nodes.push(self.decisions[(side.0 - CONSTANTS) as usize]);
+                }
+            }
+            next += 1;
+        }
+        nodes
+    }
+
+    pub fn is_larger(&self, guard: Guard, size: usize) -> bool {
+        let Extent { weight, atoms, .. } = self.extent(guard);
+        weight as usize > size && (atoms.count_ones() as usize > size || self.nodes(guard, size).len() > size)
+    }
+
+    /// The atoms that it depends on, oldest first.
+    pub fn support(&self, guard: Guard) -> Vec<Atom> {
+        self.nodes(guard, usize::MAX / 2).into_iter().map(|it| it.atom).sorted().dedup().collect()
+    }
+
+    /// The atoms that have one value wherever it holds, oldest first.
+    pub fn implied(&self, guard: Guard) -> Vec<(Atom, bool)> {
+        let nodes = self.nodes(guard, usize::MAX / 2).into_iter().sorted_by_key(|it| it.atom).collect_vec();
+        // An edge that passes an atom by leaves it open.
+        let (mut farthest, mut implied) = (Atom(0), Vec::new());
+        for level in nodes.chunk_by(|a, b| a.atom == b.atom) {
+            let is_fixed = |truth| level.iter().all(|it| if truth { it.low } else { it.high }.is_false());
+            let truth = [true, false].into_iter().find(|&truth| is_fixed(truth));
+            implied.extend(truth.filter(|_| farthest <= level[0].atom).map(|truth| (level[0].atom, truth)));
+            let next = level.iter().flat_map(|it| [it.low, it.high]).filter(|it| !it.is_false());
+            farthest = next.map(|it| self.top(it)).fold(farthest, Atom::max);
+        }
+        implied
+    }
+
+    /// Whether it can hold when some atoms have these values.
+    pub fn may_hold(&self, guard: Guard, of: impl Fn(Atom) -> Option<bool>) -> bool {
+        let (mut seen, mut pending) = (FxHashSet::default(), vec![guard]);
+        while let Some(next) = pending.pop() {
+            let Some(Decision { atom, low, high }) = self.decision(next) else {
+                if next.is_true() {
+                    return true;
+                }
+                continue;
+            };
+            match of(atom) {
+                Some(truth) => pending.push(if truth { high } else { low }),
+                None if seen.insert(next) => pending.extend([low, high]),
+                None => {}
+            }
+        }
+        false
+    }
+
+    /// Its value for some atoms' values, if they settle it before another atom is asked for.
+    pub fn value(&self, mut guard: Guard, of: impl Fn(Atom) -> Option<bool>) -> Option<bool> {
+        while let Some(Decision { atom, low, high }) = self.decision(guard) {
+            guard = if of(atom)? { high } else { low };
+        }
+        Some(guard.is_true())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ATOMS: u32 = 5;
+
+    /// A random guard, and its truth table with a bit for each valuation.
+    fn random(guards: &mut Guards, rng: &mut fastrand::Rng, depth: u32) -> (Guard, u32) {
+        if depth == 0 {
+            let atom = rng.u32(..ATOMS);
+            return (
+                guards.make(Atom(atom), Guard::FALSE, Guard::TRUE),
+                (0..32).map(|row| (row >> atom & 1) << row).sum(),
+            );
+        }
+        let [a, b] = [(); 2].map(|()| random(guards, rng, depth - 1));
+        match rng.u8(..3) {
+            0 => (guards.and(a.0, b.0), a.1 & b.1),
+            1 => (guards.or(a.0, b.0), a.1 | b.1),
+            _ => (guards.without(a.0, b.0), a.1 & !b.1),
+        }
+    }
+
+    fn table(guards: &Guards, guard: Guard) -> u32 {
+        (0..32).map(|row| u32::from(guards.value(guard, |it| Some(row >> it.0 & 1 == 1)) == Some(true)) << row).sum()
+    }
+
+    #[test]
+    fn operations_agree_with_truth_tables() {
+        let (mut guards, mut rng) = (Guards::default(), fastrand::Rng::with_seed(1));
+        for _ in 0..500 {
+            let [(a, rows), (b, known)] = [(); 2].map(|()| random(&mut guards, &mut rng, 3));
+            assert_eq!(table(&guards, a), rows);
+            assert_eq!(a == b, rows == known);
+            let simple = guards.given(a, b);
+            assert_eq!(table(&guards, simple) & known, rows & known);
+            assert!(guards.support(simple).iter().all(|it| guards.support(a).contains(it)));
+
+            let some = guards.project(a, &|it| if it.0 == 0 { Projection::Exists } else { Projection::Keep });
+            assert_eq!(table(&guards, some), ((rows | rows >> 1) & 0x5555_5555) * 3);
+
+            let holds = |&(atom, truth): &(Atom, bool)| {
+                rows != 0 && (0..32).all(|row| rows >> row & 1 == 0 || (row >> atom.0 & 1 == 1) == truth)
+            };
+            let implied = (0..ATOMS).map(Atom).cartesian_product([true, false]).filter(holds).collect_vec();
+            assert_eq!(guards.implied(a), implied);
+        }
+    }
+}
