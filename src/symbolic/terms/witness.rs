@@ -1,0 +1,163 @@
+//! A way through a guard whose tests can hold together. A guard relates only tests of one symbol; this also relates a term
+//! to its operands.
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::{
+    Atom, Decision, Guard, Guards, Logic, Proposition, Symbol, Term, Terms, Value,
+    range::{Range, Span},
+};
+use crate::program::{BinaryOp, Integer};
+
+/// How many decisions are tried. If none has led to a witness by then, there is taken to be none.
+const MAX_TRIES: usize = 3_000;
+/// How often ranges are passed between terms and their operands.
+const ROUNDS: usize = 3;
+
+/// The atoms on the way, with their values.
+pub type Witness = FxHashMap<Atom, bool>;
+
+#[derive(Clone, Default)]
+struct Ranges(FxHashMap<Symbol, Range>);
+
+pub fn witness(logic: &Logic, guard: Guard) -> Option<Witness> {
+    let mut found = Witness::default();
+    search(logic, guard, &Ranges::default(), &mut found, &mut 0).then_some(found)
+}
+
+/// Some way through a guard, whether or not its tests can hold together.
+pub fn any_way(guards: &Guards, mut guard: Guard) -> Witness {
+    let mut found = Witness::default();
+    while let Some(Decision { atom, low, high }) = guards.decision(guard) {
+        let truth = high.is_true() || low.is_false();
+        found.insert(atom, truth);
+        guard = if truth { high } else { low };
+    }
+    found
+}
+
+fn search(logic: &Logic, guard: Guard, ranges: &Ranges, found: &mut Witness, tries: &mut usize) -> bool {
+    let Some(Decision { atom, low, high }) = logic.guards.decision(guard) else { return guard.is_true() };
+    // The shorter way first.
+    let sides = if high.is_true() { [(true, high), (false, low)] } else { [(false, low), (true, high)] };
+    for (truth, rest) in sides.into_iter().filter(|it| !it.1.is_false()) {
+        *tries += 1;
+        let mut ranges = ranges.clone();
+        let is_possible = match logic.proposition(atom) {
+            _ if *tries > MAX_TRIES => return false,
+            Proposition::Choice(_) => true,
+            Proposition::Test(symbol, test) => test
+                .narrow(&ranges.of(&logic.terms, symbol), truth)
+                .and_then(|range| ranges.settle(&logic.terms, symbol, range))
+                .is_some(),
+        };
+        if is_possible && search(logic, rest, &ranges, found, tries) {
+            found.insert(atom, truth);
+            return true;
+        }
+    }
+    false
+}
+
+impl Ranges {
+    fn of(&self, terms: &Terms, symbol: Symbol) -> Range {
+        self.0.get(&symbol).cloned().unwrap_or_else(|| Range { span: terms.span(symbol), holes: SmallVec::new() })
+    }
+
+    /// `None` if nothing fits any more.
+    fn settle(&mut self, terms: &Terms, symbol: Symbol, range: Range) -> Option<()> {
+        self.0.insert(symbol, range);
+        let compound = self.0.keys().copied().filter(|&it| !terms.get(it).operands().is_empty()).sorted().collect_vec();
+        for _ in 0..ROUNDS {
+            compound.iter().try_for_each(|&it| self.pass_on(terms, it))?;
+        }
+        Some(())
+    }
+
+    fn narrow(&mut self, terms: &Terms, symbol: Symbol, span: Span) -> Option<()> {
+        self.0.insert(symbol, self.of(terms, symbol).within(span)?);
+        Some(())
+    }
+
+    fn exclude(&mut self, terms: &Terms, value: Value, number: i64) -> Option<()> {
+        self.0.insert(value.symbol, self.of(terms, value.symbol).without(number.wrapping_sub(value.offset))?);
+        Some(())
+    }
+
+    /// The one number that a value can be.
+    fn only(&self, terms: &Terms, value: Value) -> Option<i64> {
+        let (low, high) = self.of(terms, value.symbol).span;
+        let number = if low == high { low } else { self.computed(terms, value.symbol)? };
+        Some(number.wrapping_add(value.offset))
+    }
+
+    fn computed(&self, terms: &Terms, symbol: Symbol) -> Option<i64> {
+        let part = |it, bits| Some(Integer::hold(self.only(terms, it)?.into(), bits));
+        match terms.get(symbol) {
+            Term::Binary(op, kind, a, b) => op.apply(kind, part(a, kind.bits)?, part(b, kind.bits)?),
+            Term::Convert(operand, from, bits) => Some(from.convert(part(operand, from.bits)?, bits)),
+            _ => None,
+        }
+    }
+
+    fn pass_on(&mut self, terms: &Terms, symbol: Symbol) -> Option<()> {
+        if let Some(number) = self.computed(terms, symbol) {
+            return self.narrow(terms, symbol, (number, number));
+        }
+        let range = self.of(terms, symbol);
+        match terms.get(symbol) {
+            Term::Difference(a, b) => self.pass_difference(terms, symbol, a, b),
+            Term::Binary(BinaryOp::Subtract, _, a, b) if range.span == (0, 0) || !range.allows(0) => {
+                let (a, b) = if a.symbol < b.symbol { (a, b) } else { (b, a) };
+                let Some(difference) = terms.find(Term::Difference(a.symbol, b.symbol)) else { return Some(()) };
+                let equal = b.offset.wrapping_sub(a.offset);
+                match range.allows(0) {
+                    true => self.narrow(terms, difference, (equal, equal)),
+                    false => self.exclude(terms, difference.into(), equal),
+                }
+            }
+            Term::Binary(BinaryOp::BitAnd | BinaryOp::Multiply, _, a, b) if !range.allows(0) => {
+                self.exclude(terms, a, 0).and(self.exclude(terms, b, 0))
+            }
+            Term::Convert(operand, ..) if !range.allows(0) => self.exclude(terms, operand, 0),
+            _ => Some(()),
+        }
+    }
+
+    fn pass_difference(&mut self, terms: &Terms, difference: Symbol, a: Symbol, b: Symbol) -> Option<()> {
+        // A bound near the end of the numbers stands for none.
+        let bound =
+            |a: i64, b: i64, none: i64| if a.unsigned_abs().max(b.unsigned_abs()) >> 61 > 0 { none } else { a + b };
+        let plus = |a: Span, b: Span| (bound(a.0, b.0, i64::MIN), bound(a.1, b.1, i64::MAX));
+        let minus = |a: Span, b: Span| plus(a, (b.1.saturating_neg(), b.0.saturating_neg()));
+        let [own, first, second] = [difference, a, b].map(|it| self.of(terms, it));
+        self.narrow(terms, difference, minus(first.span, second.span))?;
+        self.narrow(terms, a, plus(second.span, own.span))?;
+        self.narrow(terms, b, minus(first.span, own.span))?;
+        if own.span == (0, 0) {
+            first.holes.iter().try_for_each(|&hole| self.exclude(terms, b.into(), hole))?;
+            second.holes.iter().try_for_each(|&hole| self.exclude(terms, a.into(), hole))?;
+        }
+        Some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::program::Arithmetic;
+
+    #[test]
+    fn a_witness_respects_the_order_of_two_symbols() {
+        let mut logic = Logic::default();
+        let (x, y) = (logic.unknown(), logic.unknown());
+        let mut less = |a, b| logic.compare(BinaryOp::Less, Arithmetic::TOY, a, b);
+        let all = [less(Value::number(3), x), less(x, y), less(y, Value::number(6)), less(y, Value::number(5))];
+        let mut both = |last| [all[0], all[1]].into_iter().fold(last, |a, b| logic.guards.and(a, b));
+        let (fits, is_too_tight) = (both(all[2]), both(all[3]));
+        assert!(witness(&logic, fits).is_some());
+        assert!(witness(&logic, is_too_tight).is_none());
+    }
+}
