@@ -1,0 +1,313 @@
+//! Memory and marks, for all paths to one point. An object is known by the symbol of its address, and two symbols are two
+//! objects. It has a list of what was done to it, and each entry holds under a guard.
+
+mod place;
+mod read;
+mod table;
+
+use itertools::Itertools;
+
+pub use self::{place::Place, read::Reader, table::Table};
+use super::{
+    fields::{FieldId, FieldSet},
+    protocol::Label,
+    terms::{FAR, Guard, Logic, MAX_GUARD, OriginId, Symbol, Term, Terms, Value},
+};
+
+/// How many writes and havocs an object keeps apart.
+const MAX_WRITES: usize = 96;
+const MAX_AT_PLACE: usize = 6;
+const MAX_HAVOCS: usize = 6;
+/// How many origins one mark of one symbol keeps apart.
+const MAX_ORIGINS: usize = 3;
+/// The size of guard that is kept for what seldom decides a fault: a havoc, or a number in the caller's memory.
+const SMALL_GUARD: usize = 3;
+
+#[derive(Clone, Copy)]
+pub struct Guarded<T> {
+    /// Rises with time, and identifies the entry at a join.
+    pub serial: u32,
+    pub guard: Guard,
+    pub what: T,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Write {
+    pub place: Place,
+    pub value: Value,
+    pub kind: Kind,
+    pub field: FieldId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    Exact,
+    /// Each part is like the value: zero, or a value of its own with the same marks.
+    Each,
+    /// Any part may be computed from the value, or be as it was.
+    Blend,
+    /// The value is an address. Each part is what was there before this function wrote anything.
+    Copy,
+}
+
+/// The fields that may have changed, in an object and in all that is reached from it. `None` stands for all.
+pub type Havoc = Option<FieldSet>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Tag {
+    Rule(Label),
+    /// Code that we do not follow may have it, and all that it leads to.
+    Escaped,
+    /// It is freed, so what it holds is out of reach.
+    Released,
+    /// A condition has left one value for it.
+    Settled,
+    /// It has been dereferenced on every path, so it is not null.
+    Followed,
+}
+
+/// With no origin, the mark has been taken off. With no entry, it is as the value came.
+pub type Mark = (Tag, Option<OriginId>);
+
+#[derive(Clone, Default)]
+pub struct Object {
+    pub writes: Vec<Guarded<Write>>,
+    pub havocs: Vec<Guarded<Havoc>>,
+}
+
+#[derive(Clone, Default)]
+pub struct Heap {
+    objects: Table<Object>,
+    marks: Table<Vec<(Guard, Mark)>>,
+}
+
+impl Write {
+    /// The size of guard that it is worth.
+    pub fn worth(&self, terms: &Terms) -> usize {
+        let is_own = matches!(terms.get(self.place.root), Term::Stack(_) | Term::Block(_));
+        match terms.get(terms.root(self.value.symbol)) {
+            Term::Block(_) | Term::Stack(_) | Term::Input(_) | Term::Argument(_) => MAX_GUARD,
+            _ if self.kind == Kind::Blend => 0,
+            _ if is_own || self.value.as_number() == Some(0) && self.place.size() == 8 => MAX_GUARD,
+            Term::Zero if terms.get(self.place.root).is_object() => MAX_GUARD,
+            _ => SMALL_GUARD,
+        }
+    }
+}
+
+impl Guarded<Write> {
+    /// If its guard is too large, it becomes a write that may have happened.
+    pub fn bounded(self, logic: &Logic) -> Self {
+        match logic.guards.is_larger(self.guard, self.what.worth(&logic.terms)) {
+            true => Self { guard: Guard::TRUE, what: Write { kind: Kind::Blend, ..self.what }, ..self },
+            false => self,
+        }
+    }
+}
+
+/// The guard of a mark, or one that errs towards no finding in the place of one that is too large.
+fn bounded_mark(logic: &Logic, guard: Guard, mark: Mark) -> Guard {
+    let (most, is_lenient) = match mark {
+        (Tag::Escaped, _) => (MAX_GUARD / 4, true),
+        (_, origin) => (MAX_GUARD, origin.is_none()),
+    };
+    if logic.guards.is_larger(guard, most) { is_lenient.into() } else { guard }
+}
+
+fn covers(havoc: &Havoc, other: &Havoc) -> bool {
+    havoc.as_ref().is_none_or(|own| other.as_ref().is_some_and(|other| own.covers(other)))
+}
+
+fn bounded_havoc(logic: &Logic, root: Symbol, guard: Guard) -> Guard {
+    let most = if logic.terms.is_entry(root) { SMALL_GUARD } else { MAX_GUARD / 2 };
+    if logic.guards.is_larger(guard, most) { Guard::TRUE } else { guard }
+}
+
+pub fn unite(havoc: &mut Havoc, other: &Havoc) {
+    match (havoc.as_mut(), other) {
+        (Some(own), Some(other)) => own.absorb(other),
+        _ => *havoc = None,
+    }
+}
+
+impl Heap {
+    pub fn object(&self, root: Symbol) -> Option<&Object> {
+        self.objects.get(root.0 as usize)
+    }
+
+    pub fn writes(&self, root: Symbol) -> &[Guarded<Write>] {
+        self.object(root).map_or(&[], |it| &it.writes)
+    }
+
+    pub fn objects(&self) -> impl Iterator<Item = (Symbol, &Object)> {
+        self.objects.iter().map(|(key, object)| (Symbol(key as u32), object))
+    }
+
+    /// What a merge may cost, in objects. A symbol's marks cost less than an object's writes.
+    pub fn size(&self) -> usize {
+        self.objects.count() + self.marks.count() / 4
+    }
+
+    /// Keeps only what it knows of these symbols.
+    pub fn retain(&mut self, keeps_object: impl Fn(Symbol) -> bool, keeps_marks: impl Fn(Symbol) -> bool) {
+        self.objects.retain(|key| keeps_object(Symbol(key as u32)));
+        self.marks.retain(|key| keeps_marks(Symbol(key as u32)));
+    }
+
+    pub fn changed_since(&self, earlier: &Self) -> impl Iterator<Item = Symbol> + use<> {
+        self.objects.differences(&earlier.objects).into_iter().map(|key| Symbol(key as u32))
+    }
+
+    /// Returns the values that it may have replaced.
+    pub fn write(&mut self, logic: &mut Logic, new: Guarded<Write>) -> Vec<Value> {
+        let (place, mut replaced) = (new.what.place, Vec::new());
+        let writes = &mut self.objects.entry(place.root.0 as usize).writes;
+        writes.retain_mut(|old| {
+            if new.what.kind == Kind::Blend && new.guard.is_true() && old.what == new.what {
+                return false;
+            } else if new.what.kind != Kind::Blend && place.covers(old.what.place) {
+                replaced.push(old.what.value);
+                let left = logic.guards.without(old.guard, new.guard);
+                // The later write hides it anyway, so the simpler guard is not wrong.
+                old.guard = if logic.guards.is_larger(left, old.what.worth(&logic.terms)) { old.guard } else { left };
+            }
+            !old.guard.is_false()
+        });
+        writes.push(new);
+        Self::bound(logic, writes);
+        replaced
+    }
+
+    /// Blends the older values of a place that may hold too many.
+    fn bound_places(logic: &mut Logic, writes: &mut Vec<Guarded<Write>>) {
+        let exact = writes.iter().filter(|it| it.what.kind == Kind::Exact && writes.len() > MAX_AT_PLACE);
+        let counts = exact.map(|it| it.what.place).counts().into_iter().filter(|it| it.1 > MAX_AT_PLACE);
+        for (place, count) in counts.sorted_by_key(|it| (it.0.via, it.0.start, it.0.end)) {
+            let is_there = |it: &Guarded<Write>| it.what.kind == Kind::Exact && it.what.place == place;
+            let older = writes.iter().positions(is_there).take(count - MAX_AT_PLACE / 2).collect_vec();
+            let guard = logic.guards.any(older.iter().map(|&at| writes[at].guard));
+            let value = logic.blend(&older.iter().map(|&at| writes[at].what.value).collect_vec());
+            older.iter().for_each(|&at| writes[at].guard = Guard::FALSE);
+            let last = &mut writes[older[older.len() - 1]];
+            *last = Guarded { guard, what: Write { value, ..last.what }, ..*last }.bounded(logic);
+        }
+        writes.retain(|it| !it.guard.is_false());
+    }
+
+    /// Blends the older half of too many writes.
+    fn bound(logic: &mut Logic, writes: &mut Vec<Guarded<Write>>) {
+        if writes.len() > MAX_WRITES {
+            let (last, name) = (writes[MAX_WRITES / 2], logic.name());
+            let value = logic.terms.derived(name, writes.drain(..=MAX_WRITES / 2).map(|it| it.what.value));
+            let place = Place::of(last.what.place.root, (-FAR, FAR));
+            let what = Write { place, value, kind: Kind::Each, field: FieldId::NONE };
+            writes.insert(0, Guarded { serial: last.serial, guard: Guard::TRUE, what });
+        }
+    }
+
+    pub fn havoc(&mut self, logic: &mut Logic, root: Symbol, mut new: Guarded<Havoc>) {
+        new.guard = bounded_havoc(logic, root, new.guard);
+        let havocs = &mut self.objects.entry(root.0 as usize).havocs;
+        havocs.retain(|old| !(new.guard.is_true() && covers(&new.what, &old.what)));
+        havocs.push(new);
+        while havocs.len() > MAX_HAVOCS {
+            let oldest = havocs.remove(0);
+            let either = logic.guards.or(havocs[0].guard, oldest.guard);
+            havocs[0].guard = bounded_havoc(logic, root, either);
+            unite(&mut havocs[0].what, &oldest.what);
+        }
+    }
+
+    pub fn marks(&self, symbol: Symbol) -> &[(Guard, Mark)] {
+        self.marks.get(symbol.0 as usize).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn marked(&self) -> impl Iterator<Item = (Symbol, &[(Guard, Mark)])> {
+        self.marks.iter().map(|(key, marks)| (Symbol(key as u32), marks.as_slice()))
+    }
+
+    /// Where a symbol has been given a mark and still has it.
+    pub fn has(&self, logic: &mut Logic, symbol: Symbol, tag: Tag) -> Guard {
+        logic.guards.any(self.marks(symbol).iter().filter(|it| it.1.0 == tag && it.1.1.is_some()).map(|it| it.0))
+    }
+
+    pub fn mark(&mut self, logic: &mut Logic, symbol: Symbol, guard: Guard, mut mark: Mark) {
+        let alike = self.marks(symbol).iter().filter(|it| it.1.0 == mark.0 && it.1.1.is_some() && mark.1.is_some());
+        mark = alike.map(|it| it.1).nth(MAX_ORIGINS - 1).filter(|_| !guard.is_true()).unwrap_or(mark);
+        if guard.is_false() || self.marks(symbol).contains(&(Guard::TRUE, mark)) {
+            return;
+        }
+        let marks = self.marks.entry(symbol.0 as usize);
+        if !marks.iter().any(|it| it.1 == mark) {
+            marks.push((Guard::FALSE, mark));
+        }
+        for (own, old) in marks.iter_mut().filter(|it| it.1.0 == mark.0) {
+            let new = logic.guards.choose(guard, (*old == mark).into(), *own);
+            *own = bounded_mark(logic, new, *old);
+        }
+        marks.retain(|it| !it.0.is_false());
+    }
+
+    /// Becomes itself where `selector` holds, and the other elsewhere.
+    pub fn merge(&mut self, logic: &mut Logic, selector: Guard, other: &Self) {
+        let empty = Object::default();
+        for key in self.objects.differences(&other.objects) {
+            let [a, b] = [&self.objects, &other.objects].map(|it| it.get(key).unwrap_or(&empty));
+            let root = Symbol(key as u32);
+            // A block that one side has made is reached only on that side's paths.
+            if matches!(logic.terms.get(root), Term::Block(_)) && (a.writes.is_empty() || b.writes.is_empty()) {
+                let own = if a.writes.is_empty() { b } else { a }.clone();
+                self.objects.set(key, Some(own));
+                continue;
+            }
+            let mut writes = merge_lists(logic, selector, [&a.writes, &b.writes], Write::eq);
+            writes.iter_mut().for_each(|it| *it = it.bounded(logic));
+            let mut havocs = Vec::<Guarded<Havoc>>::new();
+            for mut new in merge_lists(logic, selector, [&a.havocs, &b.havocs], covers) {
+                new.guard = bounded_havoc(logic, root, new.guard);
+                havocs.retain(|old| !(new.guard.is_true() && covers(&new.what, &old.what)));
+                havocs.push(new);
+            }
+            Self::bound_places(logic, &mut writes);
+            Self::bound(logic, &mut writes);
+            self.objects.set(key, Some(Object { writes, havocs }));
+        }
+        for key in self.marks.differences(&other.marks) {
+            let [a, b] = [&self.marks, &other.marks].map(|it| it.get(key).map_or(&[][..], Vec::as_slice));
+            let guard_in =
+                |all: &[(Guard, Mark)], mark| all.iter().find(|it| it.1 == mark).map_or(Guard::FALSE, |it| it.0);
+            let only_in_b = b.iter().filter(|it| guard_in(a, it.1).is_false());
+            let merged = a.iter().chain(only_in_b).filter_map(|&(_, mark)| {
+                let (a, b) = (guard_in(a, mark), guard_in(b, mark));
+                let guard =
+                    if mark.0 == Tag::Followed { logic.guards.and(a, b) } else { logic.guards.choose(selector, a, b) };
+                Some((if a == b { a } else { bounded_mark(logic, guard, mark) }, mark)).filter(|it| !it.0.is_false())
+            });
+            self.marks.set(key, Some(merged.collect_vec()).filter(|it| !it.is_empty()));
+        }
+    }
+}
+
+/// An entry that has been blended on one side keeps its serial number, so `is_same` tells.
+fn merge_lists<T: Clone>(
+    logic: &mut Logic,
+    selector: Guard,
+    [a, b]: [&[Guarded<T>]; 2],
+    is_same: impl Fn(&T, &T) -> bool,
+) -> Vec<Guarded<T>> {
+    let mut merged = Vec::with_capacity(a.len().max(b.len()));
+    let mut add = |entry: &Guarded<T>, a, b| {
+        let guard = logic.guards.choose(selector, a, b);
+        merged.extend((!guard.is_false()).then(|| Guarded { guard, ..entry.clone() }));
+    };
+    for pair in a.iter().merge_join_by(b, |a, b| a.serial.cmp(&b.serial)) {
+        match pair.left_and_right() {
+            (Some(a), Some(b)) if is_same(&a.what, &b.what) => add(a, a.guard, b.guard),
+            (a, b) => {
+                a.into_iter().for_each(|a| add(a, a.guard, Guard::FALSE));
+                b.into_iter().for_each(|b| add(b, Guard::FALSE, b.guard));
+            }
+        }
+    }
+    merged
+}
