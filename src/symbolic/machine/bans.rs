@@ -1,0 +1,223 @@
+//! A use of a value that a checker may forbid. If the value has the mark, that is a candidate fault. If it came from the
+//! caller, that is a demand on the caller.
+
+use rustc_hash::FxHashMap;
+
+use super::{Machine, NULL_PAGE};
+use crate::{
+    program::{Expr, NodeId, memory::Extent},
+    symbolic::{
+        fields::FieldId,
+        heap::Tag,
+        protocol::{Ban, Label, Nature},
+        story::{Fault, Moment, Subject},
+        terms::{Guard, Logic, MAX_ENTRY_DEPTH, OriginId, Symbol, Term, Test, Value, Values},
+    },
+};
+
+/// On how many different paths one checker's first use of an entry value is kept.
+const MAX_FIRST_USES: usize = 3;
+const MAX_SPREADING_USES: usize = 16;
+
+#[derive(Clone)]
+pub struct Use {
+    pub ban: Ban,
+    pub moment: Moment,
+    /// The node of the use itself, which may lie in a callee.
+    pub at: NodeId,
+    pub subject: Option<(Subject, NodeId)>,
+    /// Whether the callees on the way get there without a guess.
+    pub is_sure: bool,
+}
+
+pub struct Candidate {
+    pub used: Use,
+    pub carried: Symbol,
+    /// A value that is at fault by its nature may have no origin but its use.
+    pub origin: Option<OriginId>,
+    /// Where it happens, and what must hold as well but is no ground for doubt.
+    pub guard: Guard,
+    pub assumed: Guard,
+}
+
+#[derive(Clone)]
+pub struct Demand {
+    pub used: Use,
+    pub value: Value,
+    pub guard: Guard,
+}
+
+/// A fault that happens only for some entry values, so that the callers decide.
+#[derive(Clone)]
+pub struct Latent {
+    pub fault: Fault,
+    pub guard: Guard,
+}
+
+#[derive(Default)]
+pub struct Uses {
+    pub candidates: Vec<Candidate>,
+    pub demands: Vec<Demand>,
+    /// The callees' latent faults, each with the path condition at its call.
+    pub latent: Vec<(Latent, Guard)>,
+    demanded: FxHashMap<(Value, usize, Label), (Guard, usize)>,
+}
+
+/// False if it is plain that the value neither has the mark nor came from the caller.
+pub fn may_matter(machine: &Machine<'_>, label: Label, value: Value) -> bool {
+    let (traits, terms) = (machine.protocol.of(label), &machine.logic.terms);
+    let root = terms.root(value.symbol);
+    match traits.nature {
+        _ if value.as_number().is_some() => traits.nature.is_some(),
+        Some(Nature::Null) => terms.span(root).0 <= 0 && !machine.is_followed(root),
+        Some(_) => true,
+        None => {
+            traits.spreads
+                || traits.is_exact
+                || terms.is_entry(root)
+                || matches!(terms.get(root), Term::Part(..) | Term::Literal(_))
+                || machine.is_marked(value)
+        }
+    }
+}
+
+/// Checks a use that happens where `under` holds.
+pub fn check(machine: &mut Machine<'_>, used: &Use, values: &Values, under: Guard) {
+    let traits = machine.protocol.of(used.ban.label);
+    for &(guard, value) in values {
+        match traits.nature {
+            Some(nature) => {
+                let guard = machine.logic.guards.and(guard, under);
+                check_nature(machine, used, nature, value, guard);
+            }
+            None if value.as_number().is_some() => {}
+            None => check_mark(machine, used, value, (guard, under)),
+        }
+    }
+    if traits.nature == Some(Nature::Null) && used.is_sure {
+        machine.dereference(values, under);
+    }
+}
+
+/// As `check`, and for a mark that spreads also the text that the values point to.
+pub fn check_with_contents(machine: &mut Machine<'_>, used: &Use, values: &Values) {
+    check(machine, used, values, Guard::TRUE);
+    let is_text = |it| matches!(machine.code.program.exprs[it], Expr::Load(_, Extent::String));
+    if machine.protocol.spreads(used.ban.label) && !used.ban.value.is_some_and(is_text) {
+        for &(guard, value) in values.iter().filter(|it| it.1.as_number().is_none()) {
+            let text = machine.reader().read(&Logic::only(value), Extent::String, FieldId::NONE);
+            check(machine, used, &text, guard);
+        }
+    }
+}
+
+pub fn propose(
+    machine: &mut Machine<'_>,
+    used: &Use,
+    carried: Symbol,
+    origin: Option<OriginId>,
+    guards: (Guard, Guard),
+) {
+    let guard = machine.logic.guards.and(machine.state.path, guards.0);
+    if !machine.logic.guards.and(guard, guards.1).is_false() {
+        machine.uses.candidates.push(Candidate { used: used.clone(), carried, origin, guard, assumed: guards.1 });
+    }
+}
+
+fn demand(machine: &mut Machine<'_>, used: &Use, value: Value, guard: Guard) {
+    if machine.logic.terms.depth(value.symbol) > MAX_ENTRY_DEPTH {
+        return;
+    }
+    let guard = machine.logic.guards.and(machine.state.path, guard);
+    let key = (value, used.ban.checker, used.ban.label);
+    let (covered, count) = machine.uses.demanded.entry(key).or_insert((Guard::FALSE, 0));
+    // Each use of what spreads is a fault of its own.
+    let is_new = match machine.protocol.spreads(used.ban.label) {
+        true => *count < MAX_SPREADING_USES,
+        false => *count < MAX_FIRST_USES && !machine.logic.guards.given(*covered, guard).is_true(),
+    };
+    if is_new && !guard.is_false() {
+        (*covered, *count) = (machine.logic.guards.or(*covered, guard), *count + 1);
+        machine.uses.demands.push(Demand { used: used.clone(), value, guard });
+    }
+}
+
+fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under): (Guard, Guard)) {
+    let (label, traits) = (used.ban.label, machine.protocol.of(used.ban.label));
+    let subject = machine.subject(value, label);
+    // A literal in a global's initial value has passed no node that could mark it.
+    if let Term::Literal(literal) = machine.logic.terms.get(subject)
+        && machine.protocol.born[literal].contains(&label)
+        && !machine.is_born_with(subject, label)
+    {
+        let origin = machine.origin(true, None);
+        machine.give_from_birth(subject, label, origin);
+    }
+    let marked = machine.marked(subject, label);
+    for (own, entry) in marked.inherited {
+        let guard = [guard, under].into_iter().fold(own, |a, b| machine.logic.guards.and(a, b));
+        demand(machine, used, entry.into(), guard);
+    }
+    for (own, origin) in marked.given {
+        let guard = machine.logic.guards.and(guard, own);
+        if machine.open(guard).is_false() {
+            continue;
+        }
+        // To pass on a freed pointer is a mistake whatever the callee asks first. What is unset often goes with a flag.
+        let (shown, mut assumed) =
+            if traits.is_unset { (machine.logic.guards.and(guard, under), Guard::TRUE) } else { (guard, under) };
+        if !machine.journal.origin(origin).is_born && !traits.is_exact && !traits.spreads {
+            // Null, and a descriptor that is an error, are not there to be marked.
+            let is_void = machine.logic.test(subject.into(), Test::AtMost(0));
+            assumed = machine.logic.guards.without(assumed, is_void);
+        }
+        propose(machine, used, subject, Some(origin), (shown, assumed));
+        let happens = machine.logic.guards.and(guard, under);
+        if traits.is_exact {
+            // What is done to one address comes in pairs, so each later step would seem wrong too.
+            machine.state.path = machine.logic.guards.without(machine.state.path, happens);
+        } else if !traits.spreads {
+            // The value's path ends at its first fault. What spreads is a new value at each use.
+            machine.state.heap.mark(&mut machine.logic, subject, happens, (Tag::Rule(label), None));
+        }
+    }
+}
+
+fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Value, guard: Guard) {
+    let root = machine.logic.terms.root(value.symbol);
+    let tested = if nature == Nature::Null { root.into() } else { value.plain() };
+    let is_at_fault = match (nature, value.as_number()) {
+        _ if value.is_failure() => false,
+        (Nature::Null, Some(number)) => number == 0 || value.origin().is_some() && number.unsigned_abs() < NULL_PAGE,
+        (Nature::Zero, Some(number)) => number == 0,
+        (Nature::Middle, _) => matches!(machine.logic.terms.get(value.symbol), Term::Block(_)) && value.offset != 0,
+        _ => false,
+    };
+    let mut ends = if is_at_fault { guard } else { Guard::FALSE };
+    if is_at_fault {
+        propose(machine, used, root, value.origin(), (guard, Guard::TRUE));
+    } else if nature != Nature::Middle && (value.is_failure() || value.as_number().is_none()) {
+        let settled = machine.state.heap.marks(root).iter().filter(|it| it.1.0 == Tag::Settled);
+        for (own, (_, origin)) in settled.copied().collect::<Vec<_>>() {
+            let is_zero = if value.is_failure() { Guard::TRUE } else { machine.logic.test(tested, Test::Equals(0)) };
+            let guard = [own, is_zero].into_iter().fold(guard, |a, b| machine.logic.guards.and(a, b));
+            propose(machine, used, root, origin, (guard, Guard::TRUE));
+            ends = machine.logic.guards.or(ends, guard);
+        }
+    }
+    if used.is_sure {
+        machine.state.path = machine.logic.guards.without(machine.state.path, ends);
+    }
+    let terms = &machine.logic.terms;
+    if terms.is_entry(tested.symbol) && value.as_number().is_none() && !terms.get(root).is_object() {
+        let may_be_zero = match nature {
+            Nature::Middle => Guard::TRUE,
+            _ if machine.is_followed(root) => Guard::FALSE,
+            _ if machine.logic.is_tested(tested.symbol) => machine.logic.test(tested, Test::Equals(0)),
+            _ => Guard::TRUE,
+        };
+        if !machine.open(may_be_zero).is_false() {
+            demand(machine, used, tested, guard);
+        }
+    }
+}

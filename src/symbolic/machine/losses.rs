@@ -1,0 +1,160 @@
+//! What can still be reached: values that must not be lost, and values that must not outlive their call.
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use super::{
+    Machine,
+    bans::{Candidate, Use},
+};
+use crate::{
+    program::{
+        VarId,
+        memory::{Extent, Storage},
+    },
+    symbolic::{
+        heap::{Kind, Tag},
+        protocol::Ban,
+        story::Moment,
+        terms::{Guard, Logic, MAX_GUARD, OriginId, Symbol, Term, Test, Values},
+    },
+};
+
+/// A handle that is no higher is null, a failure or a standard stream.
+const LAST_STANDARD: i64 = 2;
+
+/// Where each symbol can be reached. With `results`, the function has returned these, and its variables are gone.
+/// `is_lenient` takes an object that nobody here owns to last.
+fn in_reach(machine: &mut Machine<'_>, results: Option<&[Values]>, is_lenient: bool) -> FxHashMap<Symbol, Guard> {
+    let is_live = |x: VarId| {
+        let variable = &machine.code.program.variables[x];
+        results.is_none()
+            && (!variable.hidden || !variable.scope.is_slot() && machine.code.is_live_after(x, machine.node))
+    };
+    let variables = machine.state.variables.iter().filter(|it| is_live(machine.variable_at(it.0))).map(|it| it.1);
+    let values = variables.chain(results.into_iter().flatten()).flatten().filter(|it| it.1.as_number().is_none());
+    let mut pending = values.map(|&(guard, value)| (value.symbol, guard)).collect_vec();
+    for root in machine.state.heap.objects().filter(|it| !it.1.writes.is_empty()).map(|it| it.0).collect_vec() {
+        let is_owned = match machine.logic.terms.get(root) {
+            Term::Stack(_) => results.is_some().into(),
+            _ if machine.logic.terms.is_entry(root) => Guard::FALSE,
+            _ if !is_lenient => Guard::TRUE,
+            _ => {
+                let guards = owners(machine, root).into_iter().map(|it| it.1);
+                machine.logic.guards.any(guards)
+            }
+        };
+        pending.push((root, machine.logic.guards.not(is_owned)));
+    }
+    let mut reached = FxHashMap::default();
+    while let Some((symbol, guard)) = pending.pop() {
+        let root = machine.logic.terms.root(symbol);
+        let known = reached.entry(root).or_insert(Guard::FALSE);
+        let guard = machine.logic.guards.given(guard, machine.state.path);
+        let guard = machine.logic.guards.or(*known, guard);
+        if guard == *known {
+            continue;
+        }
+        *known = if machine.logic.guards.is_larger(guard, 2 * MAX_GUARD) { Guard::TRUE } else { guard };
+        let guard = *known;
+        pending.extend(machine.aliases(root).into_iter().map(|it| (it, guard)));
+        let is_released = machine.state.heap.has(&mut machine.logic, root, Tag::Released);
+        let lasts = machine.logic.guards.without(guard, is_released);
+        for write in machine.state.heap.writes(root) {
+            if write.what.value.as_number().is_none() && write.what.kind != Kind::Copy {
+                pending.push((write.what.value.symbol, machine.logic.guards.and(lasts, write.guard)));
+            }
+        }
+    }
+    reached
+}
+
+/// The bans on losing a symbol, each with where it has the mark and with its origin.
+fn owners(machine: &Machine<'_>, root: Symbol) -> Vec<(Ban, Guard, OriginId)> {
+    let marks = machine.state.heap.marks(root).iter().cartesian_product(&machine.protocol.losses);
+    let marks = marks.filter(|((_, mark), ban)| mark.0 == Tag::Rule(ban.label));
+    marks.filter_map(|(&(guard, mark), &ban)| Some((ban, guard, mark.1?))).collect()
+}
+
+pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
+    let mut owned = Vec::new();
+    for root in machine.watched.keys().copied().filter(|&it| !machine.logic.terms.is_entry(it)).collect_vec() {
+        for (ban, guard, origin) in owners(machine, root) {
+            owned.extend((!machine.open(guard).is_false()).then_some((root, ban, guard, origin)));
+        }
+    }
+    if owned.is_empty() {
+        return;
+    }
+    let reached = in_reach(machine, results, true);
+    for (root, _, guard, _) in &mut owned {
+        *guard = machine.logic.guards.without(*guard, reached.get(root).copied().unwrap_or(Guard::FALSE));
+        *guard = machine.open(*guard);
+    }
+    owned.retain(|it| !it.2.is_false());
+    for &(root, ban, lost, origin) in &owned {
+        // What only a lost block holds is part of the same mistake.
+        let holds = |a: Symbol, b: Symbol| machine.reached([a]).contains(&b);
+        let outer = owned.iter().filter(|it| it.0 != root && holds(it.0, root) && (it.0 < root || !holds(root, it.0)));
+        let outer = outer.map(|it| it.2).collect_vec();
+        let guard = outer.into_iter().fold(lost, |a, b| machine.logic.guards.without(a, b));
+        let guard = machine.logic.guards.and(guard, machine.state.path);
+        let is_block = matches!(machine.logic.terms.get(root), Term::Block(_));
+        let is_void =
+            machine.logic.test(root.into(), if is_block { Test::Equals(0) } else { Test::AtMost(LAST_STANDARD) });
+        let assumed = machine.logic.guards.not(is_void);
+        if !machine.logic.guards.and(guard, assumed).is_false() {
+            let (moment, subject) = (machine.moment(None), machine.watched[&root]);
+            let used = Use { ban, moment, at: machine.node, subject, is_sure: true };
+            machine.uses.candidates.push(Candidate { used, carried: root, origin: Some(origin), guard, assumed });
+        }
+    }
+    for (root, ban, lost, _) in owned {
+        machine.state.heap.mark(&mut machine.logic, root, lost, (Tag::Rule(ban.label), None));
+    }
+}
+
+/// The mistake is where the value was stored, or else returned.
+pub fn find_escapes(machine: &mut Machine<'_>, results: &[Values]) {
+    let is_confined = |machine: &Machine<'_>, symbol: Symbol| {
+        let root = machine.logic.terms.root(symbol);
+        !machine.logic.terms.is_entry(root)
+            && machine.protocol.escapes.iter().any(|ban| machine.is_born_with(root, ban.label))
+    };
+    let here = machine.moment(None);
+    let returned = results.iter().flatten().filter(|it| is_confined(machine, it.1.symbol));
+    let mut ways: Vec<(Guard, Symbol, Moment)> = returned.map(|it| (it.0, it.1.symbol, here.clone())).collect();
+    // The library forgets nothing, but does not use what it has been given unless it is asked to.
+    let is_outside = |root| match machine.logic.terms.get(root) {
+        Term::Global(object) => machine.code.memory.objects[object].storage != Storage::Library,
+        term => !matches!(term, Term::Stack(_)),
+    };
+    let held = machine.state.heap.objects().filter(|it| is_outside(it.0)).flat_map(|it| &it.1.writes);
+    let held = held
+        .filter(|it| it.what.kind == Kind::Exact && is_confined(machine, it.what.value.symbol))
+        .copied()
+        .collect_vec();
+    let reached = if held.is_empty() { FxHashMap::default() } else { in_reach(machine, Some(results), false) };
+    for write in held {
+        let (place, value) = (write.what.place, write.what.value);
+        let now =
+            machine.reader().read(&Logic::only(place.address()), Extent::Bytes(place.size() as u64), write.what.field);
+        let stays = machine.logic.where_any(&now, |_, it| (it == value).into());
+        let is_released = machine.state.heap.has(&mut machine.logic, place.root, Tag::Released);
+        let guard =
+            machine.logic.guards.without(reached.get(&place.root).copied().unwrap_or(Guard::FALSE), is_released);
+        let guard = [stays, write.guard].into_iter().fold(guard, |a, b| machine.logic.guards.and(a, b));
+        ways.extend(machine.stores.get(&write.serial).map(|moment| (guard, value.symbol, moment.clone())));
+    }
+    for ((guard, symbol, moment), &ban) in ways.into_iter().cartesian_product(&machine.protocol.escapes) {
+        let root = machine.logic.terms.root(symbol);
+        for (own, origin) in machine.marked(root, ban.label).given {
+            let escapes = machine.logic.guards.and(guard, own);
+            let guard = machine.logic.guards.and(escapes, machine.state.path);
+            let used = Use { ban, at: moment.node, moment: moment.clone(), subject: None, is_sure: true };
+            let candidate = Candidate { used, carried: root, origin: Some(origin), guard, assumed: Guard::TRUE };
+            machine.uses.candidates.extend((!guard.is_false()).then_some(candidate));
+            machine.state.heap.mark(&mut machine.logic, root, escapes, (Tag::Rule(ban.label), None));
+        }
+    }
+}
