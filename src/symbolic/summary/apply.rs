@@ -1,0 +1,315 @@
+//! Applies a summary at a call: binds its entry values, checks its demands, and carries out its effects.
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use super::{Source, Summary};
+use crate::{
+    program::{Arithmetic, BinaryOp, memory::Extent},
+    symbolic::{
+        heap::{Kind, Tag, Write},
+        machine::{
+            Machine,
+            bans::{self, Demand, Latent, Use},
+        },
+        terms::{
+            Atom, Decision, FAR, Guard, Logic, MAX_GUARD, OriginId, Proposition, Symbol, Term, Test, Value, Values,
+            arithmetic,
+        },
+    },
+};
+
+pub struct Call<'a> {
+    pub summary: &'a Summary,
+    pub arguments: &'a [Values],
+    /// Tells the symbols of this callee from those of another at the same call.
+    pub index: usize,
+    /// It runs at some other time, so only its demands are checked.
+    pub is_deferred: bool,
+}
+
+/// Turns the summary's symbols and guards into the caller's. It reads memory, so all of it is done before any effect.
+struct Binder<'m, 'a> {
+    machine: &'m mut Machine<'a>,
+    call: &'m Call<'m>,
+    symbols: Vec<Option<Values>>,
+    atoms: FxHashMap<Atom, Guard>,
+    guards: FxHashMap<Guard, Guard>,
+    origins: Vec<Option<OriginId>>,
+}
+
+enum Change {
+    Store(Values, Extent, Values, Write),
+    Paste(Values, Extent, Vec<(Guard, Write)>),
+}
+
+/// Returns the results.
+pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
+    let summary = call.summary;
+    let (symbols, origins) = (vec![None; summary.logic.terms.len()], vec![None; summary.origins.len()]);
+    let mut binder =
+        Binder { machine, call, symbols, atoms: FxHashMap::default(), guards: FxHashMap::default(), origins };
+    binder.check_demands();
+    if call.is_deferred {
+        return Vec::new();
+    }
+    let returns = binder.guard(summary.returns);
+    binder.machine.assume(returns);
+    if binder.machine.is_dead() {
+        return Vec::new();
+    }
+    let results = summary.results.iter().map(|values| binder.values(values)).collect();
+    let havocs = summary
+        .havocs
+        .iter()
+        .filter_map(|(guard, root, havoc)| Some((binder.subjects(*guard, *root)?, havoc)))
+        .collect_vec();
+    let changes = summary.writes.iter().filter_map(|&(guard, write)| binder.change(guard, write)).collect_vec();
+    let marks = summary.marks.iter().filter_map(|&(guard, symbol, (tag, origin))| {
+        let subjects = binder.subjects(guard, symbol)?;
+        let origin = origin.filter(|_| matches!(tag, Tag::Rule(_) | Tag::Settled)).map(|it| binder.origin(it));
+        Some((subjects, tag, origin, guard.is_true() && !summary.logic.terms.is_entry(symbol)))
+    });
+    let marks = marks.collect_vec();
+
+    for (subjects, tag, origin, is_new) in marks.iter().filter(|it| it.1 != Tag::Escaped) {
+        for &(guard, subject) in subjects {
+            match (*tag, *origin) {
+                (Tag::Rule(label), Some(origin)) if *is_new => machine.give_from_birth(subject, label, origin),
+                (Tag::Rule(label), Some(origin)) => machine.give(subject, label, guard, origin),
+                (Tag::Rule(label), None) => machine.take(subject, label, guard),
+                (Tag::Released, _) => machine.release(subject, guard),
+                mark => machine.state.heap.mark(&mut machine.logic, subject, guard, mark),
+            }
+        }
+    }
+    for (guard, subject) in marks.iter().filter(|it| it.1 == Tag::Escaped).flat_map(|it| &it.0) {
+        machine.let_go([*subject], *guard);
+    }
+    for (roots, havoc) in havocs {
+        roots.into_iter().for_each(|(guard, root)| machine.havoc(root, havoc, guard));
+    }
+    for (guard, change) in changes {
+        match change {
+            Change::Store(to, extent, values, write) => {
+                machine.store(&to, extent, &values, (write.kind, write.field), guard)
+            }
+            Change::Paste(to, extent, parts) => {
+                for (own, address) in to {
+                    let guard = machine.logic.guards.and(guard, own);
+                    machine.place(address, extent).into_iter().for_each(|place| machine.paste(place, &parts, guard));
+                }
+            }
+        }
+    }
+    results
+}
+
+impl Binder<'_, '_> {
+    fn check_demands(&mut self) {
+        for demand in &self.call.summary.demands {
+            let traits = self.machine.protocol.of(demand.used.ban.label);
+            let values = self.value(demand.value);
+            let is_moot = |it: &(Guard, Value)| !bans::may_matter(self.machine, demand.used.ban.label, it.1);
+            if self.call.is_deferred && traits.is_exact || values.iter().all(is_moot) {
+                continue;
+            }
+            let guard = self.guard(demand.guard);
+            if !guard.is_false() {
+                let moment = self.machine.moment(demand.used.moment.inner.clone());
+                bans::check(self.machine, &Use { moment, ..demand.used.clone() }, &values, guard);
+            }
+        }
+        self.check_aliases();
+        for latent in &self.call.summary.latent {
+            let (guard, path) = (self.guard(latent.guard), self.machine.state.path);
+            if !guard.is_false() {
+                self.machine.uses.latent.push((Latent { fault: latent.fault.clone(), guard }, path));
+            }
+        }
+    }
+
+    /// The callee took its entry values to be distinct. If two are one, a mark on the first meets a later use of the second.
+    fn check_aliases(&mut self) {
+        let summary = self.call.summary;
+        for &(guard, symbol, mark) in summary.marks.iter().filter(|it| summary.logic.terms.is_entry(it.1)) {
+            let (Tag::Rule(label), Some(origin)) = mark else { continue };
+            let is_later = |it: &&Demand| it.used.moment.tick > summary.origins[origin.0 as usize].tick;
+            let demands = summary.demands.iter().filter(|it| it.used.ban.label == label && it.value.symbol != symbol);
+            for demand in demands.filter(is_later) {
+                let (marked, used) = (self.symbol(symbol), self.value(demand.value));
+                for (&(first, a), &(second, b)) in marked.iter().cartesian_product(&used) {
+                    let [a, b] = [a, b].map(|it| self.machine.logic.terms.root(it.symbol));
+                    if a == b && a != Symbol::default() {
+                        let all = [self.guard(guard), self.guard(demand.guard), second];
+                        let guard = all.into_iter().fold(first, |a, b| self.machine.logic.guards.and(a, b));
+                        let origin = self.origin(origin);
+                        let used = Use {
+                            moment: self.machine.moment(demand.used.moment.inner.clone()),
+                            ..demand.used.clone()
+                        };
+                        bans::propose(self.machine, &used, a, Some(origin), (guard, Guard::TRUE));
+                    }
+                }
+            }
+        }
+    }
+
+    fn origin(&mut self, id: OriginId) -> OriginId {
+        let Source { is_born, trail, .. } = &self.call.summary.origins[id.0 as usize];
+        *self.origins[id.0 as usize].get_or_insert_with(|| self.machine.origin(*is_born, Some(trail.clone())))
+    }
+
+    /// The objects that an effect is on, each where it is. `None` if there is none.
+    fn subjects(&mut self, guard: Guard, symbol: Symbol) -> Option<Vec<(Guard, Symbol)>> {
+        let values = Some(self.symbol(symbol)).filter(|all| all.iter().any(|it| it.1.as_number().is_none()))?;
+        let guard = Some(self.guard(guard)).filter(|it| !it.is_false())?;
+        let logic = &mut self.machine.logic;
+        let symbols = values.into_iter().filter(|it| it.1.as_number().is_none());
+        Some(symbols.map(|(own, value)| (logic.guards.and(guard, own), logic.terms.root(value.symbol))).collect())
+    }
+
+    fn change(&mut self, guard: Guard, write: Write) -> Option<(Guard, Change)> {
+        let guard = Some(self.guard(guard)).filter(|it| !it.is_false())?;
+        let place = write.place;
+        let extent = match (place.start, place.end) {
+            (start, FAR) if start == -FAR => Extent::Object,
+            (_, FAR) if write.kind == Kind::Blend => Extent::String,
+            (_, FAR) => Extent::Rest,
+            _ => Extent::Bytes(place.size() as u64),
+        };
+        let to = self.value(if extent == Extent::Object { place.via.into() } else { place.address() });
+        let values = self.value(write.value);
+        if write.kind != Kind::Copy {
+            return Some((guard, Change::Store(to, extent, values, write)));
+        }
+        let parts = self.machine.reader().snapshots(&values, extent);
+        Some((guard, Change::Paste(to, extent, parts)))
+    }
+
+    fn values(&mut self, values: &Values) -> Values {
+        let mut all = Values::new();
+        for &(guard, value) in values {
+            let outer = self.guard(guard);
+            for (inner, value) in if outer.is_false() { Values::new() } else { self.value(value) } {
+                all.push((self.machine.logic.guards.and(outer, inner), value));
+            }
+        }
+        self.machine.logic.gather(all)
+    }
+
+    fn value(&mut self, value: Value) -> Values {
+        if value.as_number().is_some() {
+            return Logic::only(value.origin().map_or(value, |it| value.with_origin(self.origin(it))));
+        }
+        let mut values = self.symbol(value.symbol);
+        for (_, own) in &mut values {
+            let fence = value.fence().map(|end| end.saturating_add(own.offset)).or(own.fence());
+            *own = own.plus(value.offset).fenced(fence);
+        }
+        values
+    }
+
+    fn symbol(&mut self, symbol: Symbol) -> Values {
+        if let Some(known) = &self.symbols[symbol.0 as usize] {
+            return known.clone();
+        }
+        let (terms, name) = (&self.call.summary.logic.terms, self.machine.name((self.call.index, symbol)));
+        let mut new = |term| Logic::only(self.machine.logic.terms.add(term));
+        let values = match terms.get(symbol) {
+            Term::Argument(index) => {
+                self.call.arguments.get(index).cloned().unwrap_or_else(|| new(Term::Unknown(name)))
+            }
+            Term::Input(_) => new(Term::Input(name)),
+            Term::Among(_, span) => new(Term::Among(name, span)),
+            Term::Block(_) => new(Term::Block(name)),
+            Term::Derived(..) => {
+                let sources = terms.sources(symbol).iter().map(|&it| self.value(it)).collect_vec();
+                let name = if terms.is_imprecise(symbol) { self.machine.logic.name() } else { name };
+                arithmetic::derive(&mut self.machine.logic, name, &sources)
+            }
+            Term::Loaded(address, extent) => {
+                let addresses = self.value(address);
+                self.machine.reader().read(&addresses, extent, terms.field(symbol))
+            }
+            Term::Indexed { base, index, stride, within } => {
+                let (bases, indices) = (self.symbol(base), self.symbol(index));
+                self.machine.logic.pairs(&bases, &indices, |logic, base, index| {
+                    Logic::only(arithmetic::element_within(logic, base, index, stride, within))
+                })
+            }
+            Term::Binary(op, kind, a, b) => {
+                let [a, b] = [a, b].map(|it| self.value(it));
+                arithmetic::binary(&mut self.machine.logic, name, (op, kind), &a, &b)
+            }
+            Term::Convert(operand, from, bits) => {
+                let operands = self.value(operand);
+                self.machine.logic.map(&operands, |logic, it| arithmetic::convert(logic, it, from, bits))
+            }
+            Term::At(address) => {
+                let addresses = self.value(address);
+                let at = |logic: &mut Logic, it: Value| {
+                    it.as_number().map_or_else(|| logic.terms.add(Term::At(it.plain())), |_| it)
+                };
+                self.machine.logic.map(&addresses, at)
+            }
+            term if terms.is_entry(symbol) && term.operands().is_empty() => new(term),
+            _ => new(Term::Unknown(name)),
+        };
+        self.symbols[symbol.0 as usize].insert(values).clone()
+    }
+
+    fn atom(&mut self, atom: Atom) -> Guard {
+        let (symbol, test) = match self.call.summary.logic.proposition(atom) {
+            Proposition::Choice(choice) => return self.machine.logic.choice(choice),
+            Proposition::Test(symbol, test) => (symbol, test),
+        };
+        if let Term::Difference(a, b) = self.call.summary.logic.terms.get(symbol) {
+            let (op, amount) = match test {
+                Test::Equals(amount) => (BinaryOp::Equal, amount),
+                Test::AtMost(amount) => (BinaryOp::LessOrEqual, amount),
+            };
+            let [a, b] = [a, b].map(|it| self.symbol(it));
+            let kind = Arithmetic::TOY;
+            return self
+                .machine
+                .logic
+                .where_any(&a, |logic, a| logic.where_any(&b, |logic, b| logic.compare(op, kind, a, b.plus(amount))));
+        }
+        let mut values = self.symbol(symbol);
+        for (_, value) in
+            values.iter_mut().filter(|it| test == Test::Equals(0) && self.machine.is_followed(it.1.symbol))
+        {
+            *value = Value::number(1);
+        }
+        self.machine.logic.where_any(&values, |logic, value| logic.test(value, test))
+    }
+
+    fn guard(&mut self, guard: Guard) -> Guard {
+        let Some(Decision { atom, low, high }) = self.call.summary.logic.guards.decision(guard) else { return guard };
+        if let Some(&known) = self.guards.get(&guard) {
+            return known;
+        }
+        let test = self.atoms.get(&atom).copied().unwrap_or_else(|| {
+            let test = self.atom(atom);
+            let test = self.machine.open(test);
+            self.machine.logic.bounded(test)
+        });
+        self.atoms.insert(atom, test);
+        let bound = match test {
+            Guard::TRUE => self.guard(high),
+            Guard::FALSE => self.guard(low),
+            _ => {
+                let [low, high] = [low, high].map(|it| self.guard(it));
+                let both = self.machine.logic.guards.choose(test, high, low);
+                if self.machine.logic.guards.is_larger(both, 4 * MAX_GUARD) {
+                    self.machine.logic.bounded(both)
+                } else {
+                    both
+                }
+            }
+        };
+        self.guards.insert(guard, bound);
+        bound
+    }
+}
