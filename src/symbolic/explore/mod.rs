@@ -1,0 +1,159 @@
+//! Searches one function from a symbolic entry. Nodes are taken in the order of the source, and all paths that meet at a node
+//! are merged into one state, so no path crowds out another.
+
+mod calls;
+mod evaluate;
+mod jumps;
+mod loops;
+mod step;
+
+use std::{cmp::Reverse, collections::BTreeMap};
+
+use rustc_hash::FxHashMap;
+
+pub use self::calls::Callees;
+use self::{evaluate::Evaluator, loops::Rounds, step::Next};
+use super::{
+    machine::{Machine, State},
+    terms::{Guard, Logic, Term, Values},
+};
+use crate::program::{Expr, InitialValue, Language, NodeId, ProcId, Scope};
+
+/// The steps after which a function's loops are generalized at once: so many for each of its nodes, and so many more.
+const STEPS_PER_NODE: u32 = 8;
+const SPARE_STEPS: u32 = 3_000;
+/// At so many times those steps, no loop goes round again.
+const LAST_RESORT: u32 = 6;
+/// So much work on guards counts as a step.
+const WORK_PER_STEP: u64 = 16;
+
+/// Where a state waits. One that goes back to the head of a loop waits for the rest of the round, the innermost loop first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Turn {
+    after: NodeId,
+    head: Option<Reverse<NodeId>>,
+}
+
+/// The machine is left with the state at the exit.
+pub struct Explored {
+    pub results: Vec<Values>,
+    /// The paths that return or go on looping. The others end the program.
+    pub lasting: Vec<Guard>,
+    /// Whether it ran out of steps, so that some rounds of its loops are not covered.
+    pub is_unfinished: bool,
+}
+
+/// The states that wait, and how the loops have gone.
+struct Worklist {
+    exit: NodeId,
+    /// The last node of the loop that each head begins.
+    ends: FxHashMap<NodeId, NodeId>,
+    budget: u32,
+    waiting: BTreeMap<Turn, Vec<State>>,
+    rounds: BTreeMap<NodeId, Rounds>,
+    returning: Vec<State>,
+    lasting: Vec<Guard>,
+    is_unfinished: bool,
+}
+
+pub fn explore(machine: &mut Machine<'_>, callees: &Callees<'_>, procedure: ProcId) -> Explored {
+    let (code, own) = (machine.code, &machine.code.program.procedures[procedure]);
+    enter(machine, procedure);
+    let mut work = Worklist {
+        exit: own.exit,
+        ends: code.loops[procedure].iter().copied().collect(),
+        budget: SPARE_STEPS + STEPS_PER_NODE * code.members[procedure].len() as u32,
+        waiting: BTreeMap::from([(Turn { after: own.entry, head: None }, vec![std::mem::take(&mut machine.state)])]),
+        rounds: BTreeMap::new(),
+        returning: Vec::new(),
+        lasting: Vec::new(),
+        is_unfinished: false,
+    };
+    work.run(machine, callees);
+    for (node, state) in jumps::land(machine) {
+        let mut next = Next::new();
+        machine.state = state;
+        step::follow(machine, node, &mut next);
+        work.add(machine, node, &mut next);
+    }
+    work.run(machine, callees);
+    let Worklist { returning, mut lasting, is_unfinished, .. } = work;
+    join(machine, returning);
+    lasting.push(machine.state.path);
+    let results = code.program.slots(procedure, Scope::Result).map(|slot| machine.variable(slot)).collect();
+    Explored { results, lasting, is_unfinished }
+}
+
+impl Worklist {
+    fn run(&mut self, machine: &mut Machine<'_>, callees: &Callees<'_>) {
+        let mut next = Next::new();
+        while let Some((turn, states)) = self.waiting.pop_first() {
+            join(machine, states);
+            let node = turn.head.map_or(turn.after, |it| it.0);
+            match (turn.head, self.rounds.get_mut(&node)) {
+                (Some(_), Some(rounds)) => {
+                    let spent = machine.tick.saturating_add((machine.logic.guards.work() / WORK_PER_STEP) as u32);
+                    let is_over = spent > LAST_RESORT * self.budget;
+                    self.is_unfinished |= is_over;
+                    if is_over || !rounds.next(machine, spent > self.budget) {
+                        self.lasting.push(machine.state.path);
+                        continue;
+                    }
+                }
+                _ if self.ends.contains_key(&node) => _ = self.rounds.insert(node, Rounds::new(machine)),
+                _ => {}
+            }
+            step::step(machine, callees, node, &mut next);
+            self.add(machine, node, &mut next);
+        }
+    }
+
+    fn add(&mut self, machine: &Machine<'_>, node: NodeId, next: &mut Next) {
+        let has_forked = next.iter().filter(|it| it.1.is_some()).count() > 1;
+        for (&head, rounds) in self.rounds.range_mut(..=node).filter(|it| next.len() > 1 && node <= self.ends[it.0]) {
+            let leaves = |to| !(head..=self.ends[&head]).contains(to);
+            rounds.has_forked |= has_forked;
+            rounds.has_refused_exit |= next.iter().any(|(to, state)| state.is_none() && leaves(to));
+        }
+        for (to, state) in next.drain(..).filter_map(|(to, state)| Some((to, state?))) {
+            let turn = match machine.code.goes_back(node, to) {
+                true => Turn { after: self.ends[&to], head: Some(Reverse(to)) },
+                false => Turn { after: to, head: None },
+            };
+            if to == self.exit { &mut self.returning } else { self.waiting.entry(turn).or_default() }.push(state);
+        }
+    }
+}
+
+fn enter(machine: &mut Machine<'_>, procedure: ProcId) {
+    let program = machine.code.program;
+    for (index, slot) in program.slots(procedure, Scope::Argument).enumerate() {
+        let argument = machine.logic.terms.add(Term::Argument(index));
+        machine.assign(slot, Logic::only(argument));
+    }
+    if program.language == Language::Toy && procedure == program.main {
+        let (nothing, node) = (program.exprs.find(&Expr::Undefined), machine.node);
+        machine.node = program.first_nodes().first().copied().unwrap_or(node);
+        for (x, _) in program.variables.iter_enumerated().filter(|(_, it)| it.initial == InitialValue::Unset) {
+            if let Some(nothing) = nothing {
+                let values = Evaluator { machine, is_failing: false }.value_apart(nothing, x.0.into());
+                machine.assign(x, values);
+            }
+        }
+    }
+}
+
+/// The latest states forked last, so merging them first keeps the guards simple.
+fn join(machine: &mut Machine<'_>, states: Vec<State>) {
+    let (is_alone, mut joined) = (states.len() == 1, None);
+    for state in states.into_iter().rev() {
+        machine.state = state;
+        if !is_alone {
+            machine.bound_heap();
+        }
+        joined.into_iter().for_each(|later| machine.state.merge(&mut machine.logic, &later));
+        machine.bound_path();
+        joined = Some(std::mem::take(&mut machine.state));
+    }
+    machine.state = joined.unwrap_or_else(State::dead);
+}
