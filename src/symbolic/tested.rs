@@ -1,0 +1,71 @@
+//! The functions whose result most callers test, which is evidence that they can fail.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::code::{Code, compared, passed_on};
+use crate::{
+    collections::closure,
+    program::{Expr, ExprId, NodeId, NodeKind, ProcId, Scope, VarId, memory::Stored},
+};
+
+/// The share of a function's other calls that must test its result, for one call to be expected to.
+const MOST: f64 = 0.75;
+
+/// What may hold a value within one function, whatever the path.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Holder {
+    Variable(VarId),
+    /// What a load from this address gives.
+    Place(ProcId, ExprId),
+    /// The result of a call.
+    Call(NodeId),
+}
+
+pub fn mostly_tested(code: &Code<'_>) -> FxHashSet<ProcId> {
+    let (program, exprs) = (code.program, &code.program.exprs);
+    let calls = || code.nodes.iter_enumerated().filter(|(_, node)| node.call().is_some());
+    let call_before: FxHashMap<NodeId, NodeId> = calls().map(|(id, node)| (node.successors[0], id)).collect();
+    let (mut sources, mut used) = (FxHashMap::<Holder, Vec<Holder>>::default(), FxHashSet::default());
+    let (mut tested, mut returned) = (Vec::new(), Vec::new());
+    for (id, node) in code.nodes.iter_enumerated() {
+        let holder = |part: ExprId| match exprs[part] {
+            Expr::Variable(x) if program.variables[x].scope == Scope::Result => {
+                call_before.get(&id).map(|&it| Holder::Call(it))
+            }
+            Expr::Variable(x) if program.variables[x].scope == Scope::Argument => None,
+            Expr::Variable(x) => Some(Holder::Variable(x)),
+            Expr::Load(address, _) => Some(Holder::Place(node.procedure, address)),
+            _ => None,
+        };
+        let stores = code.stores(id).filter(|it| !matches!(it.value, Stored::Copy(_)));
+        let stores = stores.map(|it| (Holder::Place(node.procedure, it.address), it.value.operand()));
+        for (to, value) in node.assignments.iter().map(|it| (Holder::Variable(it.target), it.value)).chain(stores) {
+            for from in passed_on(exprs, value).into_iter().filter_map(holder) {
+                used.insert(from);
+                match to {
+                    Holder::Variable(x) if program.variables[x].scope == Scope::Result => returned.push(from),
+                    _ => sources.entry(to).or_default().push(from),
+                }
+            }
+        }
+        let is_test =
+            |it: &&ExprId| node.kind == NodeKind::Condition || code.is_library(id) && compared(exprs, **it) != [**it];
+        tested.extend(node.operands.iter().filter(is_test).flat_map(|&it| compared(exprs, it)).filter_map(holder));
+    }
+    let [tested, returned] =
+        [tested, returned].map(|from| closure(from, |it| sources.get(&it).into_iter().flatten().copied()));
+    let mut counts = FxHashMap::<ProcId, (usize, usize)>::default();
+    for (id, _) in calls().filter(|it| used.contains(&Holder::Call(it.0))) {
+        // A caller that only hands the result on says nothing.
+        let is_tested = tested.contains(&Holder::Call(id));
+        for &callee in code.callees(id).iter().filter(|_| is_tested || !returned.contains(&Holder::Call(id))) {
+            let count = counts.entry(program.function_of(callee).unwrap_or(callee)).or_default();
+            *count = (count.0 + usize::from(is_tested), count.1 + 1);
+        }
+    }
+    counts
+        .into_iter()
+        .filter(|(_, (careful, all))| *careful > 0 && *careful as f64 >= MOST * (*all - 1) as f64)
+        .map(|it| it.0)
+        .collect()
+}
