@@ -49,6 +49,7 @@ mod report;
 mod rule_builder;
 mod search;
 mod solver;
+mod symbolic;
 mod system;
 
 pub use self::{

@@ -122,6 +122,11 @@ fn protocol(program: &Program, markers: &[Marker<'_>]) -> Result<Protocol> {
     })
 }
 
+/// Whether the engine in `symbolic` is asked for in the place of the one in `search`.
+pub fn uses_summaries() -> bool {
+    std::env::var_os("IPDFA_SUMMARIES").is_some()
+}
+
 /// Also returns the procedures whose search ran out of steps.
 pub fn findings(
     input: &Input,
@@ -130,7 +135,13 @@ pub fn findings(
 ) -> Result<(Vec<Finding>, Vec<ProcId>)> {
     let program = &*input.with_arms().program;
     let protocol = protocol(program, markers)?;
-    let outcome = search::search(program, &input.program.nodes, &protocol, None, store);
+    let outcome = match uses_summaries() {
+        true => crate::symbolic::search(program, &input.program.nodes, &protocol),
+        false => {
+            let outcome = search::search(program, &input.program.nodes, &protocol, None, store);
+            crate::symbolic::Outcome { faults: outcome.faults, unfinished: outcome.unfinished }
+        }
+    };
     let line = |node| program.site_near(node).map(|site| (program.sites[site].file, program.sites[site].line));
     let (mut causes, mut callers, mut findings) = (FxHashSet::default(), FxHashSet::default(), Vec::<Finding>::new());
     let (mut lost, mut shared) = (FxHashSet::default(), FxHashMap::default());

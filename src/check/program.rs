@@ -48,7 +48,8 @@ pub fn check(input: &Input, checkers: &[Analysis], options: &Options, store: Opt
         .collect();
     let (markers, mut unfinished): (Vec<_>, _) = (markers.into_iter().try_collect()?, Vec::new());
     // A search of their own keeps the further checkers from crowding out any path of the default ones.
-    let (further, usual): (Vec<_>, Vec<_>) = markers.into_iter().partition(|it| it.file.states("RunsWithAll"));
+    let (further, usual): (Vec<_>, Vec<_>) =
+        markers.into_iter().partition(|it| it.file.states("RunsWithAll") && !marks::uses_summaries());
     let searched: Vec<_> =
         [usual, further].par_iter().filter(|it| !it.is_empty()).map(|it| marks::findings(input, it, store)).collect();
     for searched in searched {

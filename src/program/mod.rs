@@ -142,6 +142,8 @@ pub struct Procedure {
     pub copy_of: Option<ProcId>,
     /// `check` looks into it only for its callers' sake.
     pub is_borrowed: bool,
+    /// Code outside its file can call it by its name.
+    pub is_exported: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -6,12 +6,12 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
-    code::Code,
+    code::{Code, compared, passed_on},
     protocol::{Change, Label, Protocol},
 };
 use crate::{
     collections::{Interner, closure},
-    program::{BinaryOp, Expr, ExprId, Exprs, NodeId, NodeKind, ProcId, Scope, VarId, memory::Stored},
+    program::{Expr, ExprId, NodeId, NodeKind, ProcId, Scope, VarId, memory::Stored},
 };
 
 /// The share of a function's calls that must test its result, for the others to be expected to.
@@ -37,34 +37,6 @@ pub struct Carriers {
     kept: Interner<Carrier>,
     returned: Interner<Carrier>,
     mostly_tested: FxHashSet<ProcId>,
-}
-
-/// The parts of an expression that its value may be, or may point into.
-fn passed_on(exprs: &Exprs, value: ExprId) -> Vec<ExprId> {
-    match exprs[value] {
-        Expr::Field { base, .. } | Expr::Element { base, .. } | Expr::Convert { operand: base, .. } => {
-            passed_on(exprs, base)
-        }
-        Expr::Binary(op, ..) if op.gives_truth() => Vec::new(),
-        Expr::Either(..) | Expr::Opaque(_) | Expr::Binary(..) => {
-            let parts = exprs[value].children().into_iter().flat_map(|part| passed_on(exprs, part));
-            parts
-                .filter(|&it| matches!(exprs[value], Expr::Either(..)) || !matches!(exprs[it], Expr::Number(_)))
-                .collect()
-        }
-        _ => vec![value],
-    }
-}
-
-/// The values that a condition compares.
-pub fn compared(exprs: &Exprs, test: ExprId) -> Vec<ExprId> {
-    match exprs[test] {
-        Expr::Binary(op, _, a, b) if op.gives_truth() || op == BinaryOp::BitXor => {
-            [compared(exprs, a), compared(exprs, b)].concat()
-        }
-        Expr::Convert { operand, .. } | Expr::Unary(_, operand) => compared(exprs, operand),
-        _ => vec![test],
-    }
 }
 
 type Edges = FxHashMap<Carrier, Vec<Carrier>>;

@@ -6,12 +6,10 @@
 
 mod calls;
 mod carriers;
-mod code;
 mod conditions;
 mod evaluate;
 mod explore;
 mod faults;
-mod fields;
 mod flows;
 mod heap;
 mod loops;
@@ -20,8 +18,6 @@ mod memo;
 mod natures;
 mod place;
 mod prints;
-pub mod protocol;
-mod range;
 mod roots;
 mod skipping;
 mod state;
@@ -50,8 +46,10 @@ use self::{
     summaries::Summary,
     value::Terms,
 };
-pub use self::{flows::Flow, memo::Store, roots::search, state::Subject};
+pub use self::{flows::Flow, memo::Store, roots::search};
 use crate::program::{NodeId, ProcId, memory::ObjectId};
+use crate::symbolic::{code, fields, terms::range};
+pub use crate::symbolic::{protocol, story::Subject};
 
 #[derive(Clone, Copy)]
 struct Limits {

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::{
     Search,
-    carriers::compared,
+    code::compared,
     protocol::{Ban, Label, Nature},
     state::{Event, Origin, State, Step},
     value::{Term, Value},

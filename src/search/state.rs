@@ -12,9 +12,10 @@ use super::{
     range::Range,
     value::{Symbol, Tick, Value},
 };
+pub use crate::symbolic::story::Subject;
 use crate::{
     collections::FactSet,
-    program::{ExprId, NodeId, VarId},
+    program::{NodeId, VarId},
 };
 
 pub type Map<K, V> = HashTrieMap<K, V, archery::RcK, FxBuildHasher>;
@@ -79,15 +80,6 @@ pub struct Watched {
     pub status: Option<Symbol>,
     /// Where it was first put in the outermost call that has it, with the node and its depth.
     pub name: Option<(Subject, NodeId, usize)>,
-}
-
-/// What a message is about.
-#[derive(Clone, Copy)]
-pub enum Subject {
-    Value(ExprId),
-    Variable(VarId),
-    /// What is at this address.
-    Place(ExprId),
 }
 
 #[derive(Clone)]

@@ -9,43 +9,11 @@ use super::{
     value::Tick,
 };
 use crate::program::NodeId;
+pub use crate::symbolic::story::{Fault, Kind, Step};
 
 /// How many conditions are shown before the origin, and how many steps after it.
 const MAX_BEFORE: usize = 6;
 const MAX_AFTER: usize = 24;
-
-#[derive(Clone)]
-pub struct Fault {
-    pub ban: Ban,
-    /// What the message is about, as the procedure of this node names it.
-    pub subject: Option<(Subject, NodeId)>,
-    pub node: NodeId,
-    /// In the innermost call that has both the origin and the use, the nodes that lead to each.
-    pub cause: NodeId,
-    pub caller: NodeId,
-    pub steps: Vec<Step>,
-    pub is_confirmed: bool,
-    /// The origin, if the value was reached from a global. Callers that never had it are seldom each at fault.
-    pub shared_origin: Option<NodeId>,
-}
-
-#[derive(Clone, Copy)]
-pub struct Step {
-    pub node: NodeId,
-    pub depth: usize,
-    pub kind: Kind,
-}
-
-#[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
-pub enum Kind {
-    Origin,
-    /// The node is an arm.
-    Takes,
-    Carries,
-    Calls,
-    Returns,
-    Uses,
-}
 
 impl Fault {
     pub fn new(code: &Code<'_>, ban: Ban, origin: &Origin, node: NodeId, state: &State) -> Self {

@@ -8,8 +8,7 @@ use smallvec::{SmallVec, smallvec};
 use typed_index_collections::TiVec;
 
 use super::{
-    carriers::compared,
-    code::{Address, Code},
+    code::{Address, Code, compared},
     fields::{FieldId, FieldSet},
     protocol::{Change, Label, Nature, Protocol},
 };

@@ -32,6 +32,7 @@ mod scale;
 mod settings;
 mod shipped;
 mod statements;
+mod summaries;
 mod testing;
 mod triage;
 mod values;

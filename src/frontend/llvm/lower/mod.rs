@@ -205,6 +205,7 @@ impl Lowerer<'_, '_> {
         let original = *self.originals.entry(place).or_insert(procedure);
         self.program.procedures[procedure].copy_of = Some(original).filter(|original| *original != procedure);
         self.program.procedures[procedure].is_borrowed = self.borrowed.contains(&place.0);
+        self.program.procedures[procedure].is_exported = self.linked.function(place).linkage != Linkage::Internal;
         let mut own = interface::Slots::new(name);
         let slots = if shares_slots { &mut self.shared_slots } else { &mut own };
         self.program.procedures[procedure].slots = slots.fitting(&mut self.program, &signature);

@@ -8,7 +8,7 @@ use super::fields::{Fields, constant_address};
 use crate::{
     collections::Grouped,
     program::{
-        Event, Expr, ExprId, Language, Node, NodeId, NodeKind, ProcId, Program, VarId,
+        BinaryOp, Event, Expr, ExprId, Exprs, Language, Node, NodeId, NodeKind, ProcId, Program, Scope, VarId,
         memory::{LITERALS, Memory, ObjectId, Storage, Store, Stored},
     },
 };
@@ -163,6 +163,20 @@ impl<'a> Code<'a> {
         self.program.variables[x].scope.owner().is_some()
     }
 
+    /// Whether it is a variable that all procedures share and that lies in no object.
+    pub fn is_toy_global(&self, x: VarId) -> bool {
+        self.program.variables[x].scope == Scope::Global
+    }
+
+    pub fn is_entry(&self, node: NodeId) -> bool {
+        self.nodes.get(node).is_some_and(|it| self.program.procedures[it.procedure].entry == node)
+    }
+
+    pub fn is_live_after(&self, x: VarId, node: NodeId) -> bool {
+        let lifetimes = &self.lifetimes[self.program.nodes[node].procedure];
+        lifetimes.binary_search_by_key(&x, |it| it.0).is_ok_and(|at| (lifetimes[at].1..lifetimes[at].2).contains(&node))
+    }
+
     pub fn goes_back(&self, from: NodeId, to: NodeId) -> bool {
         to <= from && to != self.program.procedures[self.nodes[from].procedure].exit
     }
@@ -267,5 +281,33 @@ impl<'a> Code<'a> {
             Some((id, all))
         };
         self.nodes.iter_enumerated().filter_map(callees).collect()
+    }
+}
+
+/// The parts of an expression that its value may be, or may point into.
+pub fn passed_on(exprs: &Exprs, value: ExprId) -> Vec<ExprId> {
+    match exprs[value] {
+        Expr::Field { base, .. } | Expr::Element { base, .. } | Expr::Convert { operand: base, .. } => {
+            passed_on(exprs, base)
+        }
+        Expr::Binary(op, ..) if op.gives_truth() => Vec::new(),
+        Expr::Either(..) | Expr::Opaque(_) | Expr::Binary(..) => {
+            let parts = exprs[value].children().into_iter().flat_map(|part| passed_on(exprs, part));
+            parts
+                .filter(|&it| matches!(exprs[value], Expr::Either(..)) || !matches!(exprs[it], Expr::Number(_)))
+                .collect()
+        }
+        _ => vec![value],
+    }
+}
+
+/// The values that a condition compares.
+pub fn compared(exprs: &Exprs, test: ExprId) -> Vec<ExprId> {
+    match exprs[test] {
+        Expr::Binary(op, _, a, b) if op.gives_truth() || op == BinaryOp::BitXor => {
+            [compared(exprs, a), compared(exprs, b)].concat()
+        }
+        Expr::Convert { operand, .. } | Expr::Unary(_, operand) => compared(exprs, operand),
+        _ => vec![test],
     }
 }

@@ -26,6 +26,14 @@ impl FieldId {
 pub struct FieldSet(FactSet);
 
 impl FieldSet {
+    pub fn of(field: FieldId) -> Self {
+        Self(FactSet::one(field.0.into()))
+    }
+
+    pub fn covers(&self, other: &Self) -> bool {
+        other.0.difference(&self.0).is_empty()
+    }
+
     pub fn contains(&self, field: FieldId) -> bool {
         self.0.contains(field.0.into())
     }
