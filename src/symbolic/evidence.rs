@@ -170,6 +170,8 @@ fn role(machine: &Machine<'_>, candidate: &Candidate, is_expected: bool, atom: A
     let (terms, traits) = (&machine.logic.terms, machine.protocol.of(candidate.used.ban.label));
     match machine.logic.proposition(atom) {
         Proposition::Choice(Choice::Guess) => Projection::ForAll,
+        Proposition::Choice(Choice::Join) if machine.forgotten.is_empty() => Projection::Keep,
+        Proposition::Choice(Choice::Join) => Projection::ForAll,
         Proposition::Choice(Choice::Unchanged) => Projection::Fix(true),
         // What can pass on to a use is a fault, whatever else it takes.
         _ if traits.spreads && !is_loss => Projection::Keep,
@@ -179,7 +181,7 @@ fn role(machine: &Machine<'_>, candidate: &Candidate, is_expected: bool, atom: A
         {
             Projection::ForAll
         }
-        _ if machine.stated.contains(&atom) || is_expected => Projection::Keep,
+        _ if machine.stated.contains(&atom) || is_expected && !is_loss => Projection::Keep,
         Proposition::Choice(Choice::Free) => Projection::Keep,
         Proposition::Choice(Choice::Outcome) if is_loss => Projection::Keep,
         Proposition::Choice(Choice::Outcome) => Projection::ForAll,

@@ -30,7 +30,7 @@ impl State {
         if logic.guards.and(self.path, other.path).is_false() && !logic.guards.is_larger(selector, MAX_GUARD / 2) {
             self.path = either;
         } else {
-            selector = logic.choice(Choice::Free);
+            selector = logic.choice(Choice::Join);
             self.path = logic.guards.choose(selector, self.path, other.path);
         }
         for key in self.variables.differences(&other.variables) {

@@ -69,6 +69,8 @@ impl Cases {
             atoms.iter().filter(|it| !kept.contains(it)).filter_map(|&it| Some((entry_depth(logic, it)?, it)));
         kept.extend(on_entry.sorted().take(MAX_ON_ENTRY).map(|it| it.1).collect_vec());
 
+        kept.retain(|&it| logic.proposition(it) != Proposition::Choice(Choice::Join));
+
         let preconditions = paths.iter().map(|&it| exists_but(logic, it, &kept)).collect_vec();
         let returns = logic.guards.any(preconditions.iter().copied());
         let (mut cases, mut open) = (Vec::new(), Guard::TRUE);

@@ -36,6 +36,8 @@ pub enum Choice {
     Free,
     /// Which of its cases a callee takes.
     Outcome,
+    /// Which way a path came to a join. Only the function's own path condition says what that means.
+    Join,
     /// It stands for a condition that was given up.
     Guess,
     /// A havoc has left a value as it was.
