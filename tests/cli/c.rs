@@ -45,7 +45,7 @@ fn findings_have_their_paths_in_each_format() {
     let flow = sarif["runs"][0]["results"][0]["codeFlows"][0]["threadFlows"][0]["locations"].as_array().unwrap();
     assert_eq!(
         flow.iter().map(|step| &step["location"]["physicalLocation"]["region"]["startLine"]).collect::<Vec<_>>(),
-        [25, 26, 27]
+        [25, 27]
     );
 }
 

@@ -51,10 +51,10 @@ fn the_cache_changes_no_output() {
     holds("", 1);
     fs::remove_dir_all(cache.path()).unwrap();
     std::thread::scope(|both| (0..2).for_each(|_| _ = both.spawn(|| assert_eq!(check("", "9").0.status, 1))));
-    assert!(entries().count() == 1 && check("", "0").0.status == 1 && entries().count() == 0);
+    assert!(entries().count() == 2 && check("", "0").0.status == 1 && entries().count() == 0);
 }
 
-/// In a large program what each search has found is kept too, and must go when anything that it read changes.
+/// What each search has found is kept too, and must go when anything that it read changes.
 #[test]
 #[ignore = "needs clang"]
 fn kept_searches_change_no_output() {

@@ -25,10 +25,9 @@ fn each_finds_what_is_marked_and_nothing_else() {
     }
 }
 
-/// With this much other code, calls are summarized, and entered only to confirm.
 #[test]
 #[ignore = "needs clang"]
-fn a_large_program_has_them_through_calls_that_are_not_entered() {
+fn they_are_found_through_long_callees() {
     let padding = crate::padding(700);
     let source = format!(
         "#include <pthread.h>
@@ -55,7 +54,15 @@ void twice(pthread_mutex_t *m) {{ enter(m); enter(m + 1); enter(m); }}
     );
     let findings = run_in(&scratch(&[("a.c", &source)]), "check a.c --all --format json").findings();
     let null = "null-dereference";
-    let expected = [(6, null), (8, "invalid-free"), (11, "lock"), (12, "leak"), (15, null), (18, "resource")];
+    let expected = [
+        (6, null),
+        (6, "uninitialized"),
+        (8, "invalid-free"),
+        (11, "lock"),
+        (12, "leak"),
+        (15, null),
+        (18, "resource"),
+    ];
     assert_eq!(findings, expected.map(|(line, rule)| (line, rule.to_owned())));
 }
 
@@ -89,4 +96,67 @@ fn each_has_a_sentence_an_example_and_a_weakness_and_is_short() {
 fn only_the_known_natures_can_be_rejected() {
     let directory = scratch(&[("p.toy", "print 1"), ("own.dl", r#"Rejects(n, e, "odd", "no") <- Prints(n, e);"#)]);
     run_in(&directory, "check p.toy --rules own.dl").fails(2, &["own.dl:1:1", "\"odd\"", "\"zero\""]);
+}
+
+#[test]
+#[ignore = "needs clang"]
+fn the_checkers_of_the_cookbook_are_short_and_find_what_their_examples_expect() {
+    let examples = files_in("rules/cookbook", "c");
+    assert_eq!(examples.len(), 4);
+    for rules in examples.iter().map(|it| it.with_extension("").with_extension("dl")) {
+        assert!(read(&rules).lines().count() <= 15);
+        let outcome = run(&format!("test {}", rules.display()));
+        assert!(outcome.status == 0 && outcome.out.ends_with("1 example passed.\n"), "{}", outcome.out);
+    }
+}
+
+#[test]
+fn why_explains_a_finding_and_says_where_there_is_none() {
+    let program = "read n; d := 0\nif (n > 0) d := n\nif (n > 0) ok: print 6 / d\nbad: print 6 % d";
+    let ask = |at: &str| run_on(program, &format!("why - -a division-by-zero --at {at} --format json")).json();
+    let lines =
+        |it: &serde_json::Value| it["path"].as_array().unwrap().iter().map(|it| it["line"].clone()).collect::<Vec<_>>();
+    assert_eq!((&ask("bad")["holds"], lines(&ask("bad"))), (&json!(true), [1, 2, 3, 4].map(|it| json!(it)).into()));
+    assert_eq!((&ask("ok")["holds"], lines(&ask("ok"))), (&json!(false), Vec::new()));
+    assert_eq!(run_on(program, "why - -a live-variables --at bad").status, 2);
+}
+
+#[test]
+#[ignore = "needs clang"]
+fn a_path_quotes_its_conditions_and_says_why_other_calls_return_as_they_do() {
+    let source = "#include <stdlib.h>
+        static int fits(int size) { if ((unsigned)size > 80u) return -1; return 0; }
+        int take(char *text, int size) {
+          free(text);
+          if (fits(size) < 0) return *text;
+          return 0;
+        }";
+    let report = run_in(&scratch(&[("a.c", source)]), "check a.c --format json").json();
+    let notes: Vec<_> =
+        report["findings"][0]["path"].as_array().unwrap().iter().map(|it| it["note"].as_str().unwrap()).collect();
+    assert_eq!(
+        notes[1..3],
+        ["`fits` returns -1, as `(unsigned)size > 80u` is true at line 2", "`fits(size) < 0` is true here"]
+    );
+}
+
+/// There are too many such functions for the call to be split among them.
+#[test]
+#[ignore = "needs clang"]
+fn a_function_that_is_passed_on_is_followed_to_its_call() {
+    let others: String = (0..6)
+        .map(|n| {
+            format!("static void f{n}(char *p) {{ *p = {n}; }} int g{n}(char *p) {{ pass(f{n}, p); return *p; }} ")
+        })
+        .collect();
+    let source = format!(
+        "#include <stdlib.h>
+        static void apply(void (*f)(char *), char *p) {{ f(p); }} static void pass(void (*f)(char *), char *p) {{ apply(f, p); }}
+        static void drop(char *p) {{ free(p); }} {others}
+        int late(char *p) {{ pass(drop, p); return *p; }}"
+    );
+    assert_eq!(
+        run_in(&scratch(&[("a.c", &source)]), "check a.c --format json").findings(),
+        [(4, "use-after-free".into())]
+    );
 }

@@ -32,7 +32,6 @@ mod scale;
 mod settings;
 mod shipped;
 mod statements;
-mod summaries;
 mod testing;
 mod triage;
 mod values;
@@ -129,7 +128,7 @@ fn nodes(report: &Value) -> &Vec<Value> {
     report["results"][0]["nodes"].as_array().unwrap()
 }
 
-/// C functions on one line, which make a program large enough to be searched through summaries.
+/// C functions on one line, which have nothing to do with the rest of a program.
 fn padding(count: usize) -> String {
     (0..count).map(|at| format!("int pad{at}(int n) {{ n++; n++; n++; n++; n++; return n; }} ")).collect()
 }

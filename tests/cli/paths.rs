@@ -33,11 +33,10 @@ fn a_flow_checkers_reports_are_confirmed_too() {
 
 #[test]
 fn a_candidate_that_the_search_cannot_settle_is_counted_and_listed_on_request() {
-    // No path has the fact, but there are too many to try.
-    let choices: String = (0..12).map(|at| format!("if (?) v{at} := 1 else v{at} := 0; ")).collect();
-    let program = format!("read n; x := 0; {choices}\nif (n > 0) read x\nif (n < 0) print x");
+    // The fact needs more rounds than are followed.
+    let program = "read a\nwhile (?) { x := f; f := e; e := d; d := c; c := b; b := a }\nif (a < 0) print x";
     let check =
-        |flags| run_on(&*program, &format!("check - --rules tests/stored/format-1/printed.dl -a printed {flags}"));
+        |flags| run_on(program, &format!("check - --rules tests/stored/format-1/printed.dl -a printed {flags}"));
     assert!(
         check("").ok().starts_with("No findings.\n1 candidate could be neither confirmed nor refuted; --unconfirmed")
     );
@@ -112,10 +111,9 @@ void second(char *b) { release(b);
     assert_eq!(notes(&report["findings"][0])[0], "`fd < 0` is true here");
 }
 
-/// With this much other code, calls are summarized, and entered only to confirm.
 #[test]
 #[ignore = "needs clang"]
-fn a_large_program_has_the_same_findings_through_summaries() {
+fn a_long_callee_brings_its_effects_with_their_conditions() {
     let padding = crate::padding(700);
     let source = format!(
         "#include <stdlib.h>

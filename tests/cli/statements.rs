@@ -6,6 +6,9 @@ use crate::{files_in, language::query, read, run, run_on};
 fn each_recipe_of_the_cookbook_is_short_and_gives_what_its_example_expects() {
     for path in files_in("rules/cookbook", "dl") {
         assert!(read(&path).lines().count() <= 25 && read("docs/cookbook.md").contains(path.to_str().unwrap()));
+        if !path.with_extension("test.toy").exists() {
+            continue;
+        }
         run(&format!("test {}", path.display())).ok();
         run(&format!("diff {} --rules {}", path.with_extension("test.toy").display(), path.display())).ok();
     }

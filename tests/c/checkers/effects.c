@@ -34,7 +34,7 @@ int field_cleared(struct record *r) {
 static int parse(struct record **out) {
   LONG
   if (getchar() == EOF) return -1;
-  *out = calloc(1, sizeof **out);
+  *out = calloc(1, sizeof **out); // origin: leak
   return *out ? 0 : -1;
 }
 int released(void) {
@@ -46,7 +46,7 @@ int released(void) {
 int lost_on_an_error_path(int strict) {
   struct record *r;
   if (parse(&r) < 0) return -1;
-  if (strict) return -2; // finding: leak
+  if (strict) return -2;
   LONG
   free(r);
   return 0;
@@ -65,17 +65,17 @@ static void complain(int level) { LONG if (level > 2) exit(1); }
 int stops(const char *text) { if (!text) complain(3); return *text; }
 int goes_on(const char *text) { if (!text) complain(1); return *text; } // finding: null-dereference
 
-static int first(const char *text) { LONG return *text; }
+static int first(const char *text) { LONG return *text; } // finding: use-after-free
 static int second(const char *text) { LONG return first(text); }
 static int third(const char *text) { LONG return second(text); }
-int far_down(char *text) { free(text); return third(text); } // finding: use-after-free
+int far_down(char *text) { free(text); return third(text); }
 
 static void both(char *a, char *b) {
   free(a);
-  free(b);
+  free(b); // finding: double-free
 }
 void apart(char *a, char *b) { both(a, b); }
-void the_same(char *a) { both(a, a); } // finding: double-free
+void the_same(char *a) { both(a, a); }
 
 static int width(int mode) { int cells; if (mode == 1) cells = 8; return cells; }
 int ruled_out_by_its_callers(void) { return width(1); }

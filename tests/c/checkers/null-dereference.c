@@ -22,6 +22,7 @@ void copied(struct item *to) { struct item *from = 0; *to = *from; } // finding:
 static int key_of(struct item *it) { return it->key; } // finding: null-dereference
 int passed(void) { return key_of(NULL); }
 static struct item *walk(struct item *it, int key) { while (it && it->key != key) it = it->next; return it; }
+int looked_up(struct item *it) { if (walk(it, 1)) return 1; return 0; }
 int returned(struct item *it) { return it->key + walk(it, 3)->key; } // finding: null-dereference
 static void take(struct item **from) { outside(*from); *from = NULL; }
 int handed_over(struct item *it) { take(&it); return it->key; } // finding: null-dereference

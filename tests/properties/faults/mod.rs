@@ -95,6 +95,63 @@ const STATEMENTS: [&str; 27] = [
     "if ($C) return 0;",
 ];
 
+/// What is done to a program after it is generated. No line moves, and no fault comes or goes.
+#[derive(Clone, Copy, Debug)]
+enum Shape {
+    Plain,
+    /// Its functions get idle statements, and unrelated functions follow.
+    Stretched,
+    /// Each call of these helpers goes through three long wrappers.
+    Chained,
+}
+
+/// The result, name, parameters and arguments of helpers of either family.
+const HELPERS: [[&str; 4]; 9] = [
+    ["void", "drop", "struct node *p", "p"],
+    ["int", "drop_if", "struct node *p, int wanted", "p, wanted"],
+    ["void", "drop_and_clear", "struct node **slot", "slot"],
+    ["int", "set_if", "int *out, int wanted", "out, wanted"],
+    ["void", "look", "struct node *p", "p"],
+    ["void", "hang_up", "FILE *log", "log"],
+    ["void", "enter", "pthread_mutex_t *gate", "gate"],
+    ["int", "width", "int wanted", "wanted"],
+    ["int", "value_of", "struct node *n", "n"],
+];
+
+fn shaped(family: &Family, body: &str, shape: Shape) -> String {
+    let idle = format!("unsigned idle = sum;{} if (idle & 1) sum += 0;", " idle = idle * 3 + 1;".repeat(44));
+    let (mut prelude, mut body, mut end) = (family.prelude.trim_end().to_owned(), body.to_owned(), String::new());
+    match shape {
+        Shape::Plain => {}
+        Shape::Stretched => {
+            let (start, helpers) = prelude.rsplit_once("#endif").unwrap();
+            let stretch = |line: &str| {
+                if line.starts_with("static") {
+                    line.replacen(") {", &format!(") {{ {idle}"), 1)
+                } else {
+                    line.to_owned()
+                }
+            };
+            prelude = format!("{start}#endif{}", helpers.split('\n').map(stretch).collect::<Vec<_>>().join("\n"));
+            end = (0..100).map(|at| format!("int unrelated_{at}(int n) {{ {idle} return n + idle; }}\n")).collect();
+        }
+        Shape::Chained => {
+            for [result, name, parameters, arguments] in
+                HELPERS.iter().filter(|it| family.prelude.contains(&format!("{} {}(", it[0], it[1])))
+            {
+                let (mut inner, gives) = (name.to_string(), if *result == "void" { "" } else { "return" });
+                for link in (0..3).map(|at| format!("{name}_{at}")) {
+                    prelude +=
+                        &format!(" static {result} {link}({parameters}) {{ {idle} {gives} {inner}({arguments}); }}");
+                    inner = link;
+                }
+                body = body.replace(&format!("{name}("), &format!("{inner}("));
+            }
+        }
+    }
+    format!("{prelude}\n{}{body}return 0;\n}}\n{end}", family.start)
+}
+
 fn statement(family: &Family, rng: &mut Rng, depth: usize) -> String {
     let block = |rng: &mut Rng| (0..rng.usize(1..3)).map(|_| statement(family, rng, depth + 1)).collect::<String>();
     let template = match rng.usize(0..10) {
@@ -114,10 +171,10 @@ fn statement(family: &Family, rng: &mut Rng, depth: usize) -> String {
     names.into_iter().chain([("$C", condition)]).fold(template + "\n", |text, (name, value)| text.replace(name, value))
 }
 
-fn generate(family: &Family, seed: u64) -> String {
+fn generate(family: &Family, shape: Shape, seed: u64) -> String {
     let mut rng = Rng::with_seed(seed);
     let body: String = (0..rng.usize(4..12)).map(|_| statement(family, &mut rng, 0)).collect();
-    format!("{}{}{body}return 0;\n}}\n", family.prelude, family.start)
+    shaped(family, &body, shape)
 }
 
 /// A loss goes by the line that made the value, and any other fault by its own.
@@ -128,9 +185,9 @@ fn place(finding: &serde_json::Value) -> (u64, String) {
 }
 
 /// The faults of all runs, and the findings.
-fn try_seed(family: &Family, seed: u64) -> (Faults, Faults) {
+fn try_seed(family: &Family, shape: Shape, seed: u64) -> (Faults, Faults) {
     let (directory, clang) = (tempfile::tempdir().unwrap(), ["clang-14", "clang-19", "clang-22"][seed as usize % 3]);
-    fs::write(directory.path().join("a.c"), generate(family, seed)).unwrap();
+    fs::write(directory.path().join("a.c"), generate(family, shape, seed)).unwrap();
     let output = |command: &mut Command| {
         let output = command.current_dir(&directory).env("CLANG", clang).output().unwrap();
         assert!(output.stderr.is_empty(), "seed {seed}: {}", String::from_utf8_lossy(&output.stderr));
@@ -149,8 +206,9 @@ fn try_seed(family: &Family, seed: u64) -> (Faults, Faults) {
     (real.collect(), report["findings"].as_array().unwrap().iter().map(place).collect())
 }
 
-fn hold_against_runs(family: &Family) {
-    let outcomes: Vec<_> = crate::seeds(90).into_par_iter().map(|seed| (seed, try_seed(family, seed))).collect();
+fn hold_against_runs(family: &Family, shape: Shape, seeds: u64) {
+    let outcomes: Vec<_> =
+        crate::seeds(seeds).into_par_iter().map(|seed| (seed, try_seed(family, shape, seed))).collect();
     let (mut faults, mut found, mut clean, mut false_findings) = (0, Vec::new(), 0, Vec::new());
     for (seed, (all, findings)) in &outcomes {
         let real: Faults = all.iter().filter(|(_, rule)| !rule.ends_with('?')).cloned().collect();
@@ -163,8 +221,8 @@ fn hold_against_runs(family: &Family) {
     println!("found {} of {faults} faults; {clean} of {} programs have none", found.len(), outcomes.len());
     if let Some((seed, _)) = false_findings.first() {
         let numbered: String =
-            (1..).zip(generate(family, *seed).lines()).map(|(at, line)| format!("{at:3} {line}\n")).collect();
-        panic!("no run has these: {false_findings:?}\n{numbered}");
+            (1..).zip(generate(family, shape, *seed).lines()).map(|(at, line)| format!("{at:3} {line}\n")).collect();
+        panic!("{shape:?}: no run has these: {false_findings:?}\n{numbered}");
     }
     assert!(clean > 0 && found.len() * 100 >= faults * 95);
     assert_eq!(Vec::from_iter(BTreeSet::from_iter(found)), family.rules);
@@ -173,11 +231,19 @@ fn hold_against_runs(family: &Family) {
 #[test]
 #[ignore = "needs clang 14, 19 and 22"]
 fn each_finding_happens_in_some_run_and_nearly_each_fault_is_found() {
-    hold_against_runs(&DEFAULT);
+    hold_against_runs(&DEFAULT, Shape::Plain, 90);
 }
 
 #[test]
 #[ignore = "needs clang 14, 19 and 22"]
 fn so_it_is_with_all_checkers() {
-    hold_against_runs(&FURTHER);
+    hold_against_runs(&FURTHER, Shape::Plain, 90);
+}
+
+#[test]
+#[ignore = "needs clang 14, 19 and 22"]
+fn so_it_is_in_long_programs_and_through_chains_of_long_callees() {
+    for shape in [Shape::Stretched, Shape::Chained] {
+        [DEFAULT, FURTHER].iter().for_each(|family| hold_against_runs(family, shape, 45));
+    }
 }
