@@ -47,7 +47,6 @@ mod project;
 mod query;
 mod report;
 mod rule_builder;
-mod search;
 mod solver;
 mod symbolic;
 mod system;

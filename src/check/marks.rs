@@ -1,4 +1,4 @@
-//! The findings of checkers that mark values: their rules go to the path search, and its faults come back as paths.
+//! The findings of checkers that mark values: their rules go to the search, and its faults come back as paths.
 
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -17,7 +17,7 @@ use crate::{
     error::Result,
     program::{Expr, ExprId, NodeId, ProcId, Program},
     query::path::PathStep,
-    search::{
+    symbolic::{
         self, Store,
         protocol::{Ban, Change, Label, Nature, Protocol, Traits},
         story::Fault,
@@ -122,11 +122,6 @@ fn protocol(program: &Program, markers: &[Marker<'_>]) -> Result<Protocol> {
     })
 }
 
-/// Whether the engine in `symbolic` is asked for in the place of the one in `search`.
-pub fn uses_summaries() -> bool {
-    std::env::var_os("IPDFA_SUMMARIES").is_some()
-}
-
 /// Also returns the procedures whose search ran out of steps.
 pub fn findings(
     input: &Input,
@@ -135,13 +130,7 @@ pub fn findings(
 ) -> Result<(Vec<Finding>, Vec<ProcId>)> {
     let program = &*input.with_arms().program;
     let protocol = protocol(program, markers)?;
-    let outcome = match uses_summaries() {
-        true => crate::symbolic::search(program, &input.program.nodes, &protocol),
-        false => {
-            let outcome = search::search(program, &input.program.nodes, &protocol, None, store);
-            crate::symbolic::Outcome { faults: outcome.faults, unfinished: outcome.unfinished }
-        }
-    };
+    let outcome = symbolic::search(program, &input.program.nodes, &protocol, store);
     let line = |node| program.site_near(node).map(|site| (program.sites[site].file, program.sites[site].line));
     let (mut causes, mut callers, mut findings) = (FxHashSet::default(), FxHashSet::default(), Vec::<Finding>::new());
     let (mut lost, mut shared) = (FxHashSet::default(), FxHashMap::default());
@@ -168,10 +157,10 @@ pub fn findings(
             if count.is_some_and(|it| it > MOST_ALIKE) {
                 continue;
             }
-            // In a large program, what one call has left behind is often met in many places.
+            // What one call has left behind is often met in many places.
             let alike: &mut Vec<usize> =
                 by_cause.entry((fault.ban.checker, line(fault.cause), fault.is_confirmed)).or_default();
-            match alike.get(MOST_ALIKE - 1).filter(|_| !program.is_small() && finding.caller.is_some()) {
+            match alike.get(MOST_ALIKE - 1).filter(|_| finding.caller.is_some()) {
                 Some(&last) => findings[last].also.push(finding),
                 None => {
                     alike.push(findings.len());

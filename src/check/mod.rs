@@ -1,8 +1,10 @@
 //! `check`: runs checkers on each program of a project, and keeps the findings that the user has yet to see.
 
 pub mod baseline;
+mod conditions;
 mod coverage;
 pub mod excerpts;
+pub mod explanation;
 pub mod finding;
 pub mod identity;
 mod ignores;

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     analysis::sets::Confluence,
-    collections::{FactSet, Grouped},
+    collections::FactSet,
     datalog::{Report, rules::field::Field},
     engine::{Analysis, Input, Options, Prepared, Relation, Results, SetInstance},
     error::{Error, Result},
@@ -19,7 +19,11 @@ use crate::{
         path::{PathStep, StepKind},
         why::Explainer,
     },
-    search::{Flow, Store, protocol::Protocol, search, story::Step},
+    symbolic::{
+        self, Store,
+        flow::{Flow, Verdict},
+        story::Step,
+    },
 };
 
 const FINDINGS_PER_ORIGIN: usize = 3;
@@ -46,20 +50,11 @@ pub fn check(input: &Input, checkers: &[Analysis], options: &Options, store: Opt
             })
         })
         .collect();
-    let (markers, mut unfinished): (Vec<_>, _) = (markers.into_iter().try_collect()?, Vec::new());
-    // A search of their own keeps the further checkers from crowding out any path of the default ones.
-    let (further, usual): (Vec<_>, Vec<_>) =
-        markers.into_iter().partition(|it| it.file.states("RunsWithAll") && !marks::uses_summaries());
-    let searched: Vec<_> =
-        [usual, further].par_iter().filter(|it| !it.is_empty()).map(|it| marks::findings(input, it, store)).collect();
-    for searched in searched {
-        let (found, cut) = searched?;
-        all.extend(found);
-        let name =
-            |procedure| input.program.function_of(procedure).map_or("main", |it| &input.program.procedures[it].name);
-        unfinished.extend(cut.into_iter().map(|procedure| name(procedure).to_owned()));
-    }
-    Ok(Checked { findings: all, unfinished })
+    let markers: Vec<_> = markers.into_iter().try_collect()?;
+    let (found, cut) = if markers.is_empty() { Default::default() } else { marks::findings(input, &markers, store)? };
+    all.extend(found);
+    let name = |it| input.program.function_of(it).map_or("main", |it| &input.program.procedures[it].name).to_owned();
+    Ok(Checked { findings: all, unfinished: cut.into_iter().map(name).collect() })
 }
 
 fn findings(input: &Input, checker: &Analysis, options: &Options) -> Result<Vec<Finding>> {
@@ -141,13 +136,6 @@ fn reports(input: &Input, prepared: &Prepared<'_>) -> Result<Vec<Finding>> {
     judged.into_iter().unique_by(|(report, _)| same_place(report)).map(with_verdict).flatten_ok().collect()
 }
 
-enum Verdict {
-    Found(Vec<Step>),
-    /// It stands, with its shortest valid path.
-    Holds,
-    Open,
-}
-
 /// Drops the reports that no path with agreeing conditions has, and says of the others whether such a path was found.
 /// Those come first. A fact that needs every path, or that flows backwards, has no one path to confirm.
 fn confirm<'a>(input: &Input, sets: &SetInstance, reports: Vec<&'a Report>) -> Vec<(&'a Report, Verdict)> {
@@ -156,16 +144,10 @@ fn confirm<'a>(input: &Input, sets: &SetInstance, reports: Vec<&'a Report>) -> V
         return reports.into_iter().map(|report| (report, Verdict::Holds)).collect();
     }
     let members = sets.members();
-    let flow = Flow {
-        problem,
-        solution: &|node| members(node, false).unwrap_or(FactSet::EMPTY),
-        reports: Grouped::new(reports.iter().map(|report| (report.node, report.fact))),
-    };
-    let outcome = search(&input.with_arms().program, &input.program.nodes, &Protocol::empty(), Some(&flow), None);
-    let judge = |report: &'a Report| match outcome.holding.get(&(report.node, report.fact)) {
-        Some(steps) => Some((report, steps.clone().map_or(Verdict::Holds, Verdict::Found))),
-        None => outcome.is_cut.then_some((report, Verdict::Open)),
-    };
+    let solution = |node| members(node, false).unwrap_or(FactSet::EMPTY);
+    let flow = Flow::new(problem, &solution, &reports.iter().map(|it| (it.node, it.fact)).collect_vec());
+    let verdicts = symbolic::confirm(&input.with_arms().program, &input.program.nodes, &flow);
+    let judge = |report: &'a Report| Some((report, verdicts.get((report.node, report.fact))?.clone()));
     reports.into_iter().filter_map(judge).sorted_by_key(|(_, it)| matches!(it, Verdict::Open)).collect()
 }
 

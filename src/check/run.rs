@@ -27,7 +27,7 @@ use crate::{
     project::{
         Failure, Module, Project, Sources, exclusions::Exclusions, listing::Listing, root::Root, settings::Settings,
     },
-    search::Store,
+    symbolic::Store,
     system::{files, monitor::Monitor, terminal::Counter},
 };
 

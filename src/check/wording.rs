@@ -2,19 +2,29 @@
 
 use itertools::Itertools;
 
+use super::conditions::as_written;
 use crate::{
     program::{BinaryOp, Case, Expr, ExprId, NodeId, Program, SiteId},
     query::path::{PathStep, StepKind},
-    search::{
-        Subject,
-        story::{Kind, Step},
-    },
+    symbolic::story::{Kind, Outcome, Step, Subject},
 };
 
 /// All steps but the last, and that one's site and depth.
 pub fn found_path(program: &Program, steps: &[Step], origin: &str) -> Option<(Vec<PathStep>, SiteId, usize)> {
-    // A library function that is called through a pointer has no line of its own.
+    // A library function that is called through a pointer has no line of its own, so a mark arises at the call.
+    let mut steps = steps.to_vec();
+    let hidden =
+        steps.iter().position(|it| it.kind == Kind::Origin).filter(|&at| program.site_of(steps[at].node).is_none());
+    if let Some(at) = hidden.filter(|at| steps.get(at + 1).is_some_and(|it| it.kind == Kind::Returns)) {
+        steps[at + 1].kind = Kind::Origin;
+        if at > 0 && steps[at - 1].kind == Kind::Calls {
+            steps.remove(at - 1);
+        }
+    }
     let shown = steps.iter().filter_map(|step| Some((step, program.site_of(step.node)?))).collect_vec();
+    let statement = |site: SiteId| (program.sites[site].line, &program.sites[site].text);
+    let shown =
+        shown.into_iter().dedup_by(|a, b| b.0.kind == Kind::Carries && statement(a.1) == statement(b.1)).collect_vec();
     let (&(last, site), earlier) = shown.split_last()?;
     let outermost = shown.iter().map(|(step, _)| step.depth).min()?;
     let step = |&(step, site): &(&Step, SiteId)| {
@@ -24,14 +34,28 @@ pub fn found_path(program: &Program, steps: &[Step], origin: &str) -> Option<(Ve
             }
             Kind::Origin => (StepKind::Step, origin.to_owned()),
             Kind::Takes => (StepKind::Step, branch_note(program, step.node)),
+            Kind::Passes(outcome) => (StepKind::Over, outcome_note(program, site, outcome)),
             Kind::Carries | Kind::Uses => (StepKind::Step, "passed on here".to_owned()),
             Kind::Calls => (StepKind::Call, "into this call".to_owned()),
             Kind::Returns => (StepKind::Return, "back from this call".to_owned()),
         };
-        let is_condition = step.kind == Kind::Takes;
+        let is_condition = matches!(step.kind, Kind::Takes | Kind::Passes(_));
         PathStep { depth: step.depth - outermost, kind, note, is_condition, ..PathStep::at(program, site) }
     };
     Some((earlier.iter().map(step).collect(), site, last.depth - outermost))
+}
+
+/// Why the call at a site returns as it does.
+fn outcome_note(program: &Program, call: SiteId, Outcome { result, reason }: Outcome) -> String {
+    let callee = program.procedures[program.nodes[reason].procedure].name.split(['#', '@']).next().unwrap_or_default();
+    let place =
+        program.site_of(reason).map(|it| &program.sites[it]).map(|it| match it.file == program.sites[call].file {
+            true => format!(" at line {}", it.line),
+            false => format!(" at {}:{}", program.files[it.file].name, it.line),
+        });
+    let (result, why) = (result.map_or("this result".to_owned(), |it| it.to_string()), branch_note(program, reason));
+    let why = why.trim_end_matches(" here").replace("goes to `", "it goes to `");
+    format!("`{callee}` returns {result}, as {why}{}", place.unwrap_or_default())
 }
 
 pub fn name_of(program: &Program, node: NodeId, subject: Subject) -> Option<String> {
@@ -94,6 +118,9 @@ fn branch_note(program: &Program, node: NodeId) -> String {
     let is_whole = |it: &&(ExprId, bool)| matches!(program.exprs[it.0], Expr::Binary(BinaryOp::And | BinaryOp::Or, ..));
     let &(test, truth) = arm.assumes.iter().find(is_whole).or(arm.assumes.last()).expect("it has its own condition");
     let (test, truth) = unwrapped(program, test, truth);
+    if let Some((text, truth)) = as_written(program, node, test, truth) {
+        return format!("`{text}` is {truth} here");
+    }
     let text = match program.exprs[test] {
         Expr::Binary(op, _, a, b) if op.gives_truth() => {
             let binds_loosely = |it| matches!(program.exprs[program.exprs.uncast(it)], Expr::Binary(own, ..) if own.notation().1 <= op.notation().1);

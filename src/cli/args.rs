@@ -257,11 +257,11 @@ pub enum DiffFormat {
 pub struct Why {
     #[command(flatten)]
     pub sources: Sources,
-    /// The node
+    /// The node. Without --fact, a checker's findings there are explained
     #[arg(long, value_name = "ID")]
     pub at: Option<String>,
     /// The fact, as results write it, or for a value domain a variable; a local may go without its procedure
-    #[arg(long, allow_hyphen_values = true, required_unless_present = "row")]
+    #[arg(long, allow_hyphen_values = true, required_unless_present_any = ["row", "at"])]
     pub fact: Option<String>,
     /// A row of any relation that the rules use, as in 'Name(a, b)'; `_` stands for any value
     #[arg(long, conflicts_with_all = ["at", "fact", "out"])]

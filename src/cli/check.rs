@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 use super::{
     Outcome,
-    args::{Check, CheckFormat, markup},
+    args::{Check, CheckFormat, Sources, markup},
     load::{self, Setup},
 };
 use crate::{
@@ -80,6 +80,19 @@ pub fn run(args: &Check) -> Result<Outcome> {
         false if !survey.coverage.skipped.is_empty() => Outcome::Incomplete,
         is_found => Outcome::found_if(is_found),
     })
+}
+
+/// The findings in these sources, whatever a project's settings say.
+pub fn survey(request: Request, sources: &Sources, setup: &Setup) -> Result<Survey> {
+    let run = Run { request, catalog: &setup.catalog, settings: &Settings::default(), monitor: &setup.monitor };
+    match sources.is_c() {
+        true => run.on_project(
+            Listing::of(&sources.files, setup.encoding)?,
+            &sources.files,
+            &sources.for_project(setup.encoding),
+        ),
+        false => run.on_program(sources.read_single(true, setup)?, &sources.files[0]),
+    }
 }
 
 /// Those of the command line, or else those of the settings.

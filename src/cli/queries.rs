@@ -2,12 +2,16 @@
 
 use std::{fs, io, path::Path};
 
+use itertools::Itertools;
+
 use super::{
     Outcome,
     args::{Facts, Why, WhyFormat, markup},
-    load::Job,
+    check,
+    load::{Job, Setup},
 };
 use crate::{
+    check::{explanation, run::Request},
     engine::{Definition, Options},
     error::{Error, Result, counted},
     program::{Side, SiteId},
@@ -17,6 +21,9 @@ use crate::{
 };
 
 pub fn why(args: &Why) -> Result<Outcome> {
+    if let (Some(at), None) = (&args.at, &args.fact) {
+        return why_found(args, at);
+    }
     let job = Job::load(&args.sources)?;
     let (analysis, program) = (job.one_analysis("why")?, &job.input.program);
     // Of the nodes on one line of C, the first has the line's `in` and the last its `out`.
@@ -36,6 +43,36 @@ pub fn why(args: &Why) -> Result<Outcome> {
     let id = point.map(|(site, _)| program.sites[site].id.as_str());
     job.write(|out, palette| match args.format {
         WhyFormat::Json => report::json::explanation(out, &analysis.name, id, &explanation),
+        format => report::text::explanation(out, markup(format, palette), program, &explanation),
+    })?;
+    Ok(Outcome::Done)
+}
+
+/// Explains what a checker finds at a node.
+fn why_found(args: &Why, at: &str) -> Result<Outcome> {
+    let (sources, mut setup) = (&args.sources, Setup::new(&args.sources)?);
+    setup.add_rules(&sources.rules, sources)?;
+    let own = setup.catalog.own.iter().filter(|it| it.rule_file().is_some_and(|file| file.has_findings()));
+    let named = sources.analyses.iter().map(|name| setup.catalog.find_checker(name).ok());
+    let Ok(Some(checker)) = named.chain(own.filter(|_| sources.analyses.is_empty()).cloned().map(Some)).exactly_one()
+    else {
+        return Err(Error::input("`why --at` needs --fact, or one checker").help("name a checker with -a or --rules"));
+    };
+    let request = Request {
+        checkers: vec![checker.clone()],
+        lists_unconfirmed: true,
+        options: sources.options(),
+        ..Request::default()
+    };
+    let survey = check::survey(request, sources, &setup)?;
+    sources.refuse_to_overwrite()?;
+    survey.warnings.iter().for_each(terminal::warn);
+    let (program, sites) = (&survey.outline, survey.outline.find_sites(at)?);
+    let explanation = explanation::of_findings(&survey, &checker.name, &sites);
+    output::write(sources.output.as_deref(), |out, palette| match args.format {
+        WhyFormat::Json => {
+            report::json::explanation(out, &checker.name, Some(&program.sites[sites[0]].id), &explanation)
+        }
         format => report::text::explanation(out, markup(format, palette), program, &explanation),
     })?;
     Ok(Outcome::Done)

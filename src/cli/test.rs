@@ -10,14 +10,14 @@ use itertools::Itertools;
 use super::{
     Outcome,
     args::{Sources, Test, TestFormat},
+    check,
     load::{self, Setup},
 };
 use crate::{
-    check::run::{Request, Run},
+    check::run::Request,
     engine::{Analysis, Options},
     error::{Error, Result},
     program::Language,
-    project::{listing::Listing, settings::Settings},
     query::expectations::Example,
     report::{self, expectations::Verdict},
     system::{
@@ -104,16 +104,8 @@ fn judge(analysis: &Analysis, sources: &Sources, setup: &Setup) -> Result<Verdic
         failures.extend(example.judge_results(file, &input.analyze(analysis, &options)?)?);
     }
     if example.expects_findings() {
-        let request = Request { checkers: vec![analysis.clone()], options, ..Request::default() };
-        let run = Run { request, catalog: &setup.catalog, settings: &Settings::default(), monitor: &setup.monitor };
-        let survey = match language {
-            Language::C => run.on_project(
-                Listing::of(&sources.files, setup.encoding)?,
-                &sources.files,
-                &sources.for_project(setup.encoding),
-            ),
-            _ => run.on_program(sources.read_single(true, setup)?, path),
-        }?;
+        let survey =
+            check::survey(Request { checkers: vec![analysis.clone()], options, ..Request::default() }, sources, setup)?;
         failures.extend(
             example.judge_findings(survey.findings.iter().map(|it| (it.lead().line as usize, it.headline())).collect()),
         );

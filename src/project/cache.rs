@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use crate::{
     digest::digest,
-    search::Store,
+    symbolic::Store,
     system::{files, output},
 };
 

@@ -39,7 +39,7 @@ use crate::{
         llvm::{self, Group, Purpose, Request, sort_into_programs},
         text,
     },
-    search::Store,
+    symbolic::Store,
     system::{
         files::{self, has_extension, plain_path},
         monitor::Monitor,

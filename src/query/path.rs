@@ -29,7 +29,7 @@ pub struct Explanation {
 }
 
 impl Explanation {
-    pub(super) fn new(fact: String, holds: bool, message: String) -> Self {
+    pub(crate) fn new(fact: String, holds: bool, message: String) -> Self {
         Self { fact, holds, message, path: Vec::new(), other_path: Vec::new(), proof: Vec::new() }
     }
 }

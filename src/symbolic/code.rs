@@ -2,19 +2,17 @@
 
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
-use typed_index_collections::{TiSlice, TiVec, ti_vec};
+use typed_index_collections::{TiSlice, TiVec};
 
 use super::fields::{Fields, constant_address};
 use crate::{
     collections::Grouped,
     program::{
         BinaryOp, Event, Expr, ExprId, Exprs, Language, Node, NodeId, NodeKind, ProcId, Program, Scope, VarId,
-        memory::{LITERALS, Memory, ObjectId, Storage, Store, Stored},
+        memory::{LITERALS, Memory, ObjectId, Storage, Store},
     },
 };
 
-/// A program with no more nodes than this is first searched thoroughly.
-const SMALL: usize = 2_500;
 /// A call through a pointer that may go to more functions than this is taken as one of unknown code.
 const MAX_TARGETS: usize = 4;
 
@@ -33,8 +31,6 @@ pub struct Code<'a> {
     pub exported: FxHashSet<ObjectId>,
     /// The first and last node of each loop.
     pub loops: Grouped<ProcId, (NodeId, NodeId)>,
-    /// Each local with the first and last node at which it can matter.
-    pub lifetimes: Grouped<ProcId, (VarId, NodeId, NodeId)>,
     pub roles: FxHashMap<NodeId, Role>,
     /// The nodes that stand for a `return`. Several may lead to the one that leaves the function.
     pub returns: FxHashSet<NodeId>,
@@ -50,8 +46,6 @@ pub struct Code<'a> {
 /// What a node does beyond its assignments and stores.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
-    /// It puts the condition of a `select` into this variable.
-    Selects(VarId),
     Reallocates(ExprId),
     Frees(ExprId),
     SetsJump(ExprId),
@@ -60,7 +54,15 @@ pub enum Role {
     Starts,
     /// It leads to such a call, and the path that does not is not needed.
     Forks(NodeId),
-    Atomic,
+}
+
+impl Role {
+    pub fn operand(&self) -> Option<ExprId> {
+        match *self {
+            Self::Reallocates(it) | Self::Frees(it) | Self::SetsJump(it) | Self::Jumps(it) => Some(it),
+            _ => None,
+        }
+    }
 }
 
 pub enum Address {
@@ -98,7 +100,6 @@ impl<'a> Code<'a> {
                 .filter_map(|&it| Some(constant_address(&program.exprs, memory, it)?.0))
                 .collect(),
             loops: Grouped::new([]),
-            lifetimes: Grouped::new([]),
             roles: FxHashMap::default(),
             stores: Grouped::new(memory.stores.iter().enumerate().map(|(index, store)| (store.node, index))),
             returns: FxHashSet::default(),
@@ -110,7 +111,7 @@ impl<'a> Code<'a> {
             fresh: fresh.collect(),
         };
         (code.constants, code.loops) = (code.find_constants(), code.find_loops());
-        (code.lifetimes, code.roles, code.callees) = (code.find_lifetimes(), code.find_roles(), code.find_callees());
+        (code.roles, code.callees) = (code.find_roles(), code.find_callees());
         code.returns = nodes.keys().filter(|&node| code.is_return(node)).collect();
         code
     }
@@ -143,20 +144,28 @@ impl<'a> Code<'a> {
         self.callees.get(&node).map_or(&[], Vec::as_slice)
     }
 
-    pub fn is_small(&self) -> bool {
-        self.nodes.len() <= SMALL
-    }
-
     pub fn is_outside(&self, procedure: ProcId) -> bool {
         self.program.language == Language::C && procedure == self.memory.outside
+    }
+
+    /// Whether it stands for a function that has neither a body nor a model.
+    fn is_unknown(&self, procedure: ProcId) -> bool {
+        let calls_outside = |it: &NodeId| self.nodes[*it].callees().iter().any(|&it| self.is_outside(it));
+        self.nodes[self.program.procedures[procedure].entry].site.is_none()
+            && self.members[procedure].iter().any(calls_outside)
     }
 
     pub fn is_library(&self, node: NodeId) -> bool {
         self.is_library.get(node).is_none_or(|it| *it)
     }
 
-    pub fn is_atomic(&self, node: NodeId) -> bool {
-        self.roles.get(&node) == Some(&Role::Atomic)
+    /// Whether it is a library call's result that points somewhere into an argument, as that of `strchr` does unless it is null.
+    pub fn is_search(&self, node: NodeId, value: ExprId) -> bool {
+        let exprs = &self.program.exprs;
+        let is_unknown = |it: ExprId| matches!(&exprs[it], Expr::Opaque(parts) if parts.is_empty());
+        matches!(exprs[value], Expr::Element { index, .. } if is_unknown(index))
+            && self.is_library(node)
+            && self.nodes[node].call().is_none()
     }
 
     pub fn is_local(&self, x: VarId) -> bool {
@@ -170,11 +179,6 @@ impl<'a> Code<'a> {
 
     pub fn is_entry(&self, node: NodeId) -> bool {
         self.nodes.get(node).is_some_and(|it| self.program.procedures[it.procedure].entry == node)
-    }
-
-    pub fn is_live_after(&self, x: VarId, node: NodeId) -> bool {
-        let lifetimes = &self.lifetimes[self.program.nodes[node].procedure];
-        lifetimes.binary_search_by_key(&x, |it| it.0).is_ok_and(|at| (lifetimes[at].1..lifetimes[at].2).contains(&node))
     }
 
     pub fn goes_back(&self, from: NodeId, to: NodeId) -> bool {
@@ -220,28 +224,8 @@ impl<'a> Code<'a> {
         Grouped::new(loops.into_iter().sorted().map(|(head, last)| (self.nodes[head].procedure, (head, last))))
     }
 
-    fn find_lifetimes(&self) -> Grouped<ProcId, (VarId, NodeId, NodeId)> {
-        let mut spans: TiVec<VarId, Option<(NodeId, NodeId)>> = ti_vec![None; self.program.variables.len()];
-        for (id, node) in self.nodes.iter_enumerated() {
-            let given = node.assignments.iter().filter(|it| self.program.exprs[it.value] != Expr::Undefined);
-            given.for_each(|it| _ = spans[it.target].get_or_insert((id, id)));
-            let mut read = |_, part: &Expr| {
-                if let Expr::Variable(x) = *part {
-                    spans[x].get_or_insert((id, id)).1 = id;
-                }
-            };
-            self.evaluated(id).for_each(|expr| self.program.exprs.walk(expr, &mut read));
-        }
-        let lifetime = |(x, span): (VarId, &Option<(NodeId, NodeId)>)| {
-            let ((first, last), owner) = ((*span)?, self.program.variables[x].scope.owner()?);
-            let carried = self.loops[owner].iter().filter(|(head, _)| first < *head && *head <= last);
-            Some((owner, (x, first, carried.map(|(_, end)| *end).fold(last, NodeId::max))))
-        };
-        Grouped::new(spans.iter_enumerated().filter_map(lifetime))
-    }
-
     fn find_roles(&self) -> FxHashMap<NodeId, Role> {
-        let (memory, exprs, mut roles) = (self.memory, &self.program.exprs, FxHashMap::default());
+        let (memory, mut roles) = (self.memory, FxHashMap::default());
         for &(node, event) in &self.program.events {
             match event {
                 Event::Reallocates(old, true) => _ = roles.insert(node, Role::Reallocates(old)),
@@ -249,19 +233,12 @@ impl<'a> Code<'a> {
                 _ => {}
             }
         }
-        roles.extend(memory.selects.values().map(|&(node, condition)| (node, Role::Selects(condition))));
         roles.extend(memory.jumps.landings.iter().map(|it| (it.call, Role::SetsJump(it.buffer))));
         roles.extend(memory.jumps.sources.iter().map(|&(node, buffer)| (node, Role::Jumps(buffer))));
         roles.extend(memory.started.iter().map(|it| (it.call, Role::Starts)));
         for started in &memory.started {
             roles.entry(started.origin).or_insert(Role::Forks(started.fork));
         }
-        let is_atomic = |store: &&Store| {
-            let Stored::Perhaps(value) = store.value else { return false };
-            let own = Expr::Load(store.address, store.extent);
-            !self.is_library(store.node) && exprs[value].children().iter().any(|&part| exprs[part] == own)
-        };
-        roles.extend(memory.stores.iter().filter(is_atomic).map(|store| (store.node, Role::Atomic)));
         roles
     }
 
@@ -273,8 +250,18 @@ impl<'a> Code<'a> {
                 (Some(pointer), Some(signature)) => {
                     let count = |it: &ProcId| self.memory.procedures[it].arguments.len();
                     let fits = |it: &&ProcId| signature.as_ref().is_none_or(|own| own.arguments.len() == count(it));
-                    Some(held[&pointer].iter().filter(fits).take(MAX_TARGETS + 1).copied().collect_vec())
-                        .filter(|it| it.len() <= MAX_TARGETS)?
+                    // A function with no body says nothing of what the others do.
+                    let is_known = |it: &&ProcId| !self.is_unknown(**it);
+                    Some(
+                        held[&pointer]
+                            .iter()
+                            .filter(fits)
+                            .filter(is_known)
+                            .take(MAX_TARGETS + 1)
+                            .copied()
+                            .collect_vec(),
+                    )
+                    .filter(|it| it.len() <= MAX_TARGETS)?
                 }
                 _ => call.callees.iter().copied().filter(|&it| !self.is_outside(it)).collect(),
             };

@@ -38,16 +38,18 @@ impl FieldSet {
         self.0.contains(field.0.into())
     }
 
-    pub fn insert(&mut self, field: FieldId) {
-        self.0.absorb(&FactSet::one(field.0.into()));
-    }
-
     pub fn iter(&self) -> impl Iterator<Item = FieldId> {
         self.0.to_vec().into_iter().map(|it| FieldId(it.into()))
     }
 
     pub fn absorb(&mut self, other: &Self) {
         self.0.absorb(&other.0);
+    }
+}
+
+impl FromIterator<FieldId> for FieldSet {
+    fn from_iter<All: IntoIterator<Item = FieldId>>(all: All) -> Self {
+        Self(all.into_iter().map(|it| it.0.into()).collect())
     }
 }
 

@@ -27,13 +27,6 @@ pub struct Ban {
     pub note: &'static str,
 }
 
-impl Ban {
-    /// All of it but its expression.
-    pub fn name(&self) -> impl std::hash::Hash + use<> {
-        (self.checker, self.label, self.message, self.note, self.value.is_some())
-    }
-}
-
 /// What a value can be without any rule marking it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Nature {

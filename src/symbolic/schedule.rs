@@ -1,9 +1,11 @@
-//! The order in which functions are searched: each component of the call graph after those that it calls, and in parallel
-//! with the others.
+//! Searches each component of the call graph once its callees are done, in parallel with the others.
 
-use std::sync::{
-    Mutex, OnceLock,
-    atomic::{AtomicUsize, Ordering},
+use std::{
+    cell::RefCell,
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicUsize, Ordering},
+    },
 };
 
 use itertools::Itertools;
@@ -11,16 +13,25 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use typed_index_collections::{TiSlice, TiVec};
 
 use super::{
+    cache::{Cache, Kept, Store},
+    call_graph::{CallGraph, Component},
     code::Code,
-    evidence::{Context, judge},
-    explore::{Callees, explore},
+    evidence::{Context, Judged, judge, mostly_tested},
+    explore::{Callee, Known, explore},
+    flow::{Flow, Verdict, Verdicts},
     machine::Machine,
     protocol::Protocol,
     story::Fault,
     summary::{Summary, build},
-    tested::mostly_tested,
 };
-use crate::program::{Expr, Language, Node, NodeId, ProcId, Procedure, Program, components, memory::Memory};
+use crate::{
+    analysis::Problem,
+    collections::FactSet,
+    program::{Language, Node, NodeId, ProcId, Program, memory::Memory},
+};
+
+/// Through how many calls a function that is passed on is followed.
+const MAX_SPECIALIZED: usize = 4;
 
 #[derive(Default)]
 pub struct Outcome {
@@ -29,30 +40,39 @@ pub struct Outcome {
     pub unfinished: Vec<ProcId>,
 }
 
+/// What is known of a function that has been searched, in this run or an earlier one.
+struct Done<'a> {
+    summary: OnceLock<Option<Arc<Summary>>>,
+    judged: Judged,
+    kept: Option<Kept<'a>>,
+}
+
 struct Schedule<'a> {
     code: &'a Code<'a>,
     protocol: &'a Protocol,
-    /// The front end makes several procedures of some functions. One summary serves them all.
-    representative: TiVec<ProcId, ProcId>,
-    /// The functions that each one calls or names, sorted.
-    needs: TiVec<ProcId, Vec<ProcId>>,
-    has_known_callers: FxHashSet<ProcId>,
+    flow: Option<&'a Flow<'a>>,
+    graph: &'a CallGraph,
+    cache: Option<&'a Cache<'a>>,
     mostly_tested: FxHashSet<ProcId>,
-    components: Vec<Vec<ProcId>>,
-    /// For each component, those that call it, and how many of its own callees are still to be searched.
-    waiting: Vec<(Vec<usize>, AtomicUsize)>,
-    summaries: TiVec<ProcId, OnceLock<Summary>>,
-    outcomes: Mutex<Vec<(ProcId, Outcome)>>,
+    /// The facts that each procedure gets from calls that the search does not follow.
+    unfollowed: FxHashMap<ProcId, FactSet>,
+    /// For each component, how many of its callees are still to be searched.
+    waiting: Vec<AtomicUsize>,
+    done: TiVec<ProcId, OnceLock<Done<'a>>>,
 }
 
 /// `program` has arms, and `plain` are its nodes without them.
-pub fn search(program: &Program, plain: &TiSlice<NodeId, Node>, protocol: &Protocol) -> Outcome {
+pub fn search(
+    program: &Program,
+    plain: &TiSlice<NodeId, Node>,
+    protocol: &Protocol,
+    store: Option<&dyn Store>,
+) -> Outcome {
     let no_memory = Memory::default();
     let code = Code::new(program, &no_memory, plain);
-    let schedule = Schedule::new(&code, protocol);
-    let leaves = (0..schedule.components.len()).filter(|&it| schedule.waiting[it].1.load(Ordering::Relaxed) == 0);
-    let (leaves, shared) = (leaves.collect_vec(), &schedule);
-    rayon::scope(|scope| leaves.into_iter().for_each(|it| scope.spawn(move |scope| shared.run(scope, it))));
+    let (graph, cache) = (CallGraph::new(&code, false), store.map(|it| Cache::open(it, &code, protocol)));
+    let done = Schedule::new(&code, protocol, None, &graph, cache.as_ref()).run();
+    cache.iter().for_each(|it| it.save(done.iter().filter_map(|it| it.1.kept.as_ref())));
 
     // With entries that the user has named, the other functions are not wanted.
     let named =
@@ -61,143 +81,169 @@ pub fn search(program: &Program, plain: &TiSlice<NodeId, Node>, protocol: &Proto
         let function = program.function_of(it);
         !program.procedures[it].is_borrowed && named.as_ref().zip(function).is_none_or(|(all, own)| all.contains(&own))
     };
-    let (mut all, outcomes) = (Outcome::default(), schedule.outcomes.into_inner().unwrap_or_default());
-    for (_, outcome) in outcomes.into_iter().filter(|it| is_wanted(it.0)).sorted_by_key(|it| it.0) {
-        all.faults.extend(outcome.faults);
-        all.unfinished.extend(outcome.unfinished);
+    let mut outcome = Outcome::default();
+    for (procedure, Done { judged, .. }) in done.into_iter().filter(|it| is_wanted(it.0)) {
+        outcome.faults.extend(judged.faults);
+        outcome.unfinished.extend(judged.is_unfinished.then_some(procedure));
+    }
+    outcome
+}
+
+/// Says of each report of a flow problem whether a possible path has it.
+pub fn confirm(program: &Program, plain: &TiSlice<NodeId, Node>, flow: &Flow<'_>) -> Verdicts {
+    let (no_memory, protocol) = (Memory::default(), Protocol::empty());
+    let code = Code::new(program, &no_memory, plain);
+    let (graph, mut verdicts) = (CallGraph::new(&code, true), Verdicts::default());
+    let done = Schedule::new(&code, &protocol, Some(flow), &graph, None).run();
+    let is_cut = done.iter().any(|it| it.1.judged.is_unfinished);
+    done.into_iter().flat_map(|it| it.1.judged.reports).for_each(|(report, verdict)| verdicts.add(report, verdict));
+    for (id, node) in program.nodes.iter_enumerated() {
+        let is_searched = graph.component_of(node.procedure).is_some()
+            && (code.nodes.get(id).is_some() || program.arms.contains_key(&id));
+        let verdict = if is_searched { is_cut.then_some(Verdict::Open) } else { Some(Verdict::Holds) };
+        flow.reports[id]
+            .iter()
+            .cartesian_product(verdict)
+            .for_each(|(&fact, verdict)| verdicts.add((id, fact), verdict));
+    }
+    verdicts
+}
+
+fn unfollowed(code: &Code<'_>, graph: &CallGraph, flow: &Flow<'_>) -> FxHashMap<ProcId, FactSet> {
+    let (problem, mut all) = (flow.problem, FxHashMap::from_iter([(code.program.main, flow.problem.start())]));
+    for (id, node) in problem.graph.program.nodes.iter_enumerated() {
+        let own = graph.component_of(node.procedure);
+        let is_followed =
+            |it: &ProcId| own.is_some() && own != graph.component_of(*it) && code.callees(id).contains(it);
+        for &callee in node.callees().iter().filter(|it| !is_followed(it)) {
+            all.entry(callee).or_default().absorb(&problem.enter(callee, &problem.transfer(id, &flow.before(id))));
+        }
     }
     all
 }
 
 impl<'a> Schedule<'a> {
-    fn new(code: &'a Code<'a>, protocol: &'a Protocol) -> Self {
-        let (program, mut first) = (code.program, FxHashMap::default());
-        let representative = |(id, it): (ProcId, &Procedure)| match code.memory.jumps.twins.contains(&id) {
-            true => id,
-            false => *first.entry(it.copy_of.unwrap_or(id)).or_insert(id),
-        };
-        let representative: TiVec<ProcId, ProcId> = program.procedures.iter_enumerated().map(representative).collect();
-        // The start of a library would call its functions in some order of its own.
-        let is_searched = |it: ProcId| {
-            let is_needless_start = it == program.main && !code.memory.entries.is_empty();
-            representative[it] == it
-                && !code.is_outside(it)
-                && !code.memory.jumps.twins.contains(&it)
-                && !is_needless_start
-        };
-        let needed = |id: ProcId| {
-            let mut all = Vec::new();
-            for &node in code.members[id].iter().filter(|_| is_searched(id)) {
-                all.extend(code.callees(node));
-                let mut add =
-                    |_, part: &Expr| all.extend(if let Expr::Procedure(it) = part { Some(*it) } else { None });
-                code.nodes[node]
-                    .call()
-                    .and_then(|it| it.target)
-                    .into_iter()
-                    .for_each(|it| program.exprs.walk(it, &mut add));
-                let given = code.nodes[node].assignments.iter().filter(|it| code.is_local(it.target));
-                given.for_each(|it| program.exprs.walk(it.value, &mut add));
-            }
-            all.into_iter().map(|it| representative[it]).filter(|&it| is_searched(it)).sorted().dedup().collect_vec()
-        };
-        let needs: TiVec<ProcId, Vec<ProcId>> = program.procedures.keys().map(needed).collect();
-        let edges = || needs.iter_enumerated().flat_map(|(from, all)| all.iter().map(move |&to| (from, to)));
-        let all = components(needs.len(), edges().map(|(from, to)| (from.into(), to.into())));
-        let all = all.into_iter().map(|members| members.into_iter().map(ProcId::from).sorted().collect_vec());
-        let components = all.filter(|it| is_searched(it[0])).collect_vec();
-        let of: FxHashMap<ProcId, usize> =
-            components.iter().enumerate().flat_map(|(index, all)| all.iter().map(move |&it| (it, index))).collect();
-        let mut waiting = components.iter().map(|_| (Vec::new(), AtomicUsize::new(0))).collect_vec();
-        for (from, to) in edges().map(|(from, to)| (of[&from], of[&to])).filter(|(from, to)| from != to).unique() {
-            waiting[to].0.push(from);
-            *waiting[from].1.get_mut() += 1;
-        }
-
-        let named = program
-            .exprs
-            .iter()
-            .filter_map(|it| if let Expr::Procedure(it) = it.1 { Some(representative[*it]) } else { None });
-        let recursive = edges().filter(|(from, to)| of[from] == of[to]).map(|it| it.1);
-        let mut open: FxHashSet<ProcId> = named.chain(recursive).collect();
-        open.extend(code.memory.entries.iter().map(|&it| representative[it]));
-        let is_private = |it: &ProcId| !program.procedures[*it].is_exported || program.procedures[*it].name == "main";
-        let has_known_callers = edges().map(|it| it.1).filter(|it| is_private(it) && !open.contains(it)).collect();
-        let summaries = needs.iter().map(|_| OnceLock::new()).collect();
-        let (mostly_tested, outcomes) = (mostly_tested(code), Mutex::default());
+    fn new(
+        code: &'a Code<'a>,
+        protocol: &'a Protocol,
+        flow: Option<&'a Flow<'a>>,
+        graph: &'a CallGraph,
+        cache: Option<&'a Cache<'a>>,
+    ) -> Self {
         Self {
             code,
             protocol,
-            representative,
-            needs,
-            has_known_callers,
-            mostly_tested,
-            components,
-            waiting,
-            summaries,
-            outcomes,
+            flow,
+            graph,
+            cache,
+            mostly_tested: mostly_tested(code),
+            unfollowed: flow.map(|it| unfollowed(code, graph, it)).unwrap_or_default(),
+            waiting: graph.components.iter().map(|it| AtomicUsize::new(it.callees)).collect(),
+            done: graph.needs.iter().map(|_| OnceLock::new()).collect(),
         }
     }
 
-    fn run<'s>(&'s self, scope: &rayon::Scope<'s>, component: usize) {
-        let members = self.callees_first(&self.components[component]);
-        let is_recursive = members.len() > 1 || self.needs[members[0]].contains(&members[0]);
-        // In the first round, a call of a member that has no summary yet is one of unknown code.
-        let mut earlier = FxHashMap::default();
-        for &member in members.iter().filter(|_| is_recursive) {
-            let summary = self.search(member, &|it| self.summaries[it].get().or(earlier.get(&it))).0;
-            earlier.insert(member, summary);
-        }
-        for member in members {
-            let (summary, outcome) = self.search(member, &|it| self.summaries[it].get().or(earlier.get(&it)));
-            self.summaries[member].get_or_init(|| summary);
-            self.outcomes.lock().into_iter().zip([outcome]).for_each(|(mut all, outcome)| all.push((member, outcome)));
-        }
-        for &caller in &self.waiting[component].0 {
-            if self.waiting[caller].1.fetch_sub(1, Ordering::AcqRel) == 1 {
-                scope.spawn(move |scope| self.run(scope, caller));
-            }
-        }
+    fn run(self) -> Vec<(ProcId, Done<'a>)> {
+        let (leaves, shared) = (self.graph.components.iter().filter(|it| it.callees == 0), &self);
+        rayon::scope(|scope| leaves.for_each(|it| scope.spawn(move |scope| shared.finish(scope, it))));
+        self.done.into_iter_enumerated().filter_map(|(id, done)| Some((id, done.into_inner()?))).collect()
     }
 
-    /// A component's members in postorder.
-    fn callees_first(&self, members: &[ProcId]) -> Vec<ProcId> {
-        let (mut order, mut seen) = (Vec::new(), FxHashSet::from_iter([members[0]]));
-        let mut stack = vec![(members[0], self.needs[members[0]].iter())];
-        while let Some((member, callees)) = stack.last_mut() {
-            match callees.find(|it| members.binary_search(it).is_ok() && seen.insert(**it)) {
-                Some(&callee) => stack.push((callee, self.needs[callee].iter())),
-                None => {
-                    order.push(*member);
-                    stack.pop();
+    fn finish<'s>(&'s self, scope: &rayon::Scope<'s>, component: &'s Component) {
+        let key = self.cache.map(|cache| cache.key(&component.members, self.surroundings(component)));
+        match self.cache.zip(key).and_then(|(cache, key)| cache.recall(key, &component.members)) {
+            Some(all) => {
+                for (&member, (judged, kept)) in component.members.iter().zip(all) {
+                    self.done[member].get_or_init(|| Done { summary: OnceLock::new(), judged, kept: Some(kept) });
                 }
             }
+            None => self.search_all(component, key),
         }
-        order
+        for &caller in &component.callers {
+            if self.waiting[caller].fetch_sub(1, Ordering::AcqRel) == 1 {
+                scope.spawn(move |scope| self.finish(scope, &self.graph.components[caller]));
+            }
+        }
     }
 
-    fn search<'s>(&'s self, procedure: ProcId, known: &'s Callees<'s>) -> (Summary, Outcome) {
-        let (code, program) = (self.code, self.code.program);
-        let mut machine =
-            Machine::new(code, self.protocol, program.procedures[procedure].entry, procedure == program.main);
-        // Whether any other function has its summary yet depends on the threads.
-        let callees = |it: ProcId| {
-            self.needs[procedure]
-                .binary_search(&self.representative[it])
-                .ok()
-                .and_then(|_| known(self.representative[it]))
+    /// All that a component's search depends on besides its own code.
+    fn surroundings(&self, component: &Component) -> impl std::hash::Hash {
+        let callee = |it: &ProcId| {
+            let is_outside = self.graph.component_of(*it) != self.graph.component_of(component.members[0]);
+            (
+                self.done[*it].get().filter(|_| is_outside).and_then(|it| it.kept.as_ref()).map(Kept::digest),
+                self.is_mostly_tested(*it),
+            )
         };
-        let explored = explore(&mut machine, &callees, procedure);
+        let member =
+            |&it: &ProcId| (self.graph.has_known_callers(it), self.graph.needs[it].iter().map(callee).collect_vec());
+        component.members.iter().map(member).collect_vec()
+    }
+
+    fn is_mostly_tested(&self, procedure: ProcId) -> bool {
+        self.mostly_tested.contains(&self.code.program.function_of(procedure).unwrap_or(procedure))
+    }
+
+    /// Recursion is summarized in rounds, from its base cases.
+    fn search_all(&self, component: &Component, key: Option<u64>) {
+        let short = component.early.iter().filter(|&&it| Component::is_short(self.code, it));
+        let mut provisional: FxHashMap<ProcId, Callee> = short.clone().map(|&it| (it, Callee::Idle)).collect();
+        for &member in short.chain(&component.early) {
+            let summary = self.search(member, &[], &provisional, 0).0;
+            provisional.insert(member, Callee::Summarized(Arc::new(summary)));
+        }
+        for &member in &component.members {
+            let (summary, judged) = self.search(member, &[], &provisional, 0);
+            let kept = self.cache.zip(key).map(|(cache, key)| cache.keep(key, member, &summary, &judged));
+            self.done[member].get_or_init(|| Done { summary: Some(Arc::new(summary)).into(), judged, kept });
+        }
+    }
+
+    fn summary(&self, procedure: ProcId) -> Option<Arc<Summary>> {
+        let done = self.done[procedure].get()?;
+        done.summary.get_or_init(|| self.cache?.summary(done.kept.as_ref()?).map(Arc::new)).clone()
+    }
+
+    /// `known` are arguments that the search takes as given, `depth` calls down from the one that names them.
+    fn search(
+        &self,
+        procedure: ProcId,
+        known: &Known,
+        provisional: &FxHashMap<ProcId, Callee>,
+        depth: usize,
+    ) -> (Summary, Judged) {
+        let (code, graph, specialized) = (self.code, self.graph, RefCell::new(FxHashMap::default()));
+        let callee = |it: ProcId, passed: &Known| {
+            let it = graph.representative[it];
+            // Whether any other function has its summary yet depends on the threads.
+            if graph.needs[procedure].binary_search(&it).is_err()
+                && known.iter().all(|own| graph.representative[own.1] != it)
+            {
+                return Callee::Unknown;
+            }
+            let Some(general) = self.summary(it) else {
+                return provisional.get(&it).cloned().unwrap_or(Callee::Unknown);
+            };
+            let passed = passed.iter().copied().filter(|it| general.called_arguments.contains(&it.0)).collect_vec();
+            if passed.is_empty() || depth >= MAX_SPECIALIZED || graph.component_of(it) == graph.component_of(procedure)
+            {
+                return Callee::Summarized(general);
+            }
+            let search = || Arc::new(self.search(it, &passed, provisional, depth + 1).0);
+            Callee::Summarized(specialized.borrow_mut().entry((it, passed.clone())).or_insert_with(search).clone())
+        };
+        let mut machine = Machine::new(code, self.protocol, self.flow, procedure);
+        let explored = explore(&mut machine, &callee, procedure, known);
         let context = Context {
-            has_known_callers: self.has_known_callers.contains(&procedure),
-            is_mostly_tested: &|it| self.mostly_tested.contains(&program.function_of(it).unwrap_or(it)),
+            has_known_callers: graph.has_known_callers(procedure),
+            is_specialized: depth > 0,
+            is_mostly_tested: &|it| self.is_mostly_tested(it),
             lasting: &explored.lasting,
+            entering: &self.flow.map(|it| it.before(code.program.procedures[procedure].entry)).unwrap_or_default(),
+            unfollowed: &self.unfollowed.get(&procedure).cloned().unwrap_or_default(),
         };
-        let verdicts = judge(&mut machine, &context);
-        let outcome = Outcome {
-            faults: verdicts.faults,
-            unfinished: Vec::from_iter(explored.is_unfinished.then_some(procedure)),
-        };
-        (build(&mut machine, &explored.results, verdicts.latent), outcome)
+        let (judged, pending) = judge(&mut machine, &context);
+        let summary = build(&mut machine, &explored.results, pending);
+        (summary, Judged { is_unfinished: explored.is_unfinished, ..judged })
     }
 }

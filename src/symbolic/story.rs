@@ -9,6 +9,7 @@ use super::{
     terms::{Guard, Guards, OriginId, Symbol, Witness},
 };
 use crate::program::{ExprId, NodeId, VarId};
+use crate::symbolic::codec::codec;
 
 /// How many conditions are shown before the origin, and how many steps in any other stretch.
 const MAX_BEFORE: usize = 6;
@@ -47,11 +48,20 @@ pub struct Step {
     pub kind: Kind,
 }
 
-#[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+/// What a callee returns, if that is a number, and the last arm on its way there.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Outcome {
+    pub result: Option<i64>,
+    pub reason: NodeId,
+}
+
+#[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Origin,
     /// The node is an arm.
     Takes,
+    /// The node is a call that the path does not go into.
+    Passes(Outcome),
     Carries,
     Calls,
     Returns,
@@ -84,11 +94,17 @@ pub struct Origin {
     pub path: Guard,
     /// The value began with the mark, and was not given it later.
     pub is_born: bool,
+    /// To give the mark is what the call is for: it is not tied to a result, or to replacing the value.
+    pub is_outright: bool,
 }
 
 pub enum Event {
     /// The node is the side of a condition.
     Takes(Guard),
+    /// The node is a call, which has this outcome where the guard holds.
+    Returns(Guard, Outcome),
+    /// It computes this value from others, by these steps if it is a call.
+    Derives(Symbol, Option<Trail>),
     /// It copies a marked value, or a zero with this origin.
     Carries(Symbol, Option<OriginId>),
 }
@@ -106,6 +122,8 @@ pub struct Telling<'a> {
     pub guards: &'a Guards,
     pub witness: &'a Witness,
     pub carried: Symbol,
+    /// The values that it is computed from, and that have brought it its mark.
+    pub way: &'a [Symbol],
 }
 
 impl Moment {
@@ -128,6 +146,10 @@ impl Journal {
         OriginId(self.origins.len() as u32 - 1)
     }
 
+    pub fn origin_mut(&mut self, id: OriginId) -> &mut Origin {
+        &mut self.origins[id.0 as usize]
+    }
+
     pub fn origin(&self, id: OriginId) -> &Origin {
         &self.origins[id.0 as usize]
     }
@@ -140,17 +162,36 @@ impl Telling<'_> {
         let shown = |(node, path, event): &(NodeId, Guard, Event)| {
             let kind = match *event {
                 Event::Takes(test) if self.guards.value(test, known) == Some(true) => Kind::Takes,
+                Event::Returns(guard, outcome) if self.guards.value(guard, known) == Some(true) => {
+                    Kind::Passes(outcome)
+                }
                 Event::Carries(symbol, zero) if symbol == self.carried && zero.is_none_or(|it| Some(it) == origin) => {
                     Some(Kind::Carries).filter(|_| origin.is_some())?
                 }
+                Event::Derives(symbol, _) if self.way.contains(&symbol) => Kind::Carries,
                 _ => return None,
             };
-            self.guards.may_hold(*path, known).then_some((*node, kind))
+            let inner = if let Event::Derives(_, inner) = event { inner.clone() } else { None };
+            self.guards
+                .may_hold(*path, known)
+                .then(|| (*node, inner.map_or(Leg::Step(*node, kind), |it| Leg::Call(*node, it))))
         };
         let latest = self.journal.events[from.min(to)..to].iter().rev().take(MAX_EVENTS).filter_map(shown);
         let origin = origin.map(|it| self.journal.origin(it).moment.node);
         let latest = latest.filter(|it| Some(it.0) != origin).unique_by(|it| it.0).take(most).collect_vec();
-        latest.into_iter().rev().map(|(node, kind)| Leg::Step(node, kind)).collect()
+        latest.into_iter().rev().map(|it| it.1).collect()
+    }
+
+    /// The steps that compute the value.
+    pub fn derivation(&self) -> Trail {
+        let legs = self.between(None, (0, self.journal.events.len()), MAX_BEFORE).into_iter();
+        legs.filter(|it| matches!(it, Leg::Call(..) | Leg::Step(_, Kind::Carries))).collect()
+    }
+
+    /// The last arm that the path takes.
+    pub fn last_arm(&self) -> Option<NodeId> {
+        let legs = self.between(None, (0, self.journal.events.len()), 2);
+        legs.into_iter().rev().find_map(|it| if let Leg::Step(node, Kind::Takes) = it { Some(node) } else { None })
     }
 
     /// From an origin, or else from the entry, to a use, or else to the exit.
@@ -192,3 +233,32 @@ pub fn unfold(trail: &Trail, is_born: bool) -> Vec<Step> {
     add(trail, 0, &mut steps);
     steps.into_iter().skip_while(|it| is_born && it.kind == Kind::Calls).collect()
 }
+
+codec!(Fault { ban, subject, node, cause, caller, steps, is_confirmed, shared_origin });
+codec!(
+    enum Subject {
+        Value(expr),
+        Variable(x),
+        Place(address),
+    }
+);
+codec!(Step { node, depth, kind });
+codec!(Outcome { result, reason });
+codec!(
+    enum Kind {
+        Origin,
+        Takes,
+        Passes(outcome),
+        Carries,
+        Calls,
+        Returns,
+        Uses,
+    }
+);
+codec!(
+    enum Leg {
+        Step(node, kind),
+        Call(node, trail),
+    }
+);
+codec!(Moment { node, tick, position, inner });

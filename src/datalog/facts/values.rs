@@ -5,10 +5,11 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use crate::{
+    collections::closure,
     datalog::rules::runtime::{Database, Text, intern},
     program::{
-        BinaryOp, Event, Expr, ExprId, NodeId, Program,
-        memory::{LITERALS, Storage, Stored},
+        BinaryOp, Event, Expr, ExprId, Node, NodeId, ProcId, Program, Scope,
+        memory::{Extent, LITERALS, Memory, Storage, Stored},
     },
 };
 
@@ -58,8 +59,31 @@ fn accesses(program: &Program) -> Vec<(NodeId, ExprId)> {
     accesses.retain(|access| !memory.unproven.contains(access));
     accesses.extend(memory.handed.iter().filter(|(node, _)| unresolved.nodes[*node].callees() == [memory.outside]));
     accesses.extend(&unresolved.used);
+    accesses.extend(
+        unresolved
+            .nodes
+            .iter_enumerated()
+            .flat_map(|(id, node)| extras(program, memory, node).into_iter().map(move |it| (id, it))),
+    );
     let pointers = accesses.into_iter().map(|(node, address)| (node, exprs.base(address)));
     pointers.filter(|&(_, pointer)| !matches!(exprs[pointer], Expr::Address(_) | Expr::Number(_))).unique().collect()
+}
+
+/// What a call passes for the `...` of a function of the program, which is taken to read through it as `printf` would.
+fn extras(program: &Program, memory: &Memory, node: &Node) -> Vec<ExprId> {
+    let is_variadic = |it: &&ProcId| memory.procedures.get(it).is_some_and(|it| it.variadic);
+    let (Some(call), Some(&callee)) = (node.call(), node.callees().iter().find(is_variadic)) else { return Vec::new() };
+    let prints_address =
+        |it: &ExprId| memory.literals.get(it).is_some_and(|text| memchr::memmem::find(text, b"%p").is_some());
+    let slot = program.slots(callee, Scope::Argument).last().filter(|_| !call.arguments.iter().any(prints_address));
+    let given = node.assignments.iter().filter(|it| Some(it.target) == slot).map(|it| it.value);
+    let parts = closure(given, |it| if let Expr::Either(a, b) = program.exprs[it] { vec![a, b] } else { Vec::new() });
+    let is_number = |it: ExprId| match program.exprs[it] {
+        Expr::Variable(x) => program.variables[x].integer.is_some(),
+        Expr::Load(_, extent) => extent != Extent::Bytes(memory.pointer_size),
+        _ => !matches!(program.exprs[it], Expr::Field { .. } | Expr::Element { .. }),
+    };
+    parts.into_iter().filter(|&it| !is_number(it)).collect()
 }
 
 fn followed(program: &Program) -> Vec<(NodeId, ExprId)> {

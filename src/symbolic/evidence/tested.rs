@@ -2,10 +2,10 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::code::{Code, compared, passed_on};
 use crate::{
     collections::closure,
     program::{Expr, ExprId, NodeId, NodeKind, ProcId, Scope, VarId, memory::Stored},
+    symbolic::code::{Code, compared, passed_on},
 };
 
 /// The share of a function's other calls that must test its result, for one call to be expected to.

@@ -1,21 +1,38 @@
 //! Calls: of a function that has a summary, and of unknown code.
 
+use std::sync::Arc;
+
 use itertools::Itertools;
 use smallvec::SmallVec;
 
 use super::{evaluate::evaluate, jumps};
 use crate::{
+    collections::closure,
     program::{self, BinaryOp, Language, ProcId, Scope},
     symbolic::{
         code::Role,
-        machine::{Machine, State},
+        fields::{FieldId, FieldSet},
+        heap::Mark,
+        machine::{Machine, State, facts},
+        protocol::Label,
         summary::{Call, Summary, apply},
-        terms::{Choice, Guard, Logic, Term, Values},
+        terms::{Guard, Logic, Symbol, Term, Value, Values},
     },
 };
 
-/// The summary of a function, if the one that is being searched may rely on it.
-pub type Callees<'a> = dyn Fn(ProcId) -> Option<&'a Summary> + 'a;
+/// The arguments that are known to be functions, by position.
+pub type Known = [(usize, ProcId)];
+
+/// What the function that is being searched may rely on for a callee with such arguments.
+pub type Callees<'a> = dyn Fn(ProcId, &Known) -> Callee + 'a;
+
+#[derive(Clone)]
+pub enum Callee {
+    Summarized(Arc<Summary>),
+    /// A recursive call in the first round, which is to find the base cases. It may only fill what it is given.
+    Idle,
+    Unknown,
+}
 
 /// What a call goes through and what it passes, as they are before its node.
 pub struct Site {
@@ -37,16 +54,22 @@ pub fn call(machine: &mut Machine<'_>, callees: &Callees<'_>, site: &Site) -> Ve
     let own = code.callees(node).iter().flat_map(|&it| code.program.slots(it, Scope::Result));
     let slots =
         own.chain(received.filter(|&x| code.program.variables[x].scope == Scope::Result)).unique().collect_vec();
+    machine.passed.extend(site.handed.iter().flatten().map(|it| (machine.tick, it.1.symbol)));
     let targets = targets(machine, site.pointer.as_ref());
     let (mut before, mut after) = (Some(std::mem::take(&mut machine.state)), None::<State>);
+    let is_procedure = |it: &(Guard, Value)| matches!(machine.logic.terms.get(it.1.symbol), Term::Procedure(_));
+    let (is_open, mut released) = (targets.len() > 1 && !site.pointer.iter().flatten().all(is_procedure), Vec::new());
     for (index, &(guard, callee)) in targets.iter().enumerate() {
         machine.state = if index + 1 == targets.len() { before.take() } else { before.clone() }.unwrap_or_default();
         machine.assume(guard);
         if machine.is_dead() {
             continue;
         }
-        let known = callee.and_then(|it| Some((it, callees(it)?)));
-        for &slot in slots.iter().filter(|_| known.is_none()) {
+        let arguments = callee.into_iter().flat_map(|it| code.program.slots(it, Scope::Argument));
+        let arguments = arguments.map(|slot| machine.variable(slot)).collect_vec();
+        let passed = arguments.iter().enumerate().filter_map(|(at, values)| Some((at, function(machine, values)?)));
+        let known = callee.map(|it| (it, callees(it, &passed.collect_vec())));
+        for &slot in slots.iter().filter(|_| !matches!(known, Some((_, Callee::Summarized(_))))) {
             // A recursive call that has no summary yet may give back what it is given.
             let (name, given) = (machine.name(slot), site.handed.iter().flatten().map(|it| it.1));
             let terms = &mut machine.logic.terms;
@@ -54,8 +77,19 @@ pub fn call(machine: &mut Machine<'_>, callees: &Callees<'_>, site: &Site) -> Ve
             machine.assign(slot, Logic::only(unknown));
         }
         match known {
-            Some((callee, summary)) => call_known(machine, callee, summary, index, site),
-            None => call_unknown(machine, site, callee.is_some()),
+            Some((callee, Callee::Summarized(summary))) => {
+                let is_deferred = code.roles.get(&node) == Some(&Role::Starts);
+                call_known(
+                    machine,
+                    &Call { callee, summary: &summary, arguments: &arguments, index, is_deferred },
+                    site,
+                );
+            }
+            Some((_, Callee::Idle)) => call_idle(machine, site),
+            _ => call_unknown(machine, callees, site, callee.is_some()),
+        }
+        if is_open && !machine.is_dead() {
+            released.extend(taken(machine, site));
         }
         match &mut after {
             _ if machine.is_dead() => {}
@@ -64,7 +98,18 @@ pub fn call(machine: &mut Machine<'_>, callees: &Callees<'_>, site: &Site) -> Ve
         }
     }
     machine.state = after.unwrap_or_else(State::dead);
-    slots.into_iter().map(|slot| machine.variable(slot)).collect()
+    // A function that releases nothing goes with one that allocates nothing.
+    for (guard, subject, label) in released {
+        machine.take(subject, label, guard);
+    }
+    let results = slots.into_iter().map(|slot| machine.variable(slot)).collect_vec();
+    machine.returned.extend(results.iter().flatten().map(|it| (machine.tick, it.1.symbol)));
+    results
+}
+
+fn function(machine: &Machine<'_>, values: &Values) -> Option<ProcId> {
+    let [(_, only)] = values[..] else { return None };
+    if let Term::Procedure(it) = machine.logic.terms.get(only.symbol) { Some(it) } else { None }
 }
 
 /// Where the call goes to each function, or to unknown code.
@@ -79,7 +124,7 @@ fn targets(machine: &mut Machine<'_>, pointer: Option<&Values>) -> SmallVec<[(Gu
             _ => smallvec::smallvec![(Guard::TRUE, possible.first().copied())],
         };
     };
-    let mut all = SmallVec::new();
+    let mut all = Vec::new();
     for &(mut open, value) in pointer {
         match machine.logic.terms.get(value.symbol) {
             Term::Procedure(callee) if is_toy && !possible.contains(&callee) => {}
@@ -90,10 +135,9 @@ fn targets(machine: &mut Machine<'_>, pointer: Option<&Values>) -> SmallVec<[(Gu
                 for (index, &callee) in possible.iter().enumerate() {
                     // A caller that knows the pointer decides this.
                     let function = machine.logic.terms.add(Term::Procedure(callee));
-                    let is_it = match machine.logic.terms.is_entry(value.symbol) {
-                        _ if index + 1 == possible.len() => Guard::TRUE,
-                        true => machine.logic.compare(BinaryOp::Equal, program::Arithmetic::TOY, value, function),
-                        false => machine.logic.choice(Choice::Guess),
+                    let is_it = match index + 1 == possible.len() {
+                        true => Guard::TRUE,
+                        false => machine.logic.compare(BinaryOp::Equal, program::Arithmetic::TOY, value, function),
                     };
                     all.push((machine.logic.guards.and(open, is_it), Some(callee)));
                     open = machine.logic.guards.without(open, is_it);
@@ -101,47 +145,88 @@ fn targets(machine: &mut Machine<'_>, pointer: Option<&Values>) -> SmallVec<[(Gu
             }
         }
     }
-    all
+    let callees = all.iter().map(|it| it.1).unique().collect_vec();
+    callees
+        .into_iter()
+        .map(|callee| (machine.logic.guards.any(all.iter().filter(|it| it.1 == callee).map(|it| it.0)), callee))
+        .collect()
 }
 
-fn call_known(machine: &mut Machine<'_>, callee: ProcId, summary: &Summary, index: usize, site: &Site) {
+/// The marks that must not be lost and that the latest call has taken off what it was handed.
+fn taken(machine: &mut Machine<'_>, site: &Site) -> Vec<(Guard, Symbol, Label)> {
+    let mut all = Vec::new();
+    for (&(guard, value), ban) in site.handed.iter().flatten().cartesian_product(&machine.protocol.losses) {
+        let is_taken = machine.state.heap.has(value.symbol, Mark::Taken(ban.label));
+        all.push((machine.logic.guards.and(guard, is_taken), value.symbol, ban.label));
+    }
+    all.into_iter().map(|(guard, symbol, label)| (machine.open(guard), symbol, label)).collect()
+}
+
+fn call_known(machine: &mut Machine<'_>, call: &Call<'_>, site: &Site) {
     let (code, program) = (machine.code, machine.code.program);
-    let arguments = program.slots(callee, Scope::Argument).map(|slot| machine.variable(slot)).collect_vec();
-    let passed = || arguments.iter().flatten().map(|it| it.1.symbol);
-    if code.nodes[program.procedures[callee].entry].site.is_none() {
+    if code.nodes[program.procedures[call.callee].entry].site.is_none() {
         // No rule sees which library function a pointer leads to, and it may close a handle.
-        let terms = &machine.logic.terms;
-        let handles =
-            passed().filter(|&it| !matches!(terms.get(terms.root(it)), Term::Block(_)) && !terms.is_entry(it));
+        let (terms, passed) = (&machine.logic.terms, call.arguments.iter().flatten().map(|it| it.1.symbol));
+        let handles = passed.filter(|&it| !matches!(terms.get(terms.root(it)), Term::Block(_)) && !terms.is_entry(it));
         machine.let_go(handles.collect_vec(), Guard::TRUE);
     }
-    let is_deferred = code.roles.get(&machine.node) == Some(&Role::Starts);
-    for (way, summary) in summary.jumps.iter().enumerate().filter(|_| !is_deferred) {
+    call.summary
+        .called_arguments
+        .iter()
+        .filter_map(|&at| call.arguments.get(at))
+        .for_each(|it| machine.note_called(it));
+    for (way, summary) in call.summary.jumps.iter().enumerate().filter(|_| !call.is_deferred) {
         let before = machine.state.clone();
-        let call = Call { summary, arguments: &arguments, index: usize::MAX - way, is_deferred };
-        let buffer = apply(machine, &call).pop().unwrap_or_default();
+        let buffer = apply(machine, &Call { summary, index: usize::MAX - way, ..*call }).pop().unwrap_or_default();
         jumps::leave(machine, buffer);
         machine.state = before;
     }
     let path = machine.state.path;
-    let results = apply(machine, &Call { summary, arguments: &arguments, index, is_deferred });
-    if is_deferred {
+    let results = apply(machine, call);
+    if call.is_deferred {
         machine.state.path = path;
-        disturb(machine, &[&arguments[..], &site.handed].concat(), false);
+        disturb(machine, &[call.arguments, &site.handed].concat(), false);
     }
-    for (slot, values) in program.slots(callee, Scope::Result).zip(results) {
+    for (slot, values) in program.slots(call.callee, Scope::Result).zip(results) {
         machine.assign(slot, values);
     }
 }
 
+fn call_idle(machine: &mut Machine<'_>, site: &Site) {
+    facts::guess_before(machine, machine.code.nodes[machine.node].successors[0]);
+    for &(guard, value) in site.handed.iter().flatten() {
+        let root = machine.logic.terms.root(value.symbol);
+        match machine.logic.terms.get(root) {
+            Term::Stack(_) => machine.havoc(root, &None, guard),
+            Term::Argument(_) => {
+                machine.empty(root, guard);
+                machine.havoc(root, &Some(FieldSet::of(FieldId::NONE)), guard);
+            }
+            _ => machine.let_go([root], guard),
+        }
+    }
+}
+
 /// `is_own` says that it is a function of the program, which can name all globals.
-fn call_unknown(machine: &mut Machine<'_>, site: &Site, is_own: bool) {
+fn call_unknown(machine: &mut Machine<'_>, callees: &Callees<'_>, site: &Site, is_own: bool) {
+    facts::guess_before(machine, machine.code.nodes[machine.node].successors[0]);
+    site.pointer.iter().for_each(|it| machine.note_called(it));
     let given = site.handed.iter().flatten().map(|it| machine.logic.terms.root(it.1.symbol)).collect_vec();
     if !machine.protocol.changes[machine.node].iter().any(|(_, label)| machine.protocol.of(*label).is_exact) {
         machine.forget_addresses(&given);
     }
-    let takes_callback = given.iter().any(|&it| matches!(machine.logic.terms.get(it), Term::Procedure(_)));
-    disturb(machine, &site.handed, !is_own && !takes_callback);
+    // It may be, or may call, any function that it is given.
+    let roots = given.iter().copied().filter(|_| !is_own).chain(site.pointer.iter().flatten().map(|it| it.1.symbol));
+    let possible = closure(roots, |it| machine.aliases(it)).into_iter().map(|it| Logic::only(it.into()));
+    let callbacks = possible.filter_map(|it| function(machine, &it)).collect_vec();
+    for (index, &callee) in callbacks.iter().enumerate() {
+        if let Callee::Summarized(summary) = callees(callee, &[]) {
+            let path = machine.state.path;
+            apply(machine, &Call { callee, summary: &summary, arguments: &[], index, is_deferred: true });
+            machine.state.path = path;
+        }
+    }
+    disturb(machine, &site.handed, !is_own && callbacks.is_empty());
 }
 
 /// Forgets all that code which we do not follow can reach.

@@ -15,7 +15,7 @@ use crate::{
         heap::{Kind, Place, Write},
         machine::Machine,
         story::Subject,
-        terms::{Choice, Guard, Logic, Name, Term, Value, Values, arithmetic},
+        terms::{Choice, Content, Guard, Logic, Name, Term, Value, Values, arithmetic},
     },
 };
 
@@ -50,7 +50,7 @@ impl Evaluator<'_, '_> {
             Expr::Opaque(ref operands) if operands.is_empty() => new(Term::Input(name)),
             Expr::Opaque(ref operands) => {
                 let operands = operands.iter().map(|&it| self.value(it)).collect_vec();
-                arithmetic::derive(&mut self.machine.logic, name, &operands)
+                arithmetic::derive(&mut self.machine.logic, Content::Any, name, &operands)
             }
             Expr::Unary(op, operand) => {
                 let op = if op == UnaryOp::Not { BinaryOp::Equal } else { BinaryOp::Subtract };
@@ -150,7 +150,7 @@ impl Evaluator<'_, '_> {
         let is_pointer = |at: usize| values[at].iter().any(|it| it.1.as_number().is_none());
         let name = self.machine.name(expr);
         match [0, 1].into_iter().find(|&at| is_nothing(1 - at) && is_pointer(at)).map(|at| &values[at]) {
-            None => arithmetic::derive(&mut self.machine.logic, name, &values),
+            None => arithmetic::derive(&mut self.machine.logic, Content::Any, name, &values),
             // A new block may be null anyway.
             Some(new) if matches!(self.machine.logic.terms.get(new[0].1.symbol), Term::Block(it) if it.0 == name.0) => {
                 new.clone()
@@ -165,20 +165,27 @@ impl Evaluator<'_, '_> {
     /// Makes the node's assignments and stores.
     pub fn carry_out(&mut self) {
         let (code, node) = (self.machine.code, self.machine.node);
-        let mut evaluate = |expr, salt: u64| {
+        let mut evaluate = |expr, salt: u64, is_result: bool| {
             // Several targets that get "some value" each get their own.
             let is_shared = matches!(code.program.exprs[expr], Expr::Undefined | Expr::Input | Expr::Address(_));
             let is_shared = is_shared || matches!(&code.program.exprs[expr], Expr::Opaque(it) if it.is_empty());
             let mut values = self.value_apart(expr, if is_shared { salt } else { 0 });
+            if is_result && code.is_search(node, expr) {
+                let finds = self.machine.logic.named_choice(self.machine.name(expr), Choice::Free);
+                values = self.machine.logic.choose(finds, &values, &Logic::only(Value::FAILURE));
+            }
             self.date_zeros(&mut values);
             values
         };
         let assignments = &code.nodes[node].assignments;
-        let assigned: SmallVec<[_; 2]> = assignments.iter().map(|it| evaluate(it.value, it.target.0.into())).collect();
+        let assigned: SmallVec<[_; 2]> =
+            assignments.iter().map(|it| evaluate(it.value, it.target.0.into(), true)).collect();
         let stored: SmallVec<[_; 1]> =
-            code.stores(node).map(|it| evaluate(it.value.operand(), hash(it.address))).collect();
+            code.stores(node).map(|it| evaluate(it.value.operand(), hash(it.address), false)).collect();
         for (store, values) in code.stores(node).zip(stored).filter(|_| !self.is_failing).collect_vec() {
-            self.machine.note_copy(&values, Subject::Place(store.address));
+            if !matches!(store.value, Stored::Copy(_)) {
+                self.machine.note_copy(&values, Subject::Place(store.address));
+            }
             self.store(store, values);
         }
         for (assignment, values) in assignments.iter().zip(assigned) {
@@ -213,8 +220,10 @@ impl Evaluator<'_, '_> {
             _ => (false, Kind::Blend),
         };
         let name = self.machine.name(store.address);
+        let content = if matches!(store.value, Stored::Replacement(_)) { Content::Data } else { Content::Any };
         for (_, value) in values.iter_mut().filter(|_| !is_exact) {
-            *value = self.machine.logic.terms.derived(name, [*value]);
+            *value = self.machine.logic.terms.derived_as(content, name, [*value]);
+            self.machine.note_derived(*value, None);
         }
         let field = if matches!(store.extent, Extent::Bytes(..=8) | Extent::String) && is_exact {
             code.fields.of(store.address)

@@ -6,7 +6,6 @@ use itertools::Itertools;
 use crate::{
     program::NodeId,
     symbolic::{
-        heap::Tag,
         machine::{Machine, State},
         terms::{Choice, Guard, Logic, Term, Value, Values},
     },
@@ -33,7 +32,7 @@ pub fn set(machine: &mut Machine<'_>, buffer: Values) {
 /// The state at hand jumps to a buffer.
 pub fn leave(machine: &mut Machine<'_>, buffer: Values) {
     let state = std::mem::replace(&mut machine.state, State::dead());
-    let has_mark = || state.heap.marked().flat_map(|it| it.1).any(|it| matches!(it.1, (Tag::Rule(_), Some(_))));
+    let has_mark = || state.heap.marked().flat_map(|it| it.1).any(|it| it.1.is_given());
     let is_wanted = !state.path.is_false() && (!machine.jumps.landings.is_empty() || has_mark());
     if is_wanted && machine.jumps.pending.len() < MAX_JUMPS {
         machine.jumps.pending.push((state, buffer));

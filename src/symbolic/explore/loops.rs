@@ -1,13 +1,15 @@
 //! How often the search goes round a loop.
 //!
 //! A loop that only counts is followed exactly for a while, and any other for a few rounds. Then what the latest round
-//! changed is generalized, and one more round stands for all the later ones.
+//! changed is generalized, and one more round stands for all the later ones. After that it goes only as far as a way out.
 
 use itertools::Itertools;
+use rustc_hash::FxHashMap;
 
+use crate::program::NodeId;
 use crate::symbolic::{
     heap::{Kind, Place, Write},
-    machine::{Machine, State},
+    machine::{Machine, State, facts},
     terms::{FAR, Guard, Term, Terms, Value, Values, arithmetic},
 };
 
@@ -15,41 +17,81 @@ use crate::symbolic::{
 const OPEN_ROUNDS: u32 = 2;
 const FORKING_ROUNDS: u32 = 10;
 const COUNTED_ROUNDS: u32 = 70;
+/// A loop whose end is not known has one exact round if it has more nodes than this.
+const SHORT: u32 = 24;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    Exact,
+    General,
+    Leaving,
+}
 
 /// How a loop has gone so far.
 pub struct Rounds {
+    head: NodeId,
     count: u32,
-    is_generalized: bool,
+    phase: Phase,
+    is_short: bool,
     /// The state and the serial number when the latest round began.
     began: (State, u32),
-    /// Whether, in that round, a way out was ruled out, and whether a condition was left open.
-    pub has_refused_exit: bool,
+    /// What each condition compared when it last ruled out a way out of the loop.
+    refusals: FxHashMap<NodeId, Vec<Value>>,
+    /// Whether, in that round, one did so with a new count, and whether a condition was left open.
+    has_counted: bool,
     pub has_forked: bool,
 }
 
 impl Rounds {
-    pub fn new(machine: &Machine<'_>) -> Self {
+    pub fn new(machine: &Machine<'_>, head: NodeId, end: NodeId) -> Self {
         let began = (machine.state.clone(), machine.serial());
-        Self { count: 0, is_generalized: false, began, has_refused_exit: false, has_forked: false }
+        Self {
+            head,
+            count: 0,
+            phase: Phase::Exact,
+            is_short: end.0 - head.0 <= SHORT,
+            began,
+            refusals: FxHashMap::default(),
+            has_counted: false,
+            has_forked: false,
+        }
     }
 
-    /// Says whether the state at hand may go round again. `is_hurried` cuts the exact rounds short.
-    pub fn next(&mut self, machine: &mut Machine<'_>, is_hurried: bool) -> bool {
-        if self.is_generalized {
-            return false;
-        }
-        let most = match (self.has_refused_exit, self.has_forked) {
-            _ if is_hurried => 1,
-            (false, _) => OPEN_ROUNDS,
+    pub fn is_leaving(&self) -> bool {
+        self.phase == Phase::Leaving
+    }
+
+    pub fn refuse_exit(&mut self, condition: NodeId, compared: &Values) {
+        let now = compared.iter().map(|it| it.1.plain()).collect_vec();
+        let moves = |old: &Value| now.iter().any(|it| it.symbol == old.symbol && it != old) && !now.contains(old);
+        self.has_counted |= self.refusals.get(&condition).is_none_or(|earlier| earlier.iter().any(moves));
+        self.refusals.insert(condition, now);
+    }
+
+    /// Says whether the state at hand may go round again.
+    pub fn next(&mut self, machine: &mut Machine<'_>) -> bool {
+        let most = match (self.has_counted, self.has_forked) {
+            _ if machine.logic.is_hurried => 1,
+            (false, _) if self.is_short => OPEN_ROUNDS,
+            (false, _) => 1,
             (true, true) => FORKING_ROUNDS,
             (true, false) => COUNTED_ROUNDS,
         };
-        let is_generalized = self.count + 1 >= most;
-        if is_generalized {
+        self.count += 1;
+        self.phase = match self.phase {
+            Phase::Exact if self.count < most => Phase::Exact,
+            Phase::Exact => Phase::General,
+            Phase::General => Phase::Leaving,
+            Phase::Leaving => return false,
+        };
+        if self.phase != Phase::Exact {
+            if self.phase == Phase::Leaving && machine.state.facts.has_grown(&self.began.0.facts) {
+                facts::guess_before(machine, self.head);
+            }
             generalize_variables(machine, &self.began.0);
             generalize_memory(machine, &self.began.0, self.began.1);
         }
-        *self = Self { count: self.count + 1, is_generalized, ..Self::new(machine) };
+        (self.began, self.has_counted, self.has_forked) = ((machine.state.clone(), machine.serial()), false, false);
         true
     }
 }

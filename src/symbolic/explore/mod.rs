@@ -11,10 +11,10 @@ use std::{cmp::Reverse, collections::BTreeMap};
 
 use rustc_hash::FxHashMap;
 
-pub use self::calls::Callees;
+pub use self::calls::{Callee, Callees, Known};
 use self::{evaluate::Evaluator, loops::Rounds, step::Next};
 use super::{
-    machine::{Machine, State},
+    machine::{Machine, State, bounds, facts},
     terms::{Guard, Logic, Term, Values},
 };
 use crate::program::{Expr, InitialValue, Language, NodeId, ProcId, Scope};
@@ -26,6 +26,9 @@ const SPARE_STEPS: u32 = 3_000;
 const LAST_RESORT: u32 = 6;
 /// So much work on guards counts as a step.
 const WORK_PER_STEP: u64 = 16;
+/// Only an integer of this width is taken to be a handle, such as a file descriptor.
+const HANDLE_BITS: u8 = 32;
+const MAX_IN_A_ROW: usize = 16;
 
 /// Where a state waits. One that goes back to the head of a loop waits for the rest of the round, the innermost loop first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -56,9 +59,9 @@ struct Worklist {
     is_unfinished: bool,
 }
 
-pub fn explore(machine: &mut Machine<'_>, callees: &Callees<'_>, procedure: ProcId) -> Explored {
+pub fn explore(machine: &mut Machine<'_>, callees: &Callees<'_>, procedure: ProcId, known: &Known) -> Explored {
     let (code, own) = (machine.code, &machine.code.program.procedures[procedure]);
-    enter(machine, procedure);
+    enter(machine, procedure, known);
     let mut work = Worklist {
         exit: own.exit,
         ends: code.loops[procedure].iter().copied().collect(),
@@ -78,7 +81,8 @@ pub fn explore(machine: &mut Machine<'_>, callees: &Callees<'_>, procedure: Proc
     }
     work.run(machine, callees);
     let Worklist { returning, mut lasting, is_unfinished, .. } = work;
-    join(machine, returning);
+    join(machine, own.exit, returning);
+    facts::carry(machine, own.exit);
     lasting.push(machine.state.path);
     let results = code.program.slots(procedure, Scope::Result).map(|slot| machine.variable(slot)).collect();
     Explored { results, lasting, is_unfinished }
@@ -88,19 +92,22 @@ impl Worklist {
     fn run(&mut self, machine: &mut Machine<'_>, callees: &Callees<'_>) {
         let mut next = Next::new();
         while let Some((turn, states)) = self.waiting.pop_first() {
-            join(machine, states);
             let node = turn.head.map_or(turn.after, |it| it.0);
+            join(machine, node, states);
+            let spent = machine.tick.saturating_add((machine.logic.guards.work() / WORK_PER_STEP) as u32);
+            machine.logic.is_hurried = spent > self.budget;
             match (turn.head, self.rounds.get_mut(&node)) {
                 (Some(_), Some(rounds)) => {
-                    let spent = machine.tick.saturating_add((machine.logic.guards.work() / WORK_PER_STEP) as u32);
                     let is_over = spent > LAST_RESORT * self.budget;
                     self.is_unfinished |= is_over;
-                    if is_over || !rounds.next(machine, spent > self.budget) {
+                    if is_over || !rounds.next(machine) {
                         self.lasting.push(machine.state.path);
                         continue;
                     }
                 }
-                _ if self.ends.contains_key(&node) => _ = self.rounds.insert(node, Rounds::new(machine)),
+                _ if self.ends.contains_key(&node) => {
+                    _ = self.rounds.insert(node, Rounds::new(machine, node, self.ends[&node]))
+                }
                 _ => {}
             }
             step::step(machine, callees, node, &mut next);
@@ -110,10 +117,19 @@ impl Worklist {
 
     fn add(&mut self, machine: &Machine<'_>, node: NodeId, next: &mut Next) {
         let has_forked = next.iter().filter(|it| it.1.is_some()).count() > 1;
-        for (&head, rounds) in self.rounds.range_mut(..=node).filter(|it| next.len() > 1 && node <= self.ends[it.0]) {
-            let leaves = |to| !(head..=self.ends[&head]).contains(to);
+        let is_fork = next.len() > 1;
+        for (&head, rounds) in self.rounds.range_mut(..=node).filter(|it| is_fork && node <= self.ends[it.0]) {
+            let leaves = |to: &NodeId| !(head..=self.ends[&head]).contains(to);
             rounds.has_forked |= has_forked;
-            rounds.has_refused_exit |= next.iter().any(|(to, state)| state.is_none() && leaves(to));
+            if rounds.is_leaving() && next.iter().any(|(to, state)| state.is_some() && leaves(to)) {
+                self.lasting
+                    .extend(next.iter_mut().filter(|it| !leaves(&it.0)).filter_map(|it| Some(it.1.take()?.path)));
+            }
+            if let Some((compared, _)) =
+                machine.tested.as_ref().filter(|_| next.iter().any(|it| it.1.is_none() && leaves(&it.0)))
+            {
+                rounds.refuse_exit(node, compared);
+            }
         }
         for (to, state) in next.drain(..).filter_map(|(to, state)| Some((to, state?))) {
             let turn = match machine.code.goes_back(node, to) {
@@ -125,11 +141,22 @@ impl Worklist {
     }
 }
 
-fn enter(machine: &mut Machine<'_>, procedure: ProcId) {
+fn enter(machine: &mut Machine<'_>, procedure: ProcId, known: &Known) {
     let program = machine.code.program;
     for (index, slot) in program.slots(procedure, Scope::Argument).enumerate() {
         let argument = machine.logic.terms.add(Term::Argument(index));
-        machine.assign(slot, Logic::only(argument));
+        let parameters = machine.code.nodes[program.procedures[procedure].entry].assignments.iter();
+        let parameter = parameters
+            .filter(|it| program.exprs[it.value] == Expr::Variable(slot))
+            .map(|it| &program.variables[it.target]);
+        if let Some(kind) = { parameter }.find_map(|it| it.integer) {
+            machine
+                .logic
+                .terms
+                .set_integer(argument.symbol, kind.bits == HANDLE_BITS || program.language == Language::Toy);
+        }
+        let function = known.iter().find(|it| it.0 == index).map(|it| machine.logic.terms.add(Term::Procedure(it.1)));
+        machine.assign(slot, Logic::only(function.unwrap_or(argument)));
     }
     if program.language == Language::Toy && procedure == program.main {
         let (nothing, node) = (program.exprs.find(&Expr::Undefined), machine.node);
@@ -143,16 +170,26 @@ fn enter(machine: &mut Machine<'_>, procedure: ProcId) {
     }
 }
 
-/// The latest states forked last, so merging them first keeps the guards simple.
-fn join(machine: &mut Machine<'_>, states: Vec<State>) {
+/// The latest states forked last, so merging them first keeps the guards simple. Many are merged in pairs, so that each
+/// value's guard stays short.
+fn join(machine: &mut Machine<'_>, node: NodeId, mut states: Vec<State>) {
+    if states.len() > MAX_IN_A_ROW {
+        let halves = [states.drain(..states.len() / 2).collect(), states];
+        let joined = |half| {
+            join(machine, node, half);
+            std::mem::take(&mut machine.state)
+        };
+        states = halves.map(joined).into();
+    }
     let (is_alone, mut joined) = (states.len() == 1, None);
     for state in states.into_iter().rev() {
         machine.state = state;
         if !is_alone {
-            machine.bound_heap();
+            bounds::forget_dead(machine, node);
+            bounds::bound_heap(machine);
         }
         joined.into_iter().for_each(|later| machine.state.merge(&mut machine.logic, &later));
-        machine.bound_path();
+        bounds::bound_path(machine);
         joined = Some(std::mem::take(&mut machine.state));
     }
     machine.state = joined.unwrap_or_else(State::dead);

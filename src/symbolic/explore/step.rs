@@ -13,31 +13,38 @@ use crate::{
     symbolic::{
         code::{Role, compared},
         fields::FieldId,
-        heap::{Kind, Tag},
+        heap::{Kind, Mark},
         machine::{
             Machine, State,
             bans::{self, Use},
-            losses,
+            facts, losses,
         },
         protocol::{Change, Label, Nature},
         story::{Event, Subject},
-        terms::{Choice, Guard, Logic, Proposition, Symbol, Term, Test, Value, Values},
+        terms::{Atom, Choice, Guard, Logic, Proposition, Symbol, Term, Test, Value, Values},
     },
 };
 
 /// The nodes that a step leads to, each with its state. One that a condition rules out has none.
 pub type Next = SmallVec<[(NodeId, Option<State>); 2]>;
 
+/// The cases of a `switch` that has more than this are found by halving.
+const MAX_CHAINED: usize = 12;
+
 type Changes = SmallVec<[(Change, Label, Values); 1]>;
 
 pub fn step(machine: &mut Machine<'_>, callees: &Callees<'_>, id: NodeId, next: &mut Next) {
     let (code, node) = (machine.code, &machine.code.nodes[id]);
     (machine.node, machine.tick) = (id, machine.tick + 1);
+    machine.atoms_before.push(machine.logic.guards.atoms());
     check_bans(machine);
+    let facts = machine.state.facts.clone();
+    facts::carry(machine, id);
     let role = code.roles.get(&id).copied();
     if let Some(Role::Reallocates(_)) = role {
-        let (before, fails) = (machine.state.clone(), machine.logic.choice(Choice::Outcome));
+        let (before, fails) = (machine.state.clone(), machine.logic.choice(Choice::Failure));
         machine.assume(fails);
+        machine.state.facts = facts;
         Evaluator { machine, is_failing: true }.carry_out();
         check_reach(machine);
         follow(machine, id, next);
@@ -48,7 +55,7 @@ pub fn step(machine: &mut Machine<'_>, callees: &Callees<'_>, id: NodeId, next: 
             let root = machine.logic.terms.root(value.symbol);
             match machine.logic.terms.get(root) {
                 // That is a fault of its own, or more often a path that cannot run.
-                term if term.is_object() && !matches!(term, Term::Block(_)) => {
+                term if term.is_static() => {
                     machine.state.path = machine.logic.guards.without(machine.state.path, guard);
                 }
                 _ => machine.release(root, guard),
@@ -142,6 +149,7 @@ fn change(machine: &mut Machine<'_>, changes: &Changes, results: &[Values]) {
                 Some(origin) => machine.give(subject, label, guard, origin),
                 None => machine.take(subject, label, guard),
             }
+            // What a pointer leads to gets the mark too, or loses it.
             if traits.spreads && !is_born && !machine.protocol.must_be_kept(label) {
                 let contents = machine.logic.unknown();
                 origin.into_iter().for_each(|origin| machine.give_from_birth(contents.symbol, label, origin));
@@ -190,11 +198,9 @@ pub fn follow(machine: &mut Machine<'_>, id: NodeId, next: &mut Next) {
     }
     if let Some((compared, tested)) = machine.tested.clone().filter(|_| !code.arms[id].is_empty()) {
         let tested = machine.logic.given(&tested, machine.state.path);
-        let mut open = Guard::TRUE;
-        for &arm in &code.arms[id] {
-            let test = holds(machine, &tested, &code.program.arms[&arm].case);
-            let (test, before) = (machine.logic.guards.and(test, open), machine.state.clone());
-            open = machine.logic.guards.without(open, test);
+        let cases = code.arms[id].iter().map(|arm| &code.program.arms[arm].case).collect_vec();
+        for (&arm, test) in code.arms[id].iter().zip(sides(&mut machine.logic, &tested, &cases)) {
+            let before = machine.state.clone();
             take_arm(machine, arm, test, &compared);
             let side = std::mem::replace(&mut machine.state, before);
             next.push((target(arm), Some(side).filter(|it| !it.path.is_false())));
@@ -212,8 +218,28 @@ pub fn follow(machine: &mut Machine<'_>, id: NodeId, next: &mut Next) {
     next.extend(free.last().map(|&to| (to, Some(std::mem::take(&mut machine.state)))));
 }
 
-fn holds(machine: &mut Machine<'_>, tested: &Values, case: &Case) -> Guard {
-    let logic = &mut machine.logic;
+/// Where each case is taken.
+fn sides(logic: &mut Logic, tested: &Values, cases: &[&Case]) -> Vec<Guard> {
+    let number = |case: &&Case| if let Case::Equals(number, _) = case { Some(*number) } else { None };
+    if cases.len() <= MAX_CHAINED {
+        let mut open = Guard::TRUE;
+        let side = |case: &&Case| {
+            let test = holds(logic, tested, case);
+            let test = logic.guards.and(test, open);
+            open = logic.guards.without(open, test);
+            test
+        };
+        return cases.iter().map(side).collect();
+    }
+    let ends = cases.iter().filter_map(number).flat_map(|it| [it.saturating_sub(1), it]).sorted().dedup().collect_vec();
+    let mut stretches = logic.stretches(tested, &ends);
+    let mut own = |number| std::mem::replace(&mut stretches[ends.partition_point(|it| *it < number)], Guard::FALSE);
+    let named = cases.iter().map(|it| number(it).map(&mut own)).collect_vec();
+    let others = logic.guards.any(stretches);
+    named.into_iter().map(|it| it.unwrap_or(others)).collect()
+}
+
+fn holds(logic: &mut Logic, tested: &Values, case: &Case) -> Guard {
     match case {
         Case::Is(true) => logic.truth(tested),
         Case::Is(false) => logic.equals(tested, 0),
@@ -233,7 +259,16 @@ fn take_arm(machine: &mut Machine<'_>, arm: NodeId, test: Guard, compared: &Valu
         _ => None,
     });
     let equations = equations.collect_vec();
-    machine.stated.extend(atoms);
+    // A callee's test of some pointer for null is not this function's own, although it decides a result that is tested here.
+    let (logic, own) =
+        (&machine.logic, compared.iter().flat_map(|it| machine.logic.terms.leaves(it.1.symbol)).collect_vec());
+    let is_own = |atom: &Atom| match logic.proposition(*atom) {
+        Proposition::Test(symbol, Test::Equals(0)) if logic.terms.is_pointer(symbol) => {
+            own.contains(&symbol) || matches!(logic.terms.get(symbol), Term::Block(_) | Term::Input(_))
+        }
+        _ => true,
+    };
+    machine.stated.extend(atoms.into_iter().filter(is_own));
     for &(symbol, _) in equations.iter().filter(|it| it.1 == 0) {
         if machine.is_followed(symbol) {
             let is_null = machine.logic.test(symbol.into(), Test::Equals(0));
@@ -253,6 +288,7 @@ fn take_arm(machine: &mut Machine<'_>, arm: NodeId, test: Guard, compared: &Valu
     }
     unify(machine, &equations, compared);
     check_bans(machine);
+    facts::carry(machine, arm);
     let changes = changes(machine);
     change(machine, &changes, &[]);
 }
@@ -290,7 +326,14 @@ fn unify(machine: &mut Machine<'_>, equations: &[(Symbol, i64)], compared: &Valu
 fn note_settled(machine: &mut Machine<'_>, equations: &[(Symbol, i64)], compared: &Values) {
     let mut origin = None;
     for &(guard, value) in compared {
-        let leaves = machine.logic.terms.leaves(value.symbol);
+        let (terms, leaves) = (&machine.logic.terms, machine.logic.terms.leaves(value.symbol));
+        // A scanner's tests of characters are many, and none is a pointer or a divisor.
+        if leaves.iter().any(|&it| {
+            matches!(terms.get(it), Term::Loaded(_, Extent::Bytes(1)) | Term::Changed(_, _, Extent::Bytes(1)))
+        }) && equations.iter().all(|it| it.1 != 0)
+        {
+            continue;
+        }
         let mut settled = Vec::from_iter(value.is_failure().then_some((value.symbol, Guard::TRUE)));
         for &(symbol, number) in equations.iter().filter(|it| it.0 == value.symbol || leaves[..] == [it.0]) {
             settled.push((symbol, machine.logic.test(symbol.into(), Test::Equals(number))));
@@ -300,7 +343,7 @@ fn note_settled(machine: &mut Machine<'_>, equations: &[(Symbol, i64)], compared
             if !here.is_false() && machine.logic.guards.without(here, equals).is_false() {
                 let origin = *origin.get_or_insert_with(|| machine.origin(false, None));
                 let guard = machine.open(guard);
-                machine.state.heap.mark(&mut machine.logic, symbol, guard, (Tag::Settled, Some(origin)));
+                machine.mark(symbol, guard, Mark::Settled(origin));
             }
         }
     }

@@ -1,18 +1,19 @@
 //! Memory and marks, for all paths to one point. An object is known by the symbol of its address, and two symbols are two
 //! objects. It has a list of what was done to it, and each entry holds under a guard.
 
+mod mark;
 mod place;
 mod read;
 mod table;
 
 use itertools::Itertools;
 
-pub use self::{place::Place, read::Reader, table::Table};
+pub use self::{mark::Mark, place::Place, read::Reader, table::Table};
 use super::{
     fields::{FieldId, FieldSet},
-    protocol::Label,
-    terms::{FAR, Guard, Logic, MAX_GUARD, OriginId, Symbol, Term, Terms, Value},
+    terms::{FAR, Guard, Logic, MAX_GUARD, Symbol, Term, Terms, Value},
 };
+use crate::symbolic::codec::codec;
 
 /// How many writes and havocs an object keeps apart.
 const MAX_WRITES: usize = 96;
@@ -22,6 +23,8 @@ const MAX_HAVOCS: usize = 6;
 const MAX_ORIGINS: usize = 3;
 /// The size of guard that is kept for what seldom decides a fault: a havoc, or a number in the caller's memory.
 const SMALL_GUARD: usize = 3;
+/// The size to which the guard of something that only may have happened is cut.
+const OUTER_GUARD: usize = 10;
 
 #[derive(Clone, Copy)]
 pub struct Guarded<T> {
@@ -53,22 +56,6 @@ pub enum Kind {
 /// The fields that may have changed, in an object and in all that is reached from it. `None` stands for all.
 pub type Havoc = Option<FieldSet>;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Tag {
-    Rule(Label),
-    /// Code that we do not follow may have it, and all that it leads to.
-    Escaped,
-    /// It is freed, so what it holds is out of reach.
-    Released,
-    /// A condition has left one value for it.
-    Settled,
-    /// It has been dereferenced on every path, so it is not null.
-    Followed,
-}
-
-/// With no origin, the mark has been taken off. With no entry, it is as the value came.
-pub type Mark = (Tag, Option<OriginId>);
-
 #[derive(Clone, Default)]
 pub struct Object {
     pub writes: Vec<Guarded<Write>>,
@@ -87,7 +74,7 @@ impl Write {
         let is_own = matches!(terms.get(self.place.root), Term::Stack(_) | Term::Block(_));
         match terms.get(terms.root(self.value.symbol)) {
             Term::Block(_) | Term::Stack(_) | Term::Input(_) | Term::Argument(_) => MAX_GUARD,
-            _ if self.kind == Kind::Blend => 0,
+            _ if self.kind == Kind::Blend => SMALL_GUARD,
             _ if is_own || self.value.as_number() == Some(0) && self.place.size() == 8 => MAX_GUARD,
             Term::Zero if terms.get(self.place.root).is_object() => MAX_GUARD,
             _ => SMALL_GUARD,
@@ -97,30 +84,52 @@ impl Write {
 
 impl Guarded<Write> {
     /// If its guard is too large, it becomes a write that may have happened.
-    pub fn bounded(self, logic: &Logic) -> Self {
-        match logic.guards.is_larger(self.guard, self.what.worth(&logic.terms)) {
-            true => Self { guard: Guard::TRUE, what: Write { kind: Kind::Blend, ..self.what }, ..self },
+    pub fn bounded(self, logic: &mut Logic) -> Self {
+        let size = self.what.worth(&logic.terms);
+        match logic.guards.is_larger(self.guard, size) {
+            true => Self {
+                guard: widen(logic, self.guard, size.min(OUTER_GUARD)),
+                what: Write { kind: Kind::Blend, ..self.what },
+                ..self
+            },
             false => self,
         }
     }
 }
 
 /// The guard of a mark, or one that errs towards no finding in the place of one that is too large.
-fn bounded_mark(logic: &Logic, guard: Guard, mark: Mark) -> Guard {
-    let (most, is_lenient) = match mark {
-        (Tag::Escaped, _) => (MAX_GUARD / 4, true),
-        (_, origin) => (MAX_GUARD, origin.is_none()),
-    };
-    if logic.guards.is_larger(guard, most) { is_lenient.into() } else { guard }
+fn bounded_mark(logic: &mut Logic, guard: Guard, mark: Mark) -> Guard {
+    match mark {
+        Mark::Escaped | Mark::Emptied => widen(logic, guard, OUTER_GUARD),
+        Mark::Taken(_) => logic.guards.widen(guard, MAX_GUARD),
+        _ if logic.guards.is_larger(guard, 2 * MAX_GUARD) => Guard::FALSE,
+        _ => guard,
+    }
+}
+
+fn widen(logic: &mut Logic, guard: Guard, size: usize) -> Guard {
+    logic.guards.widen(guard, if logic.is_hurried { 0 } else { size })
 }
 
 fn covers(havoc: &Havoc, other: &Havoc) -> bool {
     havoc.as_ref().is_none_or(|own| other.as_ref().is_some_and(|other| own.covers(other)))
 }
 
-fn bounded_havoc(logic: &Logic, root: Symbol, guard: Guard) -> Guard {
-    let most = if logic.terms.is_entry(root) { SMALL_GUARD } else { MAX_GUARD / 2 };
-    if logic.guards.is_larger(guard, most) { Guard::TRUE } else { guard }
+fn bounded_havoc(logic: &mut Logic, root: Symbol, guard: Guard) -> Guard {
+    let is_far = logic.terms.is_entry(root) && !matches!(logic.terms.get(root), Term::Argument(_));
+    widen(logic, guard, if is_far { SMALL_GUARD } else { OUTER_GUARD })
+}
+
+fn add_havoc(logic: &mut Logic, root: Symbol, havocs: &mut Vec<Guarded<Havoc>>, mut new: Guarded<Havoc>) {
+    new.guard = bounded_havoc(logic, root, new.guard);
+    havocs.retain(|old| !(new.guard.is_true() && covers(&new.what, &old.what)));
+    havocs.push(new);
+    if havocs.len() > MAX_HAVOCS {
+        let oldest = havocs.remove(0);
+        let either = logic.guards.or(havocs[0].guard, oldest.guard);
+        havocs[0].guard = bounded_havoc(logic, root, either);
+        unite(&mut havocs[0].what, &oldest.what);
+    }
 }
 
 pub fn unite(havoc: &mut Havoc, other: &Havoc) {
@@ -137,6 +146,11 @@ impl Heap {
 
     pub fn writes(&self, root: Symbol) -> &[Guarded<Write>] {
         self.object(root).map_or(&[], |it| &it.writes)
+    }
+
+    /// The values that have been written to an object.
+    pub fn held(&self, root: Symbol) -> impl Iterator<Item = Symbol> {
+        self.writes(root).iter().filter(|it| it.what.kind != Kind::Copy).map(|it| it.what.value.symbol)
     }
 
     pub fn objects(&self) -> impl Iterator<Item = (Symbol, &Object)> {
@@ -205,17 +219,8 @@ impl Heap {
         }
     }
 
-    pub fn havoc(&mut self, logic: &mut Logic, root: Symbol, mut new: Guarded<Havoc>) {
-        new.guard = bounded_havoc(logic, root, new.guard);
-        let havocs = &mut self.objects.entry(root.0 as usize).havocs;
-        havocs.retain(|old| !(new.guard.is_true() && covers(&new.what, &old.what)));
-        havocs.push(new);
-        while havocs.len() > MAX_HAVOCS {
-            let oldest = havocs.remove(0);
-            let either = logic.guards.or(havocs[0].guard, oldest.guard);
-            havocs[0].guard = bounded_havoc(logic, root, either);
-            unite(&mut havocs[0].what, &oldest.what);
-        }
+    pub fn havoc(&mut self, logic: &mut Logic, root: Symbol, new: Guarded<Havoc>) {
+        add_havoc(logic, root, &mut self.objects.entry(root.0 as usize).havocs, new);
     }
 
     pub fn marks(&self, symbol: Symbol) -> &[(Guard, Mark)] {
@@ -226,13 +231,14 @@ impl Heap {
         self.marks.iter().map(|(key, marks)| (Symbol(key as u32), marks.as_slice()))
     }
 
-    /// Where a symbol has been given a mark and still has it.
-    pub fn has(&self, logic: &mut Logic, symbol: Symbol, tag: Tag) -> Guard {
-        logic.guards.any(self.marks(symbol).iter().filter(|it| it.1.0 == tag && it.1.1.is_some()).map(|it| it.0))
+    /// Where a symbol has a mark.
+    pub fn has(&self, symbol: Symbol, mark: Mark) -> Guard {
+        self.marks(symbol).iter().find(|it| it.1 == mark).map_or(Guard::FALSE, |it| it.0)
     }
 
     pub fn mark(&mut self, logic: &mut Logic, symbol: Symbol, guard: Guard, mut mark: Mark) {
-        let alike = self.marks(symbol).iter().filter(|it| it.1.0 == mark.0 && it.1.1.is_some() && mark.1.is_some());
+        let alike =
+            self.marks(symbol).iter().filter(|it| mark.replaces(it.1) && it.1.origin().and(mark.origin()).is_some());
         mark = alike.map(|it| it.1).nth(MAX_ORIGINS - 1).filter(|_| !guard.is_true()).unwrap_or(mark);
         if guard.is_false() || self.marks(symbol).contains(&(Guard::TRUE, mark)) {
             return;
@@ -241,11 +247,28 @@ impl Heap {
         if !marks.iter().any(|it| it.1 == mark) {
             marks.push((Guard::FALSE, mark));
         }
-        for (own, old) in marks.iter_mut().filter(|it| it.1.0 == mark.0) {
+        for (own, old) in marks.iter_mut().filter(|it| mark.replaces(it.1)) {
             let new = logic.guards.choose(guard, (*old == mark).into(), *own);
             *own = bounded_mark(logic, new, *old);
         }
         marks.retain(|it| !it.0.is_false());
+    }
+
+    /// Drops the marks and the writes that a path condition rules out.
+    pub fn simplify(&mut self, logic: &mut Logic, path: Guard) {
+        let mut open = |guard| logic.guards.given(guard, path);
+        for key in self.marks.iter().filter(|it| it.1.iter().any(|it| open(it.0) != it.0)).map(|it| it.0).collect_vec()
+        {
+            let marks = self.marks.entry(key);
+            marks.iter_mut().for_each(|it| it.0 = open(it.0));
+            marks.retain(|it| !it.0.is_false());
+        }
+        let is_settled = |it: &(usize, &Object)| it.1.writes.iter().any(|it| open(it.guard) != it.guard);
+        for key in self.objects.iter().filter(is_settled).map(|it| it.0).collect_vec() {
+            let writes = &mut self.objects.entry(key).writes;
+            writes.iter_mut().for_each(|it| it.guard = open(it.guard));
+            writes.retain(|it| !it.guard.is_false());
+        }
     }
 
     /// Becomes itself where `selector` holds, and the other elsewhere.
@@ -262,11 +285,9 @@ impl Heap {
             }
             let mut writes = merge_lists(logic, selector, [&a.writes, &b.writes], Write::eq);
             writes.iter_mut().for_each(|it| *it = it.bounded(logic));
-            let mut havocs = Vec::<Guarded<Havoc>>::new();
-            for mut new in merge_lists(logic, selector, [&a.havocs, &b.havocs], covers) {
-                new.guard = bounded_havoc(logic, root, new.guard);
-                havocs.retain(|old| !(new.guard.is_true() && covers(&new.what, &old.what)));
-                havocs.push(new);
+            let mut havocs = Vec::new();
+            for new in merge_lists(logic, selector, [&a.havocs, &b.havocs], covers) {
+                add_havoc(logic, root, &mut havocs, new);
             }
             Self::bound_places(logic, &mut writes);
             Self::bound(logic, &mut writes);
@@ -280,7 +301,7 @@ impl Heap {
             let merged = a.iter().chain(only_in_b).filter_map(|&(_, mark)| {
                 let (a, b) = (guard_in(a, mark), guard_in(b, mark));
                 let guard =
-                    if mark.0 == Tag::Followed { logic.guards.and(a, b) } else { logic.guards.choose(selector, a, b) };
+                    if mark == Mark::Followed { logic.guards.and(a, b) } else { logic.guards.choose(selector, a, b) };
                 Some((if a == b { a } else { bounded_mark(logic, guard, mark) }, mark)).filter(|it| !it.0.is_false())
             });
             self.marks.set(key, Some(merged.collect_vec()).filter(|it| !it.is_empty()));
@@ -310,4 +331,50 @@ fn merge_lists<T: Clone>(
         }
     }
     merged
+}
+
+codec!(Write { place, value, kind, field });
+codec!(Place { root, via, start, end });
+codec!(
+    enum Kind {
+        Exact,
+        Each,
+        Blend,
+        Copy,
+    }
+);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::symbolic::{
+        protocol::Label,
+        terms::{Choice, OriginId},
+    };
+
+    #[test]
+    fn a_join_keeps_each_sides_marks_under_its_condition() {
+        let (mut logic, mut freed, mut kept) = (Logic::default(), Heap::default(), Heap::default());
+        let (block, side) = (logic.unknown().symbol, logic.choice(Choice::Free));
+        let (given, taken) = (Mark::Given(Label(0), OriginId(0)), Mark::Taken(Label(0)));
+        freed.mark(&mut logic, block, Guard::TRUE, given);
+        kept.merge(&mut logic, side, &freed);
+        assert_eq!(kept.has(block, given), logic.guards.not(side));
+        kept.mark(&mut logic, block, Guard::TRUE, taken);
+        assert_eq!([given, taken].map(|it| kept.has(block, it)), [Guard::FALSE, Guard::TRUE]);
+    }
+
+    #[test]
+    fn joins_do_not_multiply_havocs() {
+        let (mut logic, mut heap) = (Logic::default(), Heap::default());
+        let root = logic.unknown().symbol;
+        for serial in 0..4 * MAX_HAVOCS as u32 {
+            let (mut other, side) = (Heap::default(), logic.choice(Choice::Free));
+            let what = Some(FieldSet::of(FieldId(serial as usize)));
+            other.havoc(&mut logic, root, Guarded { serial, guard: Guard::TRUE, what });
+            heap.merge(&mut logic, side, &other);
+        }
+        let havocs = &heap.object(root).unwrap().havocs;
+        assert!(havocs.len() <= MAX_HAVOCS && havocs.iter().any(|it| it.what.as_ref().unwrap().contains(FieldId(0))));
+    }
 }

@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 
 use super::{Guarded, Havoc, Heap, Kind, Place, Write};
 use crate::{
+    collections::closure,
     program::{
         Expr, ExprId,
         memory::{Extent, ObjectId},
@@ -13,7 +14,7 @@ use crate::{
         code::{Address, Code},
         fields::FieldId,
         hash,
-        terms::{FAR, Guard, Logic, MAX_GUARD, Name, Symbol, Term, Value, Values},
+        terms::{Content, FAR, Guard, Logic, MAX_GUARD, Name, Symbol, Term, Value, Values},
     },
 };
 
@@ -86,7 +87,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The havocs that may have changed a field of an object, oldest first.
-    pub fn havocs(&self, root: Symbol, field: Option<FieldId>) -> SmallVec<[Guarded<()>; 4]> {
+    fn havocs(&self, root: Symbol, field: Option<FieldId>) -> SmallVec<[Guarded<()>; 4]> {
         let (terms, mut holders) = (&self.logic.terms, SmallVec::<[Symbol; 4]>::new());
         for holder in std::iter::successors(Some(root), |&it| terms.holder(it)).take(MAX_HOLDERS) {
             let is_exported = match terms.get(holder) {
@@ -103,7 +104,9 @@ impl<'a> Reader<'a> {
             holders.extend(groups.filter_map(|only_exported| terms.find(Term::Globals { only_exported })));
         }
         let is_hit = |havoc: &&Guarded<Havoc>| match (&havoc.what, field) {
-            (Some(fields), Some(field)) => fields.contains(field),
+            (Some(fields), Some(field)) => {
+                fields.contains(field) || !self.code.fields.is_member(field) && fields.contains(FieldId::NONE)
+            }
             _ => true,
         };
         let all = holders.into_iter().filter_map(|it| self.heap.object(it)).flat_map(|it| &it.havocs).filter(is_hit);
@@ -111,6 +114,15 @@ impl<'a> Reader<'a> {
             all.map(|it| Guarded { serial: it.serial, guard: it.guard, what: () }).collect();
         all.sort_by_key(|it| it.serial);
         all
+    }
+
+    /// Where a write has happened, and no havoc since.
+    pub fn unchanged(&mut self, write: &Guarded<Write>) -> Guard {
+        let later =
+            self.havocs(write.what.place.root, Some(write.what.field).filter(|_| write.what.kind == Kind::Exact));
+        let is_changed = self.logic.guards.any(later.iter().filter(|it| it.serial > write.serial).map(|it| it.guard));
+        let guard = self.logic.guards.without(write.guard, is_changed);
+        self.logic.guards.given(guard, self.path)
     }
 
     /// Whether two accesses that may overlap by their offsets are to different members after all.
@@ -163,7 +175,7 @@ impl<'a> Reader<'a> {
                     .map(|it| it.what.value)
                     .chain(found.iter().chain(&partial).map(|it| it.1))
                     .collect_vec();
-                return Logic::only(self.logic.terms.derived(name_of(access), all.into_iter().rev().take(MAX_BLENDED)));
+                return Logic::only(self.derived(access, all.into_iter().rev().take(MAX_BLENDED)));
             }
         }
         let found = self.logic.gather(found);
@@ -171,8 +183,15 @@ impl<'a> Reader<'a> {
             return found;
         }
         let is_blended = self.logic.guards.any(partial.iter().map(|it| it.0));
-        let blended = self.logic.terms.derived(name_of(access), partial.iter().chain(&found).map(|it| it.1));
+        let blended = self.derived(access, partial.iter().chain(&found).map(|it| it.1));
         self.logic.choose(is_blended, &Logic::only(blended), &found)
+    }
+
+    /// What is read may be computed from any of these.
+    fn derived(&mut self, access: Access, sources: impl IntoIterator<Item = Value>) -> Value {
+        let content =
+            if matches!(access.extent, Extent::Bytes(..4) | Extent::String) { Content::Data } else { Content::Any };
+        self.logic.terms.derived_as(content, Name(Name::BLEND, hash((access.place, access.extent))), sources)
     }
 
     fn is_ruled_out(&mut self, guard: Guard) -> bool {
@@ -213,7 +232,7 @@ impl<'a> Reader<'a> {
                     ..access
                 })
             }
-            Kind::Copy => self.logic.terms.derived(name_of(access), [write.value]),
+            Kind::Copy => self.derived(access, [write.value]),
             Kind::Exact if write.place == place => write.value,
             _ if is_zero => write.value,
             _ => self.logic.terms.add(Term::Part(write.value.symbol, place.address(), place.size())),
@@ -253,9 +272,17 @@ impl<'a> Reader<'a> {
         for target in self.logic.terms.targets(place.root) {
             contents.extend(self.heap.writes(self.logic.terms.root(target.symbol)).iter().map(|it| it.what.value));
         }
+        // An extra argument of a variadic function is such a pointer.
+        for source in
+            closure([place.root], |it| self.logic.terms.sources(it).iter().map(|it| it.symbol)).into_iter().skip(1)
+        {
+            if extent == Extent::String && matches!(self.logic.terms.get(source), Term::Argument(_)) {
+                contents.push(self.logic.terms.loaded(source.into(), extent, FieldId::NONE));
+            }
+        }
         if contents.iter().any(|it| it.as_number().is_none()) {
-            return self.logic.terms.derived(
-                name_of(Access { place, extent, field }),
+            return self.derived(
+                Access { place, extent, field },
                 contents.into_iter().rev().take(8).chain([place.root.into()]),
             );
         }
@@ -293,9 +320,6 @@ impl<'a> Reader<'a> {
             if !place.may_overlap(&self.logic.terms, from) {
                 continue;
             }
-            let later = self.havocs(from.root, Some(field).filter(|_| kind == Kind::Exact));
-            let is_changed = self.logic.guards.any(later.iter().filter(|it| it.serial > old.serial).map(|it| it.guard));
-            let guard = self.logic.guards.without(old.guard, is_changed);
             let span = (place.start.max(from.start) - from.start, place.end.min(from.end) - from.start);
             let (span, kind) = match kind {
                 _ if place.via != from.via => ((0, whole.end), Kind::Blend),
@@ -312,13 +336,9 @@ impl<'a> Reader<'a> {
                 }
                 _ => (span, kind),
             };
-            parts.push((self.logic.guards.given(guard, self.path), write(span, value, kind, field)));
+            parts.push((self.unchanged(old), write(span, value, kind, field)));
         }
         parts.retain(|it| !it.0.is_false());
         parts
     }
-}
-
-fn name_of(access: Access) -> Name {
-    Name(Name::BLEND, hash((access.place, access.extent)))
 }

@@ -1,17 +1,20 @@
 //! A use of a value that a checker may forbid. If the value has the mark, that is a candidate fault. If it came from the
 //! caller, that is a demand on the caller.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 
-use super::{Machine, NULL_PAGE};
+use super::{Machine, NULL_PAGE, facts::Sighting};
+use crate::symbolic::codec::codec;
 use crate::{
     program::{Expr, NodeId, memory::Extent},
     symbolic::{
         fields::FieldId,
-        heap::Tag,
+        heap::Mark,
         protocol::{Ban, Label, Nature},
         story::{Fault, Moment, Subject},
-        terms::{Guard, Logic, MAX_ENTRY_DEPTH, OriginId, Symbol, Term, Test, Value, Values},
+        terms::{Guard, History, Logic, OriginId, Proposition, Symbol, Term, Test, Value, Values},
     },
 };
 
@@ -35,8 +38,10 @@ pub struct Candidate {
     pub carried: Symbol,
     /// A value that is at fault by its nature may have no origin but its use.
     pub origin: Option<OriginId>,
-    /// Where it happens, and what must hold as well but is no ground for doubt.
-    pub guard: Guard,
+    /// The paths to the use, what it takes for the fault to happen there, and what must hold as well but is no ground for doubt.
+    pub path: Guard,
+    pub history: History,
+    pub condition: Guard,
     pub assumed: Guard,
 }
 
@@ -44,6 +49,8 @@ pub struct Candidate {
 pub struct Demand {
     pub used: Use,
     pub value: Value,
+    /// What is used, which a mark of the value would spread to.
+    pub carried: Symbol,
     pub guard: Guard,
 }
 
@@ -59,7 +66,9 @@ pub struct Uses {
     pub candidates: Vec<Candidate>,
     pub demands: Vec<Demand>,
     /// The callees' latent faults, each with the path condition at its call.
-    pub latent: Vec<(Latent, Guard)>,
+    pub latent: Vec<(Latent, Guard, History)>,
+    pub sightings: Vec<Sighting>,
+    pub called_arguments: BTreeSet<usize>,
     demanded: FxHashMap<(Value, usize, Label), (Guard, usize)>,
 }
 
@@ -116,16 +125,27 @@ pub fn propose(
     used: &Use,
     carried: Symbol,
     origin: Option<OriginId>,
-    guards: (Guard, Guard),
+    (condition, assumed): (Guard, Guard),
 ) {
-    let guard = machine.logic.guards.and(machine.state.path, guards.0);
-    if !machine.logic.guards.and(guard, guards.1).is_false() {
-        machine.uses.candidates.push(Candidate { used: used.clone(), carried, origin, guard, assumed: guards.1 });
+    let (path, history) = (machine.state.path, machine.state.history.clone());
+    if !machine.logic.guards.all([condition, assumed, path]).is_false() {
+        let condition = machine.open(condition);
+        machine.uses.candidates.push(Candidate {
+            used: used.clone(),
+            carried,
+            origin,
+            path,
+            history,
+            condition,
+            assumed,
+        });
     }
 }
 
-fn demand(machine: &mut Machine<'_>, used: &Use, value: Value, guard: Guard) {
-    if machine.logic.terms.depth(value.symbol) > MAX_ENTRY_DEPTH {
+fn demand(machine: &mut Machine<'_>, used: &Use, (value, carried): (Value, Symbol), guard: Guard) {
+    let terms = &machine.logic.terms;
+    let is_fixed = terms.holder(value.symbol).is_some_and(|it| matches!(terms.get(it), Term::Literal(_)));
+    if !terms.is_told(value.symbol) || is_fixed {
         return;
     }
     let guard = machine.logic.guards.and(machine.state.path, guard);
@@ -138,7 +158,7 @@ fn demand(machine: &mut Machine<'_>, used: &Use, value: Value, guard: Guard) {
     };
     if is_new && !guard.is_false() {
         (*covered, *count) = (machine.logic.guards.or(*covered, guard), *count + 1);
-        machine.uses.demands.push(Demand { used: used.clone(), value, guard });
+        machine.uses.demands.push(Demand { used: used.clone(), value, carried, guard });
     }
 }
 
@@ -156,7 +176,7 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
     let marked = machine.marked(subject, label);
     for (own, entry) in marked.inherited {
         let guard = [guard, under].into_iter().fold(own, |a, b| machine.logic.guards.and(a, b));
-        demand(machine, used, entry.into(), guard);
+        demand(machine, used, (entry.into(), subject), guard);
     }
     for (own, origin) in marked.given {
         let guard = machine.logic.guards.and(guard, own);
@@ -164,8 +184,11 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
             continue;
         }
         // To pass on a freed pointer is a mistake whatever the callee asks first. What is unset often goes with a flag.
-        let (shown, mut assumed) =
-            if traits.is_unset { (machine.logic.guards.and(guard, under), Guard::TRUE) } else { (guard, under) };
+        let (shown, mut assumed) = if traits.is_unset && !is_familiar(machine, under) {
+            (machine.logic.guards.and(guard, under), Guard::TRUE)
+        } else {
+            (guard, under)
+        };
         if !machine.journal.origin(origin).is_born && !traits.is_exact && !traits.spreads {
             // Null, and a descriptor that is an error, are not there to be marked.
             let is_void = machine.logic.test(subject.into(), Test::AtMost(0));
@@ -178,9 +201,17 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
             machine.state.path = machine.logic.guards.without(machine.state.path, happens);
         } else if !traits.spreads {
             // The value's path ends at its first fault. What spreads is a new value at each use.
-            machine.state.heap.mark(&mut machine.logic, subject, happens, (Tag::Rule(label), None));
+            machine.mark(subject, happens, Mark::Taken(label));
         }
     }
+}
+
+/// Whether the function's own conditions test each symbol that a guard does.
+fn is_familiar(machine: &Machine<'_>, guard: Guard) -> bool {
+    let symbol =
+        |atom| if let Proposition::Test(symbol, _) = machine.logic.proposition(atom) { Some(symbol) } else { None };
+    let is_tested = |atom| symbol(atom).is_some() && machine.stated.iter().any(|&it| symbol(it) == symbol(atom));
+    machine.logic.guards.support(guard).into_iter().all(is_tested)
 }
 
 fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Value, guard: Guard) {
@@ -197,8 +228,8 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
     if is_at_fault {
         propose(machine, used, root, value.origin(), (guard, Guard::TRUE));
     } else if nature != Nature::Middle && (value.is_failure() || value.as_number().is_none()) {
-        let settled = machine.state.heap.marks(root).iter().filter(|it| it.1.0 == Tag::Settled);
-        for (own, (_, origin)) in settled.copied().collect::<Vec<_>>() {
+        let settled = machine.state.heap.marks(root).iter().filter(|it| matches!(it.1, Mark::Settled(_)));
+        for (own, origin) in settled.map(|it| (it.0, it.1.origin())).collect::<Vec<_>>() {
             let is_zero = if value.is_failure() { Guard::TRUE } else { machine.logic.test(tested, Test::Equals(0)) };
             let guard = [own, is_zero].into_iter().fold(guard, |a, b| machine.logic.guards.and(a, b));
             propose(machine, used, root, origin, (guard, Guard::TRUE));
@@ -217,7 +248,11 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
             _ => Guard::TRUE,
         };
         if !machine.open(may_be_zero).is_false() {
-            demand(machine, used, tested, guard);
+            demand(machine, used, (tested, root), guard);
         }
     }
 }
+
+codec!(Use { ban, moment, at, subject, is_sure });
+codec!(Demand { used, value, guard; carried });
+codec!(Latent { fault, guard });

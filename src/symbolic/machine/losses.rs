@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     Machine,
-    bans::{Candidate, Use},
+    bans::{Use, propose},
 };
 use crate::{
     program::{
@@ -13,7 +13,7 @@ use crate::{
         memory::{Extent, Storage},
     },
     symbolic::{
-        heap::{Kind, Tag},
+        heap::{Kind, Mark},
         protocol::Ban,
         story::Moment,
         terms::{Guard, Logic, MAX_GUARD, OriginId, Symbol, Term, Test, Values},
@@ -28,8 +28,9 @@ const LAST_STANDARD: i64 = 2;
 fn in_reach(machine: &mut Machine<'_>, results: Option<&[Values]>, is_lenient: bool) -> FxHashMap<Symbol, Guard> {
     let is_live = |x: VarId| {
         let variable = &machine.code.program.variables[x];
-        results.is_none()
-            && (!variable.hidden || !variable.scope.is_slot() && machine.code.is_live_after(x, machine.node))
+        let is_read =
+            || machine.code.nodes[machine.node].successors.iter().any(|&it| machine.liveness.is_live_before(x, it));
+        results.is_none() && (!variable.hidden || is_read())
     };
     let variables = machine.state.variables.iter().filter(|it| is_live(machine.variable_at(it.0))).map(|it| it.1);
     let values = variables.chain(results.into_iter().flatten()).flatten().filter(|it| it.1.as_number().is_none());
@@ -58,7 +59,7 @@ fn in_reach(machine: &mut Machine<'_>, results: Option<&[Values]>, is_lenient: b
         *known = if machine.logic.guards.is_larger(guard, 2 * MAX_GUARD) { Guard::TRUE } else { guard };
         let guard = *known;
         pending.extend(machine.aliases(root).into_iter().map(|it| (it, guard)));
-        let is_released = machine.state.heap.has(&mut machine.logic, root, Tag::Released);
+        let is_released = machine.state.heap.has(root, Mark::Released);
         let lasts = machine.logic.guards.without(guard, is_released);
         for write in machine.state.heap.writes(root) {
             if write.what.value.as_number().is_none() && write.what.kind != Kind::Copy {
@@ -69,11 +70,16 @@ fn in_reach(machine: &mut Machine<'_>, results: Option<&[Values]>, is_lenient: b
     reached
 }
 
+/// Where the caller can reach each symbol, once the function has returned these results.
+pub fn in_callers_reach(machine: &mut Machine<'_>, results: &[Values]) -> FxHashMap<Symbol, Guard> {
+    in_reach(machine, Some(results), false)
+}
+
 /// The bans on losing a symbol, each with where it has the mark and with its origin.
 fn owners(machine: &Machine<'_>, root: Symbol) -> Vec<(Ban, Guard, OriginId)> {
     let marks = machine.state.heap.marks(root).iter().cartesian_product(&machine.protocol.losses);
-    let marks = marks.filter(|((_, mark), ban)| mark.0 == Tag::Rule(ban.label));
-    marks.filter_map(|(&(guard, mark), &ban)| Some((ban, guard, mark.1?))).collect()
+    let marks = marks.filter(|((_, mark), ban)| mark.label() == Some(ban.label));
+    marks.filter_map(|(&(guard, mark), &ban)| Some((ban, guard, mark.origin()?))).collect()
 }
 
 pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
@@ -98,19 +104,21 @@ pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
         let outer = owned.iter().filter(|it| it.0 != root && holds(it.0, root) && (it.0 < root || !holds(root, it.0)));
         let outer = outer.map(|it| it.2).collect_vec();
         let guard = outer.into_iter().fold(lost, |a, b| machine.logic.guards.without(a, b));
-        let guard = machine.logic.guards.and(guard, machine.state.path);
         let is_block = matches!(machine.logic.terms.get(root), Term::Block(_));
         let is_void =
             machine.logic.test(root.into(), if is_block { Test::Equals(0) } else { Test::AtMost(LAST_STANDARD) });
         let assumed = machine.logic.guards.not(is_void);
-        if !machine.logic.guards.and(guard, assumed).is_false() {
-            let (moment, subject) = (machine.moment(None), machine.watched[&root]);
-            let used = Use { ban, moment, at: machine.node, subject, is_sure: true };
-            machine.uses.candidates.push(Candidate { used, carried: root, origin: Some(origin), guard, assumed });
-        }
+        let used = Use {
+            ban,
+            moment: machine.moment(None),
+            at: machine.node,
+            subject: machine.watched[&root],
+            is_sure: !machine.logic.is_blended(root),
+        };
+        propose(machine, &used, root, Some(origin), (guard, assumed));
     }
     for (root, ban, lost, _) in owned {
-        machine.state.heap.mark(&mut machine.logic, root, lost, (Tag::Rule(ban.label), None));
+        machine.mark(root, lost, Mark::Taken(ban.label));
     }
 }
 
@@ -134,13 +142,13 @@ pub fn find_escapes(machine: &mut Machine<'_>, results: &[Values]) {
         .filter(|it| it.what.kind == Kind::Exact && is_confined(machine, it.what.value.symbol))
         .copied()
         .collect_vec();
-    let reached = if held.is_empty() { FxHashMap::default() } else { in_reach(machine, Some(results), false) };
+    let reached = if held.is_empty() { FxHashMap::default() } else { in_callers_reach(machine, results) };
     for write in held {
         let (place, value) = (write.what.place, write.what.value);
         let now =
             machine.reader().read(&Logic::only(place.address()), Extent::Bytes(place.size() as u64), write.what.field);
         let stays = machine.logic.where_any(&now, |_, it| (it == value).into());
-        let is_released = machine.state.heap.has(&mut machine.logic, place.root, Tag::Released);
+        let is_released = machine.state.heap.has(place.root, Mark::Released);
         let guard =
             machine.logic.guards.without(reached.get(&place.root).copied().unwrap_or(Guard::FALSE), is_released);
         let guard = [stays, write.guard].into_iter().fold(guard, |a, b| machine.logic.guards.and(a, b));
@@ -150,11 +158,9 @@ pub fn find_escapes(machine: &mut Machine<'_>, results: &[Values]) {
         let root = machine.logic.terms.root(symbol);
         for (own, origin) in machine.marked(root, ban.label).given {
             let escapes = machine.logic.guards.and(guard, own);
-            let guard = machine.logic.guards.and(escapes, machine.state.path);
             let used = Use { ban, at: moment.node, moment: moment.clone(), subject: None, is_sure: true };
-            let candidate = Candidate { used, carried: root, origin: Some(origin), guard, assumed: Guard::TRUE };
-            machine.uses.candidates.extend((!guard.is_false()).then_some(candidate));
-            machine.state.heap.mark(&mut machine.logic, root, escapes, (Tag::Rule(ban.label), None));
+            propose(machine, &used, root, Some(origin), (escapes, Guard::TRUE));
+            machine.mark(root, escapes, Mark::Taken(ban.label));
         }
     }
 }

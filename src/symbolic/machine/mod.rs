@@ -1,6 +1,8 @@
 //! The operations that a statement or a summary is made of, on the state at hand.
 
 pub mod bans;
+pub mod bounds;
+pub mod facts;
 pub mod losses;
 mod state;
 
@@ -13,28 +15,28 @@ pub use self::state::State;
 use super::{
     code::Code,
     fields::FieldId,
-    heap::{Guarded, Havoc, Kind, Mark, Place, Reader, Tag, Write},
+    flow::Flow,
+    heap::{Guarded, Havoc, Kind, Mark, Place, Reader, Write},
+    liveness::Liveness,
     protocol::{Label, Protocol},
     story::{Event, Journal, Moment, Origin, Subject, Trail},
-    terms::{Atom, FAR, Guard, Logic, MAX_ENTRY_DEPTH, Name, OriginId, Projection, Symbol, Term, Test, Value, Values},
+    terms::{Atom, FAR, Guard, Logic, Name, OriginId, Symbol, Term, Test, Value, Values},
 };
 use crate::{
     collections::{Interner, closure},
-    program::{NodeId, VarId, memory::Extent},
+    program::{NodeId, ProcId, VarId, memory::Extent},
 };
 
 /// No object lies this near to null.
 pub const NULL_PAGE: u64 = 4096;
-/// The size in decisions past which a path condition forgets its older tests.
-const MAX_PATH: usize = 64;
-/// How large a heap may be where paths meet.
-const MAX_HEAP: usize = 160;
 /// How many symbols are looked at for the marks that spread to one.
 const MAX_SPREAD: usize = 128;
 
 pub struct Machine<'a> {
     pub code: &'a Code<'a>,
     pub protocol: &'a Protocol,
+    pub flow: Option<&'a Flow<'a>>,
+    pub liveness: Liveness<'a>,
     pub logic: Logic,
     pub state: State,
     pub journal: Journal,
@@ -43,9 +45,13 @@ pub struct Machine<'a> {
     /// The node being carried out, and how many have been.
     pub node: NodeId,
     pub tick: u32,
-    /// The atoms of this function's own conditions, and those that a path condition has forgotten.
+    /// How many atoms there were before each step.
+    pub atoms_before: Vec<usize>,
+    /// The atoms of this function's own conditions.
     pub stated: FxHashSet<Atom>,
-    pub forgotten: FxHashSet<Atom>,
+    /// What each step that is a call has passed, and what it has got back.
+    pub passed: FxHashSet<(u32, Symbol)>,
+    pub returned: FxHashSet<(u32, Symbol)>,
     /// Whether the latest step may have lost a value that must be kept.
     pub may_lose: bool,
     /// What the latest condition compares, and its value.
@@ -79,22 +85,26 @@ pub struct Marked {
 }
 
 impl<'a> Machine<'a> {
-    pub fn new(code: &'a Code<'a>, protocol: &'a Protocol, node: NodeId, is_start: bool) -> Self {
+    pub fn new(code: &'a Code<'a>, protocol: &'a Protocol, flow: Option<&'a Flow<'a>>, procedure: ProcId) -> Self {
         Self {
             code,
             protocol,
+            flow,
+            liveness: Liveness::of(code, procedure),
             logic: Logic::default(),
             state: State::default(),
             journal: Journal::default(),
             uses: Uses::default(),
             jumps: Jumps::default(),
-            node,
+            node: code.program.procedures[procedure].entry,
             tick: 0,
+            atoms_before: vec![0],
             stated: FxHashSet::default(),
-            forgotten: FxHashSet::default(),
+            returned: FxHashSet::default(),
+            passed: FxHashSet::default(),
             may_lose: false,
             tested: None,
-            is_start,
+            is_start: procedure == code.program.main,
             serial: 0,
             variables: Interner::default(),
             born: FxHashMap::default(),
@@ -115,47 +125,6 @@ impl<'a> Machine<'a> {
 
     pub fn assume(&mut self, guard: Guard) {
         self.state.path = self.logic.guards.and(self.state.path, guard);
-    }
-
-    /// Keeps the path condition small: first by the older tests that it leaves open, and then by those that it settles.
-    pub fn bound_path(&mut self) {
-        let guards = &mut self.logic.guards;
-        while guards.is_larger(self.state.path, MAX_PATH) {
-            let settled: FxHashSet<Atom> = guards.implied(self.state.path).into_iter().map(|it| it.0).collect();
-            let mut atoms = guards.support(self.state.path);
-            atoms.retain(|it| settled.contains(it) == (settled.len() > MAX_PATH / 2));
-            atoms.truncate(atoms.len().div_ceil(2));
-            let how = |it| if atoms.binary_search(&it).is_ok() { Projection::Exists } else { Projection::Keep };
-            self.state.path = guards.project(self.state.path, &how);
-            self.forgotten.extend(atoms);
-        }
-    }
-
-    /// Keeps the heap small. One that has grown too large keeps its locals and the blocks that it owns, and takes all else to
-    /// have changed.
-    pub fn bound_heap(&mut self) {
-        if self.state.heap.size() <= MAX_HEAP {
-            return;
-        }
-        let (terms, heap) = (&self.logic.terms, &self.state.heap);
-        let is_owned = |it: Symbol| {
-            let is_kept = |tag| matches!(tag, Tag::Rule(label) if self.protocol.must_be_kept(label));
-            heap.marks(it).iter().any(|&(_, (tag, origin))| origin.is_some() && is_kept(tag))
-        };
-        let owned = self.watched.keys().rev().copied().filter(|&it| is_owned(it)).take(MAX_HEAP / 8);
-        let locals = heap.objects().map(|it| it.0).filter(|&it| matches!(terms.get(it), Term::Stack(_)));
-        let kept: FxHashSet<Symbol> = owned.chain(locals).collect();
-        let others = heap.objects().filter(|it| !kept.contains(&it.0));
-        let held = others.flat_map(|it| &it.1.writes).map(|it| it.what.value.symbol).collect_vec();
-        let roots = self.logic.terms.arguments().collect_vec();
-        self.let_go(held.into_iter().chain(roots.iter().copied()), Guard::TRUE);
-        let terms = &self.logic.terms;
-        self.state
-            .heap
-            .retain(|it| kept.contains(&it), |it| kept.contains(&it) || matches!(terms.get(it), Term::Argument(_)));
-        let globals = self.logic.terms.add(Term::Globals { only_exported: false }).symbol;
-        let havoc = self.guarded(Guard::TRUE, None);
-        roots.into_iter().chain([globals]).for_each(|root| self.state.heap.havoc(&mut self.logic, root, havoc.clone()));
     }
 
     /// A guard with only what the path leaves open.
@@ -187,6 +156,15 @@ impl<'a> Machine<'a> {
         self.state.variables.set(key, Some(values));
     }
 
+    /// Notes a call through these values that goes to code which is not known here.
+    pub fn note_called(&mut self, pointers: &Values) {
+        for (_, pointer) in pointers {
+            if let Term::Argument(position) = self.logic.terms.get(pointer.symbol) {
+                self.uses.called_arguments.insert(position);
+            }
+        }
+    }
+
     pub fn variable_at(&self, key: usize) -> VarId {
         self.variables[key]
     }
@@ -197,8 +175,7 @@ impl<'a> Machine<'a> {
 
     pub fn is_marked(&self, value: Value) -> bool {
         let root = self.logic.terms.root(value.symbol);
-        let is_given = |it: &(Guard, Mark)| matches!(it.1, (Tag::Rule(_), Some(_)));
-        self.born.contains_key(&root) || self.state.heap.marks(root).iter().any(is_given)
+        self.born.contains_key(&root) || self.state.heap.marks(root).iter().any(|it| it.1.is_given())
     }
 
     /// Notes for the story that the node puts these values where the source names them.
@@ -237,7 +214,7 @@ impl<'a> Machine<'a> {
         if guard.is_false() {
             return;
         }
-        let new = self.guarded(guard, write).bounded(&self.logic);
+        let new = self.guarded(guard, write).bounded(&mut self.logic);
         if self.born.contains_key(&self.logic.terms.root(write.value.symbol)) {
             self.stores.insert(new.serial, self.moment(None));
         }
@@ -282,23 +259,31 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// The symbols that a value may be, or may be an offset from.
-    pub fn aliases(&self, symbol: Symbol) -> SmallVec<[Symbol; 2]> {
+    /// The objects and numbers that a value is computed from.
+    pub fn inputs(&self, symbol: Symbol) -> SmallVec<[Symbol; 2]> {
         let terms = &self.logic.terms;
-        let all = match terms.get(symbol) {
-            _ if !terms.may_lead(symbol) => SmallVec::new(),
+        let mut all = match terms.get(symbol) {
             Term::Derived(..) => terms.sources(symbol).iter().map(|it| it.symbol).collect(),
             Term::Changed(..) => self.logic.before(symbol).into_iter().flatten().map(|it| it.1.symbol).collect(),
             Term::Part(whole, ..) => smallvec::smallvec![whole],
             term => term.operands(),
         };
-        all.into_iter().filter(|&it| terms.may_lead(it)).map(|it| terms.root(it)).collect()
+        all.iter_mut().for_each(|it| *it = terms.root(*it));
+        all.retain(|it| *it != Symbol::default());
+        all
+    }
+
+    /// The symbols that a value may be, or may be an offset from.
+    pub fn aliases(&self, symbol: Symbol) -> SmallVec<[Symbol; 2]> {
+        let mut all = if self.logic.terms.may_lead(symbol) { self.inputs(symbol) } else { SmallVec::new() };
+        all.retain(|it| self.logic.terms.may_lead(*it));
+        all
     }
 
     /// These objects, and all that they hold or may be.
     pub fn reached(&self, from: impl IntoIterator<Item = Symbol>) -> Interner<Symbol> {
         let terms = &self.logic.terms;
-        let held = |root| self.state.heap.writes(root).iter().map(|it| terms.root(it.what.value.symbol));
+        let held = |root| self.state.heap.held(root).map(|it| terms.root(it));
         let is_symbol = |it: &Symbol| terms.may_lead(*it);
         let roots = from.into_iter().map(|it| terms.root(it)).filter(is_symbol);
         closure(roots, |it| held(it).filter(is_symbol).chain(self.aliases(it)))
@@ -311,27 +296,51 @@ impl<'a> Machine<'a> {
         }
         let reached = self.reached(values);
         for &root in &reached {
-            for ban in self.protocol.losses.iter().filter(|_| self.watched.contains_key(&root)) {
-                self.state.heap.mark(&mut self.logic, root, guard, (Tag::Rule(ban.label), None));
+            let is_watched = self.watched.contains_key(&root);
+            for ban in self.protocol.losses.iter().filter(|_| is_watched) {
+                self.mark(root, guard, Mark::Taken(ban.label));
+            }
+            let copied = self.state.heap.writes(root).iter().filter(|it| it.what.kind == Kind::Copy);
+            for source in copied.map(|it| self.logic.terms.root(it.what.value.symbol)).collect_vec() {
+                if self.logic.terms.is_told(source) && !self.logic.terms.get(source).is_object() {
+                    self.mark(source, guard, Mark::Emptied);
+                }
             }
             // The caller lets go of what an object holds together with the object.
             let terms = &self.logic.terms;
             let is_outermost =
                 !terms.holder(root).is_some_and(|it| reached.contains(&it) && !terms.get(it).is_object());
-            if terms.is_entry(root) && matches!(terms.get(root), Term::Argument(_) | Term::Loaded(..)) && is_outermost {
-                self.flag(root, guard, Tag::Escaped);
+            let is_text = terms.holder(root).is_some_and(|it| matches!(terms.get(it), Term::Literal(_)));
+            if terms.is_entry(root)
+                && matches!(terms.get(root), Term::Argument(_) | Term::Loaded(..))
+                && is_outermost
+                && !is_text
+            {
+                self.mark(root, guard, Mark::Escaped);
             }
         }
     }
 
-    /// Gives a mark that has no story.
-    pub fn flag(&mut self, symbol: Symbol, guard: Guard, tag: Tag) {
-        self.state.heap.mark(&mut self.logic, symbol, guard, (tag, Some(OriginId(u32::MAX))));
+    /// As `let_go`, for all that an object holds but not for the object.
+    pub fn empty(&mut self, root: Symbol, guard: Guard) {
+        let objects = closure([root], |it| self.aliases(it));
+        let held = objects.iter().flat_map(|&it| self.state.heap.held(it)).collect_vec();
+        self.let_go(held, guard);
+        for object in objects {
+            let holds = matches!(self.logic.terms.get(object), Term::Argument(_) | Term::Loaded(..) | Term::Global(_));
+            if holds && self.logic.terms.is_told(object) && !self.protocol.losses.is_empty() {
+                self.mark(object, guard, Mark::Emptied);
+            }
+        }
+    }
+
+    pub fn mark(&mut self, symbol: Symbol, guard: Guard, mark: Mark) {
+        self.state.heap.mark(&mut self.logic, symbol, guard, mark);
     }
 
     pub fn release(&mut self, root: Symbol, guard: Guard) {
         if !(self.protocol.losses.is_empty() && self.protocol.escapes.is_empty()) {
-            self.flag(root, guard, Tag::Released);
+            self.mark(root, guard, Mark::Released);
             self.may_lose |= !self.state.heap.writes(root).is_empty();
         }
     }
@@ -353,7 +362,12 @@ impl<'a> Machine<'a> {
         let reached = self.reached([root].into_iter().chain(globals.into_iter().flatten()));
         for &object in &reached {
             let terms = &self.logic.terms;
-            let is_hit = |it: &&Guarded<Write>| havoc.as_ref().is_none_or(|fields| fields.contains(it.what.field));
+            let is_hit = |it: &&Guarded<Write>| {
+                let is_count = terms.holder(it.what.value.symbol) == Some(object) && it.what.value.offset != 0;
+                it.what.kind != Kind::Copy
+                    && !is_count
+                    && havoc.as_ref().is_none_or(|fields| fields.contains(it.what.field))
+            };
             overwritten.extend(self.state.heap.writes(object).iter().filter(is_hit).map(|it| it.what.value.symbol));
             let is_data = match terms.get(object) {
                 Term::Global(_) => !matches!(terms.get(root), Term::Globals { .. }),
@@ -372,7 +386,7 @@ impl<'a> Machine<'a> {
         for at in self.addresses.clone() {
             if self.logic.terms.get(at).operands().iter().any(|&it| roots.contains(&self.logic.terms.root(it))) {
                 for label in self.protocol.labels().filter(|&it| self.protocol.of(it).is_exact) {
-                    self.state.heap.mark(&mut self.logic, at, Guard::TRUE, (Tag::Rule(label), None));
+                    self.mark(at, Guard::TRUE, Mark::Taken(label));
                 }
             }
         }
@@ -382,13 +396,13 @@ impl<'a> Machine<'a> {
     pub fn dereference(&mut self, pointers: &Values, under: Guard) {
         for &(guard, pointer) in pointers {
             let root = self.logic.terms.root(pointer.symbol);
-            let has = |tag| self.state.heap.marks(root).iter().any(|it| it.1.0 == tag);
+            let is_settled = self.state.heap.marks(root).iter().any(|it| matches!(it.1, Mark::Settled(_)));
             let is_null = match pointer.as_number() {
                 Some(number) => (number.unsigned_abs() < NULL_PAGE).into(),
-                None if has(Tag::Settled) => self.logic.test(root.into(), Test::Equals(0)),
+                None if is_settled => self.logic.test(root.into(), Test::Equals(0)),
                 None => {
-                    if guard.is_true() && under.is_true() && self.logic.terms.span(root).0 <= 0 && !has(Tag::Followed) {
-                        self.flag(root, guard, Tag::Followed);
+                    if guard.is_true() && under.is_true() && self.logic.terms.span(root).0 <= 0 {
+                        self.mark(root, guard, Mark::Followed);
                     }
                     continue;
                 }
@@ -399,7 +413,32 @@ impl<'a> Machine<'a> {
     }
 
     pub fn is_followed(&self, symbol: Symbol) -> bool {
-        self.state.heap.marks(symbol).iter().any(|it| it.1.0 == Tag::Followed)
+        self.state.heap.has(symbol, Mark::Followed).is_true()
+    }
+
+    /// Notes for the story that the node computes a value which may bear a mark that spreads.
+    pub fn note_derived(&mut self, value: Value, inner: Option<Trail>) {
+        if self.protocol.has_spreading() && !self.logic.terms.sources(value.symbol).is_empty() {
+            self.journal.note(self.node, self.state.path, Event::Derives(value.symbol, inner));
+        }
+    }
+
+    /// The values through which a mark may have spread to one from another, or from wherever it has the mark itself.
+    pub fn way(&self, to: Symbol, is_source: impl Fn(Symbol) -> bool) -> Vec<Symbol> {
+        let inputs = |it| self.inputs(it).into_iter().chain(self.logic.terms.holder(it));
+        let mut seen = 0;
+        let ancestors = closure([to], |it| {
+            seen += 1;
+            if seen < MAX_SPREAD && !is_source(it) { inputs(it).collect() } else { Vec::new() }
+        });
+        // A symbol is newer than its inputs.
+        let mut way = Vec::new();
+        for symbol in ancestors.into_iter().sorted() {
+            if is_source(symbol) || inputs(symbol).any(|it| way.contains(&it)) {
+                way.push(symbol);
+            }
+        }
+        way
     }
 
     pub fn moment(&self, inner: Option<Trail>) -> Moment {
@@ -408,7 +447,7 @@ impl<'a> Machine<'a> {
 
     pub fn origin(&mut self, is_born: bool, inner: Option<Trail>) -> OriginId {
         let moment = self.moment(inner);
-        self.journal.add_origin(Origin { moment, path: self.state.path, is_born })
+        self.journal.add_origin(Origin { moment, path: self.state.path, is_born, is_outright: true })
     }
 
     /// What carries a value's mark.
@@ -434,7 +473,7 @@ impl<'a> Machine<'a> {
     }
 
     pub fn give(&mut self, subject: Symbol, label: Label, guard: Guard, origin: OriginId) {
-        self.state.heap.mark(&mut self.logic, subject, guard, (Tag::Rule(label), Some(origin)));
+        self.mark(subject, guard, Mark::Given(label, origin));
         if self.protocol.must_be_kept(label) {
             self.watched.entry(subject).or_default();
         }
@@ -456,25 +495,22 @@ impl<'a> Machine<'a> {
     }
 
     pub fn take(&mut self, subject: Symbol, label: Label, guard: Guard) {
-        self.state.heap.mark(&mut self.logic, subject, guard, (Tag::Rule(label), None));
+        self.mark(subject, guard, Mark::Taken(label));
         let terms = &self.logic.terms;
         let is_vague = !terms.is_entry(subject) || terms.holder(subject).is_some() && terms.is_at_index(subject);
         if self.protocol.must_be_kept(label) && is_vague && !self.watched.contains_key(&subject) {
             // It may be any of the values that it was read among.
             let holder = terms.holder(subject).filter(|&it| !terms.is_entry(it) || terms.is_at_index(subject));
             let contents = holder.map(|it| self.anchors(it)).unwrap_or_default();
-            let is_container = |it: &Symbol| !self.watched.contains_key(it);
-            let held = contents.iter().flat_map(|&it| self.state.heap.writes(it)).map(|it| it.what.value.symbol);
-            let all = held.chain(contents.iter().copied().filter(is_container)).chain(self.aliases(subject));
-            self.let_go(all.collect_vec(), guard);
+            contents.into_iter().for_each(|it| self.empty(it, guard));
+            self.let_go(self.aliases(subject), guard);
         }
     }
 
     /// The nearest objects that have a name of their own and that a symbol may be, or may have been read from.
     pub fn anchors(&self, symbol: Symbol) -> Vec<Symbol> {
         let terms = &self.logic.terms;
-        let is_named =
-            |it: Symbol| terms.is_entry(it) && terms.depth(it) <= MAX_ENTRY_DEPTH || terms.get(it).is_object();
+        let is_named = |it: Symbol| terms.is_told(it) || terms.get(it).is_object();
         let next =
             |it| (!is_named(it)).then(|| self.aliases(it).into_iter().chain(terms.holder(it))).into_iter().flatten();
         closure([symbol], next).into_iter().filter(|&it| is_named(it)).collect()
@@ -490,8 +526,8 @@ impl<'a> Machine<'a> {
                 continue;
             }
             let outer = open;
-            for &(guard, (_, origin)) in self.state.heap.marks(symbol).iter().filter(|it| it.1.0 == Tag::Rule(label)) {
-                found.given.extend(origin.map(|origin| (self.logic.guards.and(outer, guard), origin)));
+            for &(guard, mark) in self.state.heap.marks(symbol).iter().filter(|it| it.1.label() == Some(label)) {
+                found.given.extend(mark.origin().map(|origin| (self.logic.guards.and(outer, guard), origin)));
                 open = self.logic.guards.without(open, guard);
             }
             let term = self.logic.terms.get(symbol);
@@ -512,7 +548,11 @@ impl<'a> Machine<'a> {
             if spreads {
                 let terms = &self.logic.terms;
                 let earlier = self.logic.before(symbol).into_iter().flatten().map(|it| (it.0, it.1.symbol));
-                let sources = terms.sources(symbol).iter().map(|it| it.symbol).chain(terms.holder(symbol));
+                let sources = terms
+                    .sources(symbol)
+                    .iter()
+                    .map(|it| it.symbol)
+                    .chain(terms.holder(symbol).filter(|_| !matches!(term, Term::Part(..))));
                 let sources = sources.chain(term.operands()).chain((whole != symbol).then_some(whole));
                 for (guard, source) in earlier.chain(sources.map(|it| (Guard::TRUE, it))).collect_vec() {
                     let (source, guard) = (self.logic.terms.root(source), self.logic.guards.and(open, guard));

@@ -1,26 +1,62 @@
 //! All paths to one point: their condition, their variables and their memory.
 
+use super::facts::Facts;
 use crate::symbolic::{
     heap::{Heap, Table},
-    terms::{Choice, Guard, Logic, MAX_GUARD, Values},
+    terms::{Guard, History, Logic, MAX_GUARD, Values},
 };
 
 #[derive(Clone)]
 pub struct State {
     pub path: Guard,
+    pub history: History,
     pub variables: Table<Values>,
     pub heap: Heap,
+    pub facts: Facts,
 }
 
 impl Default for State {
     fn default() -> Self {
-        Self { path: Guard::TRUE, variables: Table::default(), heap: Heap::default() }
+        Self {
+            path: Guard::TRUE,
+            history: History::default(),
+            variables: Table::default(),
+            heap: Heap::default(),
+            facts: Facts::default(),
+        }
     }
 }
 
 impl State {
     pub fn dead() -> Self {
         Self { path: Guard::FALSE, ..Self::default() }
+    }
+
+    /// The guards of its values, its writes, its marks and its facts.
+    pub fn guards(&self) -> impl Iterator<Item = Guard> {
+        let writes = self.heap.objects().flat_map(|it| &it.1.writes).map(|it| it.guard);
+        let marks = self.heap.marked().flat_map(|it| it.1).map(|it| it.0);
+        self.variables
+            .iter()
+            .flat_map(|it| it.1)
+            .map(|it| it.0)
+            .chain(writes)
+            .chain(marks)
+            .chain(self.facts.changed().flat_map(|it| it.1).map(|it| it.0))
+    }
+
+    /// Drops the values that the path condition rules out, before it forgets why.
+    pub fn simplify(&mut self, logic: &mut Logic) {
+        let open =
+            self.variables.iter().filter(|it| it.1.len() > 1).map(|(key, all)| (key, logic.given(all, self.path)));
+        for (key, values) in open.collect::<Vec<_>>() {
+            if self.variables.get(key) != Some(&values) {
+                self.variables.set(key, Some(values));
+            }
+        }
+        if !logic.is_hurried {
+            self.heap.simplify(logic, self.path);
+        }
     }
 
     /// Joins other paths. What differs is kept under the condition that tells them apart.
@@ -30,9 +66,10 @@ impl State {
         if logic.guards.and(self.path, other.path).is_false() && !logic.guards.is_larger(selector, MAX_GUARD / 2) {
             self.path = either;
         } else {
-            selector = logic.choice(Choice::Join);
+            selector = logic.guards.new_join();
             self.path = logic.guards.choose(selector, self.path, other.path);
         }
+        self.history.merge(&mut logic.guards, selector, &other.history);
         for key in self.variables.differences(&other.variables) {
             // A variable that one side has never set is not read on that side's paths.
             match (self.variables.get(key), other.variables.get(key)) {
@@ -44,6 +81,7 @@ impl State {
                 _ => {}
             }
         }
+        self.facts.merge(logic, selector, &other.facts);
         self.heap.merge(logic, selector, &other.heap);
     }
 }

@@ -5,13 +5,15 @@ use rustc_hash::FxHashMap;
 
 use super::{Source, Summary};
 use crate::{
-    program::{Arithmetic, BinaryOp, memory::Extent},
+    program::{Arithmetic, BinaryOp, ProcId, memory::Extent},
     symbolic::{
-        heap::{Kind, Tag, Write},
+        heap::{Kind, Mark, Write},
         machine::{
             Machine,
             bans::{self, Demand, Latent, Use},
+            facts::{self, Cause, Causes},
         },
+        story::Event,
         terms::{
             Atom, Decision, FAR, Guard, Logic, MAX_GUARD, OriginId, Proposition, Symbol, Term, Test, Value, Values,
             arithmetic,
@@ -20,6 +22,7 @@ use crate::{
 };
 
 pub struct Call<'a> {
+    pub callee: ProcId,
     pub summary: &'a Summary,
     pub arguments: &'a [Values],
     /// Tells the symbols of this callee from those of another at the same call.
@@ -59,32 +62,41 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
         return Vec::new();
     }
     let results = summary.results.iter().map(|values| binder.values(values)).collect();
+    binder.note_outcomes();
     let havocs = summary
         .havocs
         .iter()
         .filter_map(|(guard, root, havoc)| Some((binder.subjects(*guard, *root)?, havoc)))
         .collect_vec();
     let changes = summary.writes.iter().filter_map(|&(guard, write)| binder.change(guard, write)).collect_vec();
-    let marks = summary.marks.iter().filter_map(|&(guard, symbol, (tag, origin))| {
-        let subjects = binder.subjects(guard, symbol)?;
-        let origin = origin.filter(|_| matches!(tag, Tag::Rule(_) | Tag::Settled)).map(|it| binder.origin(it));
-        Some((subjects, tag, origin, guard.is_true() && !summary.logic.terms.is_entry(symbol)))
+    let marks = summary.marks.iter().filter_map(|&(guard, symbol, mark)| {
+        let mut subjects = binder.subjects(guard, symbol)?;
+        // To free what is no block is a fault of its own, or more often a path that cannot run.
+        if summary.marks.iter().any(|it| it.1 == symbol && it.2 == Mark::Released) {
+            subjects.retain(|it| !binder.machine.logic.terms.get(it.1).is_static());
+        }
+        Some((
+            subjects,
+            mark.map_origin(|it| binder.origin(it)),
+            guard.is_true() && !summary.logic.terms.is_entry(symbol),
+        ))
     });
-    let marks = marks.collect_vec();
+    let marks = marks.sorted_by_key(|it| matches!(it.1, Mark::Escaped | Mark::Emptied));
+    let facts = summary.facts.iter().map(|(fact, causes)| (*fact, binder.causes(causes))).collect_vec();
 
-    for (subjects, tag, origin, is_new) in marks.iter().filter(|it| it.1 != Tag::Escaped) {
-        for &(guard, subject) in subjects {
-            match (*tag, *origin) {
-                (Tag::Rule(label), Some(origin)) if *is_new => machine.give_from_birth(subject, label, origin),
-                (Tag::Rule(label), Some(origin)) => machine.give(subject, label, guard, origin),
-                (Tag::Rule(label), None) => machine.take(subject, label, guard),
-                (Tag::Released, _) => machine.release(subject, guard),
-                mark => machine.state.heap.mark(&mut machine.logic, subject, guard, mark),
+    facts::pass_call(machine, call.callee, facts);
+    for (subjects, mark, is_new) in marks {
+        for (guard, subject) in subjects {
+            match mark {
+                Mark::Given(label, origin) if is_new => machine.give_from_birth(subject, label, origin),
+                Mark::Given(label, origin) => machine.give(subject, label, guard, origin),
+                Mark::Taken(label) => machine.take(subject, label, guard),
+                Mark::Escaped => machine.let_go([subject], guard),
+                Mark::Emptied => machine.empty(subject, guard),
+                Mark::Released => machine.release(subject, guard),
+                Mark::Settled(_) | Mark::Followed => machine.mark(subject, guard, mark),
             }
         }
-    }
-    for (guard, subject) in marks.iter().filter(|it| it.1 == Tag::Escaped).flat_map(|it| &it.0) {
-        machine.let_go([*subject], *guard);
     }
     for (roots, havoc) in havocs {
         roots.into_iter().for_each(|(guard, root)| machine.havoc(root, havoc, guard));
@@ -107,6 +119,13 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
 
 impl Binder<'_, '_> {
     fn check_demands(&mut self) {
+        // These go first, as a demand that is met tells the state that its pointer is not null.
+        for latent in &self.call.summary.latent {
+            let (guard, state) = (self.guard(latent.guard), &self.machine.state);
+            let pending = (!guard.is_false())
+                .then(|| (Latent { fault: latent.fault.clone(), guard }, state.path, state.history.clone()));
+            self.machine.uses.latent.extend(pending);
+        }
         for demand in &self.call.summary.demands {
             let traits = self.machine.protocol.of(demand.used.ban.label);
             let values = self.value(demand.value);
@@ -121,11 +140,15 @@ impl Binder<'_, '_> {
             }
         }
         self.check_aliases();
-        for latent in &self.call.summary.latent {
-            let (guard, path) = (self.guard(latent.guard), self.machine.state.path);
-            if !guard.is_false() {
-                self.machine.uses.latent.push((Latent { fault: latent.fault.clone(), guard }, path));
-            }
+        for sighting in &self.call.summary.sightings {
+            let (causes, under) = (self.causes(&[(Guard::TRUE, sighting.cause)]), self.guard(sighting.guard));
+            facts::sight(
+                self.machine,
+                sighting.report,
+                &causes,
+                under,
+                &self.machine.moment(sighting.moment.inner.clone()),
+            );
         }
     }
 
@@ -133,7 +156,7 @@ impl Binder<'_, '_> {
     fn check_aliases(&mut self) {
         let summary = self.call.summary;
         for &(guard, symbol, mark) in summary.marks.iter().filter(|it| summary.logic.terms.is_entry(it.1)) {
-            let (Tag::Rule(label), Some(origin)) = mark else { continue };
+            let Mark::Given(label, origin) = mark else { continue };
             let is_later = |it: &&Demand| it.used.moment.tick > summary.origins[origin.0 as usize].tick;
             let demands = summary.demands.iter().filter(|it| it.used.ban.label == label && it.value.symbol != symbol);
             for demand in demands.filter(is_later) {
@@ -155,9 +178,38 @@ impl Binder<'_, '_> {
         }
     }
 
+    /// Notes for the story why the call returns each of its results.
+    fn note_outcomes(&mut self) {
+        for &(guard, outcome) in &self.call.summary.outcomes {
+            let guard = self.guard(guard);
+            if !guard.is_true() && !guard.is_false() {
+                self.machine.journal.note(self.machine.node, self.machine.state.path, Event::Returns(guard, outcome));
+            }
+        }
+    }
+
+    fn causes(&mut self, causes: &[(Guard, Cause)]) -> Causes {
+        let mut all = Causes::new();
+        for &(guard, cause) in causes {
+            let (outer, own) = match cause {
+                Cause::Entry(fact) => (self.guard(guard), facts::entering(self.machine, self.call.callee, fact)),
+                Cause::Origin(origin) => {
+                    (self.guard(guard), Causes::from_elem((Guard::TRUE, Cause::Origin(self.origin(origin))), 1))
+                }
+                _ => (self.guard(guard), Causes::from_elem((Guard::TRUE, cause), 1)),
+            };
+            all.extend(own.into_iter().map(|(inner, cause)| (self.machine.logic.guards.and(outer, inner), cause)));
+        }
+        all
+    }
+
     fn origin(&mut self, id: OriginId) -> OriginId {
-        let Source { is_born, trail, .. } = &self.call.summary.origins[id.0 as usize];
-        *self.origins[id.0 as usize].get_or_insert_with(|| self.machine.origin(*is_born, Some(trail.clone())))
+        let Source { is_born, is_outright, trail, .. } = &self.call.summary.origins[id.0 as usize];
+        *self.origins[id.0 as usize].get_or_insert_with(|| {
+            let origin = self.machine.origin(*is_born, Some(trail.clone()));
+            self.machine.journal.origin_mut(origin).is_outright = *is_outright;
+            origin
+        })
     }
 
     /// The objects that an effect is on, each where it is. `None` if there is none.
@@ -188,9 +240,12 @@ impl Binder<'_, '_> {
     }
 
     fn values(&mut self, values: &Values) -> Values {
-        let mut all = Values::new();
+        let (mut all, mut covered) = (Values::new(), Guard::FALSE);
         for &(guard, value) in values {
+            // Guards that were given up no longer exclude each other.
             let outer = self.guard(guard);
+            let outer = self.machine.logic.guards.without(outer, covered);
+            covered = self.machine.logic.guards.or(covered, outer);
             for (inner, value) in if outer.is_false() { Values::new() } else { self.value(value) } {
                 all.push((self.machine.logic.guards.and(outer, inner), value));
             }
@@ -223,10 +278,14 @@ impl Binder<'_, '_> {
             Term::Input(_) => new(Term::Input(name)),
             Term::Among(_, span) => new(Term::Among(name, span)),
             Term::Block(_) => new(Term::Block(name)),
-            Term::Derived(..) => {
+            Term::Derived(_, _, content) => {
                 let sources = terms.sources(symbol).iter().map(|&it| self.value(it)).collect_vec();
                 let name = if terms.is_imprecise(symbol) { self.machine.logic.name() } else { name };
-                arithmetic::derive(&mut self.machine.logic, name, &sources)
+                let values = arithmetic::derive(&mut self.machine.logic, content, name, &sources);
+                if let Some((_, trail)) = self.call.summary.derivations.iter().find(|it| it.0 == symbol) {
+                    values.iter().for_each(|it| self.machine.note_derived(it.1, Some(trail.clone())));
+                }
+                values
             }
             Term::Loaded(address, extent) => {
                 let addresses = self.value(address);

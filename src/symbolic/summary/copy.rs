@@ -2,13 +2,14 @@
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use crate::{
     collections::closure,
     program::memory::Extent,
     symbolic::{
         machine::Machine,
-        terms::{Atom, Decision, Guard, Logic, MAX_ENTRY_DEPTH, Name, Proposition, Symbol, Term, Value},
+        terms::{Atom, Content, Decision, Guard, Logic, MAX_ENTRY_DEPTH, Name, Proposition, Symbol, Term, Value},
     },
 };
 
@@ -35,12 +36,25 @@ pub fn sources(machine: &Machine<'_>, symbol: Symbol) -> Vec<Symbol> {
     let is_named = |it| terms.is_entry(it) && keeps_form(&machine.logic, it) || matches!(terms.get(it), Term::Block(_));
     let text_holder =
         |it| matches!(terms.get(it), Term::Loaded(_, Extent::String | Extent::Rest)).then(|| terms.holder(it))?;
-    let next =
-        |it| (!is_named(it)).then(|| machine.aliases(it).into_iter().chain(text_holder(it))).into_iter().flatten();
-    closure([symbol], next).into_iter().filter(|&it| it != symbol && is_named(it)).take(MAX_SOURCES).collect()
+    let (leads, spreads) = (terms.may_lead(symbol), machine.protocol.has_spreading());
+    let next = |it| match is_named(it) {
+        true => SmallVec::new(),
+        false if leads => machine.aliases(it),
+        false => machine.inputs(it).into_iter().chain(text_holder(it)).filter(|_| spreads).collect(),
+    };
+    closure([symbol], next)
+        .into_iter()
+        .filter(|&it| it != symbol && is_named(it) && (terms.is_entry(it) || !terms.is_imprecise(symbol)))
+        .take(MAX_SOURCES)
+        .collect()
 }
 
 impl Copier {
+    /// Each symbol so far, with its copy.
+    pub fn symbols(&self) -> impl Iterator<Item = (Symbol, Symbol)> {
+        self.symbols.iter().map(|(own, copy)| (*own, *copy))
+    }
+
     /// Without its origin.
     pub fn value(&mut self, machine: &Machine<'_>, value: Value) -> Value {
         match value.as_number() {
@@ -63,7 +77,8 @@ impl Copier {
                 let sources =
                     sources(machine, symbol).into_iter().map(|it| self.symbol(machine, it).into()).collect_vec();
                 let name = if terms.is_imprecise(symbol) { self.logic.name() } else { name };
-                let copy = self.logic.terms.derived(name, sources);
+                let content = if terms.may_lead(symbol) { Content::Any } else { Content::Data };
+                let copy = self.logic.terms.derived_as(content, name, sources);
                 self.logic.terms.get(copy.symbol)
             }
             Term::Loaded(address, extent) => {
@@ -86,23 +101,25 @@ impl Copier {
     }
 
     pub fn guard(&mut self, machine: &Machine<'_>, guard: Guard) -> Guard {
-        let Some(Decision { atom, low, high }) = machine.logic.guards.decision(guard) else { return guard };
-        if let Some(&known) = self.guards.get(&guard) {
-            return known;
-        }
         // The atoms keep their order, on which the size of a guard depends.
-        for atom in
-            machine.logic.guards.support(guard).into_iter().filter(|it| !self.atoms.contains_key(it)).collect_vec()
-        {
+        let atoms = if self.guards.contains_key(&guard) { Vec::new() } else { machine.logic.guards.support(guard) };
+        for atom in atoms.into_iter().filter(|it| !self.atoms.contains_key(it)).collect_vec() {
             let proposition = match machine.logic.proposition(atom) {
                 Proposition::Test(symbol, test) => Proposition::Test(self.symbol(machine, symbol), test),
                 choice => choice,
             };
             self.atoms.insert(atom, self.logic.propose(proposition));
         }
-        let [low, high] = [low, high].map(|it| self.guard(machine, it));
+        self.decisions(&machine.logic, guard)
+    }
+
+    fn decisions(&mut self, from: &Logic, guard: Guard) -> Guard {
+        let Some(Decision { atom, low, high }) = from.guards.decision(guard) else { return guard };
+        if let Some(&known) = self.guards.get(&guard) {
+            return known;
+        }
+        let [low, high] = [low, high].map(|it| self.decisions(from, it));
         let copy = self.logic.guards.choose(self.atoms[&atom], high, low);
-        self.guards.insert(guard, copy);
-        copy
+        *self.guards.entry(guard).or_insert(copy)
     }
 }

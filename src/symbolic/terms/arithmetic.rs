@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::{
-    FAR, Guard, Logic, Name, Term, Value, Values,
+    Content, FAR, Guard, Logic, Name, Term, Value, Values,
     range::{Span, of_type},
 };
 use crate::program::{Arithmetic, BinaryOp, Integer};
@@ -122,7 +122,7 @@ pub fn element_within(logic: &mut Logic, base: Value, index: Value, stride: i64,
 }
 
 /// Some value that is computed from these. Only a few of their combinations are kept apart.
-pub fn derive(logic: &mut Logic, name: Name, operands: &[Values]) -> Values {
+pub fn derive(logic: &mut Logic, content: Content, name: Name, operands: &[Values]) -> Values {
     const MAX_COMBINATIONS: usize = 4;
     let (mut all, mut any) = (vec![(Guard::TRUE, Vec::new())], Vec::new());
     for values in operands.iter().filter(|all| all.iter().any(|it| it.1.as_number().is_none())) {
@@ -135,9 +135,9 @@ pub fn derive(logic: &mut Logic, name: Name, operands: &[Values]) -> Values {
         };
         all = all.into_iter().cartesian_product(values).map(extended).collect();
     }
-    let all = all
-        .into_iter()
-        .map(|(guard, list)| (guard, logic.terms.derived(name, list.into_iter().chain(any.iter().copied()))));
+    let all = all.into_iter().map(|(guard, list)| {
+        (guard, logic.terms.derived_as(content, name, list.into_iter().chain(any.iter().copied())))
+    });
     let all = all.collect();
     logic.gather(all)
 }

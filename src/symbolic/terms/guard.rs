@@ -3,12 +3,24 @@
 
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 use crate::collections::Interner;
+use crate::symbolic::codec::{Codec, Reader, Writer, codec, write_all};
 
-/// A proposition. Older ones are decided first, so a diagram has the shape of the control flow that made it.
+/// A proposition. Older ones are decided first, so a diagram has the shape of the control flow that made it. One that only
+/// tells the sides of a join apart comes before all others, so that it keeps the sides from multiplying.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Atom(pub u32);
+pub struct Atom(u32);
+
+impl Atom {
+    const FIRST: u32 = 1 << 31;
+
+    /// How many atoms came before it. `None` for that of a join.
+    pub fn index(self) -> Option<usize> {
+        self.0.checked_sub(Self::FIRST).map(|it| it as usize)
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Guard(u32);
@@ -68,6 +80,7 @@ pub struct Guards {
     decisions: Interner<Decision>,
     extents: Vec<Extent>,
     atoms: u32,
+    joins: u32,
     /// Earlier results by their operands. A newer one replaces the one in its slot.
     memo: Vec<([Guard; 3], Guard)>,
     /// What the operation at hand has left, and what all have taken.
@@ -85,6 +98,11 @@ impl Guards {
     /// How many decisions all operations have visited.
     pub fn work(&self) -> u64 {
         self.work
+    }
+
+    /// How many atoms there are, other than those of joins.
+    pub fn atoms(&self) -> usize {
+        self.atoms as usize
     }
 
     /// Frees what only speeds up further operations.
@@ -114,9 +132,14 @@ impl Guards {
     }
 
     pub fn new_atom(&mut self) -> (Atom, Guard) {
-        let atom = Atom(self.atoms);
+        let atom = Atom(Atom::FIRST + self.atoms);
         self.atoms += 1;
         (atom, self.make(atom, Guard::FALSE, Guard::TRUE))
+    }
+
+    pub fn new_join(&mut self) -> Guard {
+        self.joins += 1;
+        self.make(Atom(Atom::FIRST - self.joins), Guard::FALSE, Guard::TRUE)
     }
 
     /// Runs an operation with fresh fuel. `None` if that does not suffice.
@@ -192,6 +215,10 @@ impl Guards {
         self.choose(b, Guard::FALSE, a)
     }
 
+    pub fn all(&mut self, all: impl IntoIterator<Item = Guard>) -> Guard {
+        all.into_iter().fold(Guard::TRUE, |a, b| self.and(a, b))
+    }
+
     pub fn any(&mut self, all: impl IntoIterator<Item = Guard>) -> Guard {
         all.into_iter().fold(Guard::FALSE, |a, b| self.or(a, b))
     }
@@ -232,6 +259,11 @@ impl Guards {
         projected.unwrap_or_else(|| self.new_atom().1)
     }
 
+    /// Where it can hold, as far as the kept atoms tell.
+    pub fn exists_but(&mut self, guard: Guard, is_kept: impl Fn(Atom) -> bool) -> Guard {
+        self.project(guard, &|it| if is_kept(it) { Projection::Keep } else { Projection::Exists })
+    }
+
     fn try_project(
         &mut self,
         guard: Guard,
@@ -259,6 +291,10 @@ impl Guards {
 
     /// Its decisions, or a few more than `most` of them.
     fn nodes(&self, guard: Guard, most: usize) -> Vec<Decision> {
+        self.nodes_of_all(&[guard], most)
+    }
+
+    fn nodes_of_all(&self, guards: &[Guard], most: usize) -> Vec<Decision> {
         let mut seen = self.seen.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
         let (visit, marks) = &mut *seen;
         *visit += 1;
@@ -266,8 +302,8 @@ impl Guards {
         let mut is_new = |it: Guard| {
             it.0 >= CONSTANTS && std::mem::replace(&mut marks[(it.0 - CONSTANTS) as usize], *visit) != *visit
         };
-        let mut nodes = Vec::with_capacity((self.extent(guard).weight as usize).min(most + 2).min(256));
-        nodes.extend(self.decision(guard));
+        let mut nodes = Vec::with_capacity(most.min(62) + 2);
+        nodes.extend(guards.iter().copied().filter(|&it| is_new(it)).filter_map(|it| self.decision(it)));
         let mut next = 0;
         while let Some(&Decision { low, high, .. }) = nodes.get(next).filter(|_| nodes.len() <= most) {
             for side in [low, high] {
@@ -285,9 +321,36 @@ impl Guards {
         weight as usize > size && (atoms.count_ones() as usize > size || self.nodes(guard, size).len() > size)
     }
 
+    /// A guard of at most this size that holds wherever it does. It keeps the first decisions, which are the outer conditions.
+    pub fn widen(&mut self, guard: Guard, size: usize) -> Guard {
+        if !self.is_larger(guard, size) {
+            return guard;
+        }
+        let atoms = self.nodes(guard, 4 * size).into_iter().map(|it| it.atom).sorted();
+        let end = atoms.take(size + 1).next_back().unwrap_or(Atom(0));
+        let wide = self.before(guard, end, &mut FxHashMap::default());
+        if self.is_larger(wide, size) { Guard::TRUE } else { wide }
+    }
+
+    /// Where it can hold, as far as the atoms before `end` tell.
+    fn before(&mut self, guard: Guard, end: Atom, done: &mut FxHashMap<Guard, Guard>) -> Guard {
+        let Some(Decision { atom, low, high }) = self.decision(guard).filter(|it| it.atom < end) else {
+            return (!guard.is_false()).into();
+        };
+        done.get(&guard).copied().unwrap_or_else(|| {
+            let [low, high] = [low, high].map(|it| self.before(it, end, done));
+            *done.entry(guard).or_insert(self.make(atom, low, high))
+        })
+    }
+
     /// The atoms that it depends on, oldest first.
     pub fn support(&self, guard: Guard) -> Vec<Atom> {
-        self.nodes(guard, usize::MAX / 2).into_iter().map(|it| it.atom).sorted().dedup().collect()
+        self.support_of_all([guard])
+    }
+
+    pub fn support_of_all(&self, guards: impl IntoIterator<Item = Guard>) -> Vec<Atom> {
+        let guards: SmallVec<[Guard; 4]> = guards.into_iter().collect();
+        self.nodes_of_all(&guards, usize::MAX / 2).into_iter().map(|it| it.atom).sorted_unstable().dedup().collect()
     }
 
     /// The atoms that have one value wherever it holds, oldest first.
@@ -303,6 +366,20 @@ impl Guards {
             farthest = next.map(|it| self.top(it)).fold(farthest, Atom::max);
         }
         implied
+    }
+
+    pub fn literal(&mut self, atom: Atom, truth: bool) -> Guard {
+        self.make(atom, (!truth).into(), truth.into())
+    }
+
+    /// The share of all values of its atoms for which it holds.
+    pub fn share(&self, guard: Guard) -> f64 {
+        let mut shares = FxHashMap::from_iter([(Guard::FALSE, 0.0), (Guard::TRUE, 1.0)]);
+        for decision in self.nodes(guard, usize::MAX / 2).into_iter().sorted_by_key(|it| std::cmp::Reverse(it.atom)) {
+            let own = self.decisions.get_index_of(&decision).map_or(guard, |it| Guard(it as u32 + CONSTANTS));
+            shares.insert(own, (shares[&decision.low] + shares[&decision.high]) / 2.0);
+        }
+        shares[&guard]
     }
 
     /// Whether it can hold when some atoms have these values.
@@ -330,6 +407,22 @@ impl Guards {
             guard = if of(atom)? { high } else { low };
         }
         Some(guard.is_true())
+    }
+}
+
+codec!(Atom(number));
+codec!(Guard(number));
+codec!(Decision { atom, low, high });
+
+impl Codec for Guards {
+    fn write(&self, to: &mut Writer<'_>) {
+        write_all(self.decisions.iter(), to);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        let mut guards = Self::default();
+        Vec::<Decision>::read(from)?.into_iter().for_each(|it| _ = guards.make(it.atom, it.low, it.high));
+        Some(guards)
     }
 }
 
@@ -373,6 +466,10 @@ mod tests {
 
             let some = guards.project(a, &|it| if it.0 == 0 { Projection::Exists } else { Projection::Keep });
             assert_eq!(table(&guards, some), ((rows | rows >> 1) & 0x5555_5555) * 3);
+
+            assert_eq!(guards.share(a) * 32.0, f64::from(rows.count_ones()));
+            let wide = guards.widen(a, 3);
+            assert!(rows & !table(&guards, wide) == 0 && !guards.is_larger(wide, 3));
 
             let holds = |&(atom, truth): &(Atom, bool)| {
                 rows != 0 && (0..32).all(|row| rows >> row & 1 == 0 || (row >> atom.0 & 1 == 1) == truth)

@@ -4,7 +4,7 @@
 //! is a guard over tests of plain symbols.
 
 use itertools::Itertools;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use super::{
@@ -12,6 +12,7 @@ use super::{
     range::{Range, Span, satisfying},
 };
 use crate::program::{Arithmetic, BinaryOp, Integer, Signedness};
+use crate::symbolic::codec::codec;
 
 /// How many values a variable may hold before some are blended.
 const MAX_VALUES: usize = 8;
@@ -34,10 +35,14 @@ pub enum Test {
 pub enum Choice {
     /// The library or the program's input decides.
     Free,
+    /// A reallocation fails.
+    Failure,
     /// Which of its cases a callee takes.
     Outcome,
     /// Which way a path came to a join. Only the function's own path condition says what that means.
     Join,
+    /// A callee's test that its summary leaves out.
+    Hidden,
     /// It stands for a condition that was given up.
     Guess,
     /// A havoc has left a value as it was.
@@ -57,10 +62,16 @@ type Tested = (Test, Guard, Guard);
 pub struct Logic {
     pub terms: Terms,
     pub guards: Guards,
+    /// The search is past its budget, so it keeps fewer conditions.
+    pub is_hurried: bool,
     propositions: Vec<Proposition>,
     tests: FxHashMap<Symbol, SmallVec<[Tested; 2]>>,
     /// What was there before each `Term::Changed`, and the choice that it still is.
     before: FxHashMap<Symbol, (Values, Option<Guard>)>,
+    /// The atoms that a path condition has forgotten although the state depended on them.
+    given_up: FxHashSet<Atom>,
+    /// The symbols that have gone into a blend.
+    blended: FxHashSet<Symbol>,
     names: u64,
     choices: FxHashMap<Name, Guard>,
 }
@@ -94,14 +105,21 @@ impl Logic {
     }
 
     pub fn proposition(&self, atom: Atom) -> Proposition {
-        self.propositions.get(atom.0 as usize).copied().unwrap_or(Proposition::Choice(Choice::Guess))
+        let Some(index) = atom.index() else { return Proposition::Choice(Choice::Join) };
+        self.propositions.get(index).copied().unwrap_or(Proposition::Choice(Choice::Guess))
+    }
+
+    /// How deep the entry value is that an atom tests, if it tests one that callers are told of.
+    pub fn entry_depth(&self, atom: Atom) -> Option<u16> {
+        let Proposition::Test(symbol, _) = self.proposition(atom) else { return None };
+        self.terms.is_told(symbol).then(|| self.terms.depth(symbol))
     }
 
     /// A new atom, whatever is known of others.
     pub fn propose(&mut self, proposition: Proposition) -> Guard {
         let (atom, guard) = self.guards.new_atom();
         // The atoms in between stand for operations that were given up.
-        self.propositions.resize(atom.0 as usize, Proposition::Choice(Choice::Guess));
+        self.propositions.resize(atom.index().unwrap_or_default(), Proposition::Choice(Choice::Guess));
         self.propositions.push(proposition);
         guard
     }
@@ -119,6 +137,20 @@ impl Logic {
     /// The guard itself, or a guess in the place of one that is too large.
     pub fn bounded(&mut self, guard: Guard) -> Guard {
         if self.guards.is_larger(guard, MAX_GUARD) { self.choice(Choice::Guess) } else { guard }
+    }
+
+    pub fn give_up(&mut self, atoms: impl IntoIterator<Item = Atom>) {
+        self.given_up.extend(atoms);
+    }
+
+    /// Whether a path may take it either way although no real path does.
+    pub fn is_guess(&self, atom: Atom) -> bool {
+        self.proposition(atom) == Proposition::Choice(Choice::Guess) || self.given_up.contains(&atom)
+    }
+
+    /// Whether some value may stand for it, so that a test of that value says nothing of it.
+    pub fn is_blended(&self, symbol: Symbol) -> bool {
+        self.blended.contains(&symbol)
     }
 
     pub fn before(&self, changed: Symbol) -> Option<&Values> {
@@ -237,10 +269,19 @@ impl Logic {
             }
             (BinaryOp::Equal, ..) if self.are_apart(a, b) => Guard::FALSE,
             _ => {
+                let (a, b) = (self.as_at_entry(a, b), self.as_at_entry(b, a));
                 let (op, a, b) = if a.symbol < b.symbol { (op, a, b) } else { (op.mirrored(), b, a) };
                 let difference = self.terms.add(Term::Difference(a.symbol, b.symbol));
                 self.compare(op, Arithmetic::TOY, difference.plus(a.offset.wrapping_sub(b.offset)), Value::number(0))
             }
+        }
+    }
+
+    /// A pointer that is compared with a function is a hook or a method. Those are taken to outlast a havoc.
+    fn as_at_entry(&mut self, value: Value, other: Value) -> Value {
+        match (self.terms.get(value.symbol), self.terms.get(other.symbol)) {
+            (Term::Changed(_, address, extent), Term::Procedure(_)) => self.terms.add(Term::Loaded(address, extent)),
+            _ => value,
         }
     }
 
@@ -261,6 +302,19 @@ impl Logic {
             let own = has(self, value);
             self.guards.choose(guard, own, all)
         })
+    }
+
+    /// Where they lie in each of the stretches that these rising numbers end, and then where they lie above all. A search
+    /// tree makes each guard short.
+    pub fn stretches(&mut self, values: &Values, ends: &[i64]) -> Vec<Guard> {
+        let (lower, [middle, upper @ ..]) = ends.split_at(ends.len() / 2) else { return vec![Guard::TRUE] };
+        let is_low = self.where_any(values, |logic, value| logic.test(value, Test::AtMost(*middle)));
+        let mut all = Vec::new();
+        for (side, ends) in [(is_low, lower), (self.guards.not(is_low), upper)] {
+            let own = if side.is_false() { vec![side; ends.len() + 1] } else { self.stretches(values, ends) };
+            all.extend(own.into_iter().map(|it| self.guards.and(side, it)));
+        }
+        all
     }
 
     pub fn equals(&mut self, values: &Values, number: i64) -> Guard {
@@ -338,10 +392,13 @@ impl Logic {
         if values.len() > MAX_VALUES {
             values = self.blend_alike(values);
         }
+        let has_block =
+            !self.is_hurried && values.iter().any(|it| matches!(self.terms.get(it.1.symbol), Term::Block(_)));
+        let most = if has_block { 3 * MAX_GUARD } else { MAX_GUARD };
         match values[..] {
             [] => Self::only(self.unknown()),
             [(_, only)] => Self::only(only),
-            _ if values.iter().any(|it| self.guards.is_larger(it.0, MAX_GUARD)) => self.blend_large(values),
+            _ if values.iter().any(|it| self.guards.is_larger(it.0, most)) => self.blend_large(values, most),
             _ => values,
         }
     }
@@ -364,18 +421,18 @@ impl Logic {
         classes.chunk_by(|a, b| a.0 == b.0).map(&mut blend).collect()
     }
 
-    fn blend_large(&mut self, values: Values) -> Values {
+    fn blend_large(&mut self, values: Values, most: usize) -> Values {
         let (large, mut kept): (Values, Values) =
-            values.iter().copied().partition(|it| self.guards.is_larger(it.0, MAX_GUARD));
+            values.iter().copied().partition(|it| self.guards.is_larger(it.0, most));
         let covered = self.guards.any(kept.iter().map(|it| it.0));
-        if large.len() == 1 || self.guards.is_larger(covered, MAX_GUARD) {
+        if large.len() == 1 || self.guards.is_larger(covered, most) {
             return Self::only(self.blend(&values.iter().map(|it| it.1).collect_vec()));
         }
         kept.push((self.guards.not(covered), self.blend(&large.iter().map(|it| it.1).collect_vec())));
         kept
     }
 
-    fn span(&self, value: Value) -> Span {
+    pub fn span(&self, value: Value) -> Span {
         let (low, high) = self.terms.span(value.symbol);
         (low.saturating_add(value.offset), high.saturating_add(value.offset))
     }
@@ -386,6 +443,7 @@ impl Logic {
             return values[0];
         }
         let name = self.name();
+        self.blended.extend(values.iter().map(|it| self.terms.root(it.symbol)));
         let is_number = |it: &Value| matches!(self.terms.get(it.symbol), Term::Zero | Term::Among(..));
         let hull = values.iter().map(|&it| self.span(it)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         match hull.filter(|_| values.iter().all(is_number)) {
@@ -400,6 +458,31 @@ impl Logic {
         self.tests = FxHashMap::default();
     }
 }
+
+codec!(Logic { terms, guards, propositions; is_hurried, tests, before, given_up, blended, names, choices });
+codec!(
+    enum Proposition {
+        Test(symbol, test),
+        Choice(choice),
+    }
+);
+codec!(
+    enum Test {
+        Equals(number),
+        AtMost(number),
+    }
+);
+codec!(
+    enum Choice {
+        Free,
+        Failure,
+        Outcome,
+        Join,
+        Hidden,
+        Guess,
+        Unchanged,
+    }
+);
 
 #[cfg(test)]
 mod tests {

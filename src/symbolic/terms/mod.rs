@@ -3,6 +3,7 @@
 
 pub mod arithmetic;
 mod guard;
+mod history;
 mod logic;
 pub mod range;
 mod witness;
@@ -14,10 +15,12 @@ use smallvec::{SmallVec, smallvec};
 use self::range::{ANY, Span, of_type};
 pub use self::{
     guard::{Atom, Decision, Guard, Guards, Projection},
+    history::History,
     logic::{Choice, Logic, MAX_GUARD, Proposition, Test, Values},
     witness::{Witness, any_way, witness},
 };
 use super::fields::FieldId;
+use crate::symbolic::codec::{Codec, Reader, Writer, codec, write_all};
 use crate::{
     collections::Interner,
     program::{
@@ -73,7 +76,7 @@ pub enum Term {
     /// A stretch of a value that fills memory: its start, and its end.
     Part(Symbol, Value, i64),
     /// Some value that is computed from those of a list.
-    Derived(Name, usize),
+    Derived(Name, usize, Content),
     Block(Name),
     Stack(ObjectId),
     Global(ObjectId),
@@ -99,12 +102,21 @@ pub enum Term {
     At(Value),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Content {
+    /// It may be one of its sources, or point into one.
+    Any,
+    /// Text, or a number. It only bears their marks.
+    Data,
+}
+
 #[derive(Clone, Copy)]
 struct Traits {
     /// For a pointer, the symbol of the object that it points into.
     root: Symbol,
     is_entry: bool,
     may_lead: bool,
+    is_integer: bool,
     depth: u16,
     /// For what is loaded, the field through which it was first read.
     field: FieldId,
@@ -176,6 +188,11 @@ impl Term {
         matches!(self, Block(_) | Stack(_) | Global(_) | Cell(_) | Literal(_) | Procedure(_))
     }
 
+    /// Whether it is the address of an object that is not on the heap.
+    pub fn is_static(self) -> bool {
+        self.is_object() && !matches!(self, Self::Block(_))
+    }
+
     /// The symbols that its value is a function of.
     pub fn operands(self) -> SmallVec<[Symbol; 2]> {
         match self {
@@ -189,7 +206,14 @@ impl Term {
 
 impl Default for Terms {
     fn default() -> Self {
-        let traits = vec![Traits { root: Symbol(0), is_entry: true, may_lead: false, depth: 0, field: FieldId::NONE }];
+        let traits = vec![Traits {
+            root: Symbol(0),
+            is_entry: true,
+            may_lead: false,
+            is_integer: true,
+            depth: 0,
+            field: FieldId::NONE,
+        }];
         Self { all: [Term::Zero].into_iter().collect(), traits, lists: Interner::default() }
     }
 }
@@ -206,21 +230,23 @@ impl Terms {
                 _ => term.is_object() || !parts.is_empty() && parts.iter().all(|&it| self.is_entry(it)),
             };
             let may_lead = match term {
-                Term::Loaded(_, Extent::Bytes(..4)) | Term::Changed(_, _, Extent::Bytes(..4)) | Term::Among(..) => {
-                    false
-                }
+                Term::Loaded(_, Extent::Bytes(..4) | Extent::String)
+                | Term::Changed(_, _, Extent::Bytes(..4) | Extent::String)
+                | Term::Among(..) => false,
                 Term::Binary(BinaryOp::Subtract, _, a, b) if a.as_number().or(b.as_number()).is_none() => false,
                 Term::Binary(op, kind, ..) if kind.bits < 64 || op == BinaryOp::Multiply || op == BinaryOp::Divide => {
                     false
                 }
                 Term::Binary(..) | Term::Convert(..) => parts.iter().any(|&it| self.may_lead(it)),
-                Term::Derived(_, list) => self.lists[list].iter().any(|it| self.may_lead(it.symbol)),
-                Term::Part(whole, ..) => self.may_lead(whole),
+                Term::Derived(_, list, content) => {
+                    content == Content::Any && self.lists[list].iter().any(|it| self.may_lead(it.symbol))
+                }
+                Term::Part(whole, _, size) => size >= 4 && self.may_lead(whole),
                 _ => true,
             };
             let root = if let Term::Indexed { base, .. } = term { self.root(base) } else { symbol };
             let depth = parts.iter().map(|&it| self.depth(it).saturating_add(1)).max().unwrap_or(0);
-            self.traits.push(Traits { root, is_entry, may_lead, depth, field: FieldId::NONE });
+            self.traits.push(Traits { root, is_entry, may_lead, is_integer: false, depth, field: FieldId::NONE });
         }
         symbol.into()
     }
@@ -232,6 +258,12 @@ impl Terms {
             self.traits[value.symbol.0 as usize].field = field;
         }
         value
+    }
+
+    /// Notes that it is an integer, and whether it may be a handle.
+    pub fn set_integer(&mut self, symbol: Symbol, may_lead: bool) {
+        let traits = &mut self.traits[symbol.0 as usize];
+        (traits.is_integer, traits.may_lead) = (true, may_lead);
     }
 
     pub fn field(&self, loaded: Symbol) -> FieldId {
@@ -263,6 +295,11 @@ impl Terms {
         self.traits[symbol.0 as usize].is_entry
     }
 
+    /// Whether it is an entry value that is near enough for callers to be told of it.
+    pub fn is_told(&self, symbol: Symbol) -> bool {
+        self.is_entry(symbol) && self.depth(symbol) <= MAX_ENTRY_DEPTH
+    }
+
     /// Whether it may be a pointer or a handle, or be computed from one.
     pub fn may_lead(&self, symbol: Symbol) -> bool {
         self.traits[symbol.0 as usize].may_lead
@@ -274,6 +311,10 @@ impl Terms {
     }
 
     pub fn derived(&mut self, name: Name, sources: impl IntoIterator<Item = Value>) -> Value {
+        self.derived_as(Content::Any, name, sources)
+    }
+
+    pub fn derived_as(&mut self, content: Content, name: Name, sources: impl IntoIterator<Item = Value>) -> Value {
         let mut list = SmallVec::new();
         for source in sources.into_iter().filter(|it| it.as_number().is_none()) {
             if !list.contains(&source) {
@@ -281,12 +322,12 @@ impl Terms {
             }
         }
         let list = self.lists.insert_full(list).0;
-        self.add(Term::Derived(name, list))
+        self.add(Term::Derived(name, list, content))
     }
 
     /// What a derived value is computed from.
     pub fn sources(&self, symbol: Symbol) -> &[Value] {
-        if let Term::Derived(_, list) = self.get(symbol) { &self.lists[list] } else { &[] }
+        if let Term::Derived(_, list, _) = self.get(symbol) { &self.lists[list] } else { &[] }
     }
 
     /// The objects that a derived pointer may lead into.
@@ -306,7 +347,7 @@ impl Terms {
     }
 
     pub fn is_imprecise(&self, symbol: Symbol) -> bool {
-        matches!(self.get(symbol), Term::Derived(Name(Name::BLEND, _), _))
+        matches!(self.get(symbol), Term::Derived(Name(Name::BLEND, _), ..))
     }
 
     /// Whether it was read from an element at an unknown index.
@@ -323,8 +364,9 @@ impl Terms {
     /// Whether it is as wide as a pointer, for all we know.
     pub fn is_pointer(&self, symbol: Symbol) -> bool {
         match self.get(symbol) {
+            _ if self.traits[symbol.0 as usize].is_integer => false,
             Term::Loaded(_, extent) | Term::Changed(_, _, extent) => extent == Extent::Bytes(8),
-            term => matches!(term, Term::Block(_) | Term::Derived(..) | Term::Argument(_)),
+            term => matches!(term, Term::Block(_) | Term::Derived(..) | Term::Argument(_) | Term::Input(_)),
         }
     }
 
@@ -371,5 +413,44 @@ impl Terms {
             Term::Convert(_, _, bits) => of_type(Integer { bits, signed: bits > 1 }),
             _ => ANY,
         }
+    }
+}
+
+codec!(Symbol(number));
+codec!(Name(step, which));
+codec!(OriginId(number));
+codec!(Value { symbol, offset, aside });
+codec!(
+    enum Content {
+        Any,
+        Data,
+    }
+);
+codec!(enum Term {
+    Zero, Argument(position), Input(name), Unknown(name), Among(name, span), Loaded(address, extent),
+    Changed(serial, address, extent), Part(whole, address, size), Derived(name, list, content), Block(name),
+    Stack(object), Global(object), Cell(x), Literal(expr), Procedure(procedure), Globals { only_exported },
+    Indexed { base, index, stride, within }, Binary(op, kind, a, b), Convert(operand, kind, bits), Difference(a, b), At(address)
+});
+
+/// An object's id is a plain number, so it is renamed here.
+impl Codec for Terms {
+    fn write(&self, to: &mut Writer<'_>) {
+        write_all(self.lists.iter(), to);
+        let kept = |(&term, traits): (&Term, &Traits)| match term {
+            Term::Global(object) => (Term::Global(0), Some(to.names.objects[object]), traits.field),
+            _ => (term, None, traits.field),
+        };
+        self.all.iter().zip(&self.traits).map(kept).collect::<Vec<_>>().write(to);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        let mut terms = Self { lists: Vec::read(from)?.into_iter().collect(), ..Self::default() };
+        for (term, object, field) in Vec::<(Term, Option<u64>, FieldId)>::read(from)? {
+            let term = object.map_or(Some(term), |it| from.ids.objects.get(&it).copied().map(Term::Global))?;
+            let symbol = terms.add(term).symbol;
+            terms.traits[symbol.0 as usize].field = field;
+        }
+        Some(terms)
     }
 }

@@ -9,18 +9,29 @@ use super::{
     Atom, Decision, Guard, Guards, Logic, Proposition, Symbol, Term, Terms, Value,
     range::{Range, Span},
 };
-use crate::program::{BinaryOp, Integer};
+use crate::{
+    collections::closure,
+    program::{BinaryOp, Integer},
+};
 
 /// How many decisions are tried. If none has led to a witness by then, there is taken to be none.
-const MAX_TRIES: usize = 3_000;
+const MAX_TRIES: usize = 400;
 /// How often ranges are passed between terms and their operands.
 const ROUNDS: usize = 3;
+
+/// How often an operand that has only a few values is tried with each, and how many are few.
+const MAX_MODELS: usize = 16;
+const FEW: u64 = 4;
 
 /// The atoms on the way, with their values.
 pub type Witness = FxHashMap<Atom, bool>;
 
+/// The ranges of the symbols that were tested, and for each symbol those of them that are computed from it.
 #[derive(Clone, Default)]
-struct Ranges(FxHashMap<Symbol, Range>);
+struct Ranges {
+    known: FxHashMap<Symbol, Range>,
+    uses: Vec<(Symbol, Symbol)>,
+}
 
 pub fn witness(logic: &Logic, guard: Guard) -> Option<Witness> {
     let mut found = Witness::default();
@@ -39,21 +50,24 @@ pub fn any_way(guards: &Guards, mut guard: Guard) -> Witness {
 }
 
 fn search(logic: &Logic, guard: Guard, ranges: &Ranges, found: &mut Witness, tries: &mut usize) -> bool {
-    let Some(Decision { atom, low, high }) = logic.guards.decision(guard) else { return guard.is_true() };
+    let Some(Decision { atom, low, high }) = logic.guards.decision(guard) else {
+        return guard.is_true() && ranges.has_model(&logic.terms, &mut { MAX_MODELS });
+    };
     // The shorter way first.
     let sides = if high.is_true() { [(true, high), (false, low)] } else { [(false, low), (true, high)] };
     for (truth, rest) in sides.into_iter().filter(|it| !it.1.is_false()) {
         *tries += 1;
-        let mut ranges = ranges.clone();
-        let is_possible = match logic.proposition(atom) {
+        let is_found = match logic.proposition(atom) {
             _ if *tries > MAX_TRIES => return false,
-            Proposition::Choice(_) => true,
-            Proposition::Test(symbol, test) => test
-                .narrow(&ranges.of(&logic.terms, symbol), truth)
-                .and_then(|range| ranges.settle(&logic.terms, symbol, range))
-                .is_some(),
+            Proposition::Choice(_) => search(logic, rest, ranges, found, tries),
+            Proposition::Test(symbol, test) => {
+                test.narrow(&ranges.of(&logic.terms, symbol), truth).is_some_and(|range| {
+                    let mut ranges = ranges.clone();
+                    ranges.settle(&logic.terms, symbol, range).is_some() && search(logic, rest, &ranges, found, tries)
+                })
+            }
         };
-        if is_possible && search(logic, rest, &ranges, found, tries) {
+        if is_found {
             found.insert(atom, truth);
             return true;
         }
@@ -63,26 +77,49 @@ fn search(logic: &Logic, guard: Guard, ranges: &Ranges, found: &mut Witness, tri
 
 impl Ranges {
     fn of(&self, terms: &Terms, symbol: Symbol) -> Range {
-        self.0.get(&symbol).cloned().unwrap_or_else(|| Range { span: terms.span(symbol), holes: SmallVec::new() })
+        self.known.get(&symbol).cloned().unwrap_or_else(|| Range { span: terms.span(symbol), holes: SmallVec::new() })
     }
 
     /// `None` if nothing fits any more.
     fn settle(&mut self, terms: &Terms, symbol: Symbol, range: Range) -> Option<()> {
-        self.0.insert(symbol, range);
-        let compound = self.0.keys().copied().filter(|&it| !terms.get(it).operands().is_empty()).sorted().collect_vec();
+        if !terms.get(symbol).operands().is_empty() && !self.uses.contains(&(symbol, symbol)) {
+            let parts =
+                closure([symbol], |it| terms.get(it).operands()).into_iter().filter(|it| *it != Symbol::default());
+            self.uses.extend(parts.map(|part| (part, symbol)));
+        }
+        self.known.insert(symbol, range);
+        let mut touched = vec![symbol];
         for _ in 0..ROUNDS {
-            compound.iter().try_for_each(|&it| self.pass_on(terms, it))?;
+            let related = self.uses.iter().filter(|it| touched.contains(&it.0)).map(|it| it.1).dedup().collect_vec();
+            touched = self.uses.iter().filter(|it| related.contains(&it.1)).map(|it| it.0).collect();
+            related.into_iter().try_for_each(|it| self.pass_on(terms, it))?;
         }
         Some(())
     }
 
+    /// Whether some values of the flags and bits among the operands fit. It is taken to be so once `tries` are spent.
+    fn has_model(&self, terms: &Terms, tries: &mut usize) -> bool {
+        let is_flag = |it: &Symbol| {
+            let (low, high) = self.of(terms, *it).span;
+            (1..FEW).contains(&high.abs_diff(low))
+        };
+        let flag = self.uses.iter().filter(|it| it.0 != it.1).map(|it| it.0).find(is_flag);
+        let Some(flag) = flag.filter(|_| *tries > 0) else { return true };
+        *tries -= 1;
+        let range = self.of(terms, flag);
+        (range.span.0..=range.span.1).filter_map(|it| range.within((it, it))).any(|only| {
+            let mut tried = self.clone();
+            tried.settle(terms, flag, only).is_some() && tried.has_model(terms, tries)
+        })
+    }
+
     fn narrow(&mut self, terms: &Terms, symbol: Symbol, span: Span) -> Option<()> {
-        self.0.insert(symbol, self.of(terms, symbol).within(span)?);
+        self.known.insert(symbol, self.of(terms, symbol).within(span)?);
         Some(())
     }
 
     fn exclude(&mut self, terms: &Terms, value: Value, number: i64) -> Option<()> {
-        self.0.insert(value.symbol, self.of(terms, value.symbol).without(number.wrapping_sub(value.offset))?);
+        self.known.insert(value.symbol, self.of(terms, value.symbol).without(number.wrapping_sub(value.offset))?);
         Some(())
     }
 
@@ -97,6 +134,7 @@ impl Ranges {
         let part = |it, bits| Some(Integer::hold(self.only(terms, it)?.into(), bits));
         match terms.get(symbol) {
             Term::Binary(op, kind, a, b) => op.apply(kind, part(a, kind.bits)?, part(b, kind.bits)?),
+            Term::Difference(a, b) => Some(self.only(terms, a.into())?.wrapping_sub(self.only(terms, b.into())?)),
             Term::Convert(operand, from, bits) => Some(from.convert(part(operand, from.bits)?, bits)),
             _ => None,
         }
@@ -104,7 +142,7 @@ impl Ranges {
 
     fn pass_on(&mut self, terms: &Terms, symbol: Symbol) -> Option<()> {
         if let Some(number) = self.computed(terms, symbol) {
-            return self.narrow(terms, symbol, (number, number));
+            self.narrow(terms, symbol, (number, number))?;
         }
         let range = self.of(terms, symbol);
         match terms.get(symbol) {
