@@ -8,8 +8,10 @@ use super::{
     protocol::Ban,
     terms::{Guard, Guards, OriginId, Symbol, Witness},
 };
-use crate::program::{ExprId, NodeId, VarId};
-use crate::symbolic::codec::codec;
+use crate::{
+    program::{ExprId, NodeId, VarId},
+    symbolic::codec::codec,
+};
 
 /// How many conditions are shown before the origin, and how many steps in any other stretch.
 const MAX_BEFORE: usize = 6;

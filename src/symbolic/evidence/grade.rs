@@ -14,6 +14,7 @@ use crate::{
         machine::{
             Machine,
             bans::{Candidate, Demand, Latent},
+            marks,
         },
         protocol::Nature,
         story::{Fault, Kind, Origin, Telling, unfold},
@@ -144,7 +145,7 @@ fn fault(machine: &Machine<'_>, candidate: &Candidate, witness: &Witness, is_con
     let (Candidate { used, carried, .. }, terms) = (candidate, &machine.logic.terms);
     let origin = candidate.origin.map(|it| machine.journal.origin(it));
     let spreads = machine.protocol.spreads(used.ban.label);
-    let way = if spreads { machine.way(*carried, |it| machine.is_marked(it.into())) } else { Vec::new() };
+    let way = if spreads { marks::way(machine, *carried, |it| machine.is_marked(it.into())) } else { Vec::new() };
     let telling =
         Telling { journal: &machine.journal, guards: &machine.logic.guards, witness, carried: *carried, way: &way };
     let steps = unfold(&telling.trail(candidate.origin, Some(&used.moment)), origin.is_some_and(|it| it.is_born));

@@ -13,7 +13,7 @@ use crate::{
         code::Role,
         fields::{FieldId, FieldSet},
         heap::Mark,
-        machine::{Machine, State, facts},
+        machine::{Machine, State, facts, marks, reach},
         protocol::Label,
         summary::{Call, Summary, apply},
         terms::{Guard, Logic, Symbol, Term, Value, Values},
@@ -100,7 +100,7 @@ pub fn call(machine: &mut Machine<'_>, callees: &Callees<'_>, site: &Site) -> Ve
     machine.state = after.unwrap_or_else(State::dead);
     // A function that releases nothing goes with one that allocates nothing.
     for (guard, subject, label) in released {
-        machine.take(subject, label, guard);
+        marks::take(machine, subject, label, guard);
     }
     let results = slots.into_iter().map(|slot| machine.variable(slot)).collect_vec();
     machine.returned.extend(results.iter().flatten().map(|it| (machine.tick, it.1.symbol)));
@@ -168,7 +168,7 @@ fn call_known(machine: &mut Machine<'_>, call: &Call<'_>, site: &Site) {
         // No rule sees which library function a pointer leads to, and it may close a handle.
         let (terms, passed) = (&machine.logic.terms, call.arguments.iter().flatten().map(|it| it.1.symbol));
         let handles = passed.filter(|&it| !matches!(terms.get(terms.root(it)), Term::Block(_)) && !terms.is_entry(it));
-        machine.let_go(handles.collect_vec(), Guard::TRUE);
+        reach::let_go(machine, handles.collect_vec(), Guard::TRUE);
     }
     call.summary
         .called_arguments
@@ -197,12 +197,12 @@ fn call_idle(machine: &mut Machine<'_>, site: &Site) {
     for &(guard, value) in site.handed.iter().flatten() {
         let root = machine.logic.terms.root(value.symbol);
         match machine.logic.terms.get(root) {
-            Term::Stack(_) => machine.havoc(root, &None, guard),
+            Term::Stack(_) => reach::havoc(machine, root, &None, guard),
             Term::Argument(_) => {
-                machine.empty(root, guard);
-                machine.havoc(root, &Some(FieldSet::of(FieldId::NONE)), guard);
+                reach::empty(machine, root, guard);
+                reach::havoc(machine, root, &Some(FieldSet::of(FieldId::NONE)), guard);
             }
-            _ => machine.let_go([root], guard),
+            _ => reach::let_go(machine, [root], guard),
         }
     }
 }
@@ -213,11 +213,11 @@ fn call_unknown(machine: &mut Machine<'_>, callees: &Callees<'_>, site: &Site, i
     site.pointer.iter().for_each(|it| machine.note_called(it));
     let given = site.handed.iter().flatten().map(|it| machine.logic.terms.root(it.1.symbol)).collect_vec();
     if !machine.protocol.changes[machine.node].iter().any(|(_, label)| machine.protocol.of(*label).is_exact) {
-        machine.forget_addresses(&given);
+        marks::forget_addresses(machine, &given);
     }
     // It may be, or may call, any function that it is given.
     let roots = given.iter().copied().filter(|_| !is_own).chain(site.pointer.iter().flatten().map(|it| it.1.symbol));
-    let possible = closure(roots, |it| machine.aliases(it)).into_iter().map(|it| Logic::only(it.into()));
+    let possible = closure(roots, |it| reach::aliases(machine, it)).into_iter().map(|it| Logic::only(it.into()));
     let callbacks = possible.filter_map(|it| function(machine, &it)).collect_vec();
     for (index, &callee) in callbacks.iter().enumerate() {
         if let Callee::Summarized(summary) = callees(callee, &[]) {
@@ -232,9 +232,9 @@ fn call_unknown(machine: &mut Machine<'_>, callees: &Callees<'_>, site: &Site, i
 /// Forgets all that code which we do not follow can reach.
 fn disturb(machine: &mut Machine<'_>, arguments: &[Values], only_exported: bool) {
     for &(guard, value) in arguments.iter().flatten().filter(|it| it.1.as_number().is_none()) {
-        machine.let_go([value.symbol], guard);
-        machine.havoc(machine.logic.terms.root(value.symbol), &None, guard);
+        reach::let_go(machine, [value.symbol], guard);
+        reach::havoc(machine, machine.logic.terms.root(value.symbol), &None, guard);
     }
     let globals = machine.logic.terms.add(Term::Globals { only_exported });
-    machine.havoc(globals.symbol, &None, Guard::TRUE);
+    reach::havoc(machine, globals.symbol, &None, Guard::TRUE);
 }

@@ -13,7 +13,7 @@ use crate::{
         fields::FieldId,
         hash,
         heap::{Kind, Place, Write},
-        machine::Machine,
+        machine::{Machine, marks, reach},
         story::Subject,
         terms::{Choice, Content, Guard, Logic, Name, Term, Value, Values, arithmetic},
     },
@@ -106,10 +106,10 @@ impl Evaluator<'_, '_> {
             }
         };
         for (&label, &(_, value)) in self.machine.protocol.born[expr].iter().cartesian_product(&values) {
-            let subject = self.machine.subject(value, label);
-            if value.as_number().is_none() && !self.machine.is_born_with(subject, label) {
+            let subject = marks::subject(self.machine, value, label);
+            if value.as_number().is_none() && !marks::is_born_with(self.machine, subject, label) {
                 let origin = self.machine.origin(true, None);
-                self.machine.give_from_birth(subject, label, origin);
+                marks::give_from_birth(self.machine, subject, label, origin);
             }
         }
         values
@@ -205,7 +205,7 @@ impl Evaluator<'_, '_> {
     fn store(&mut self, store: &Store, mut values: Values) {
         let (to, code) = (self.pointer(store.address), self.machine.code);
         if code.memory.shared.iter().any(|(shared, _)| *shared == store.address) {
-            self.machine.let_go(to.iter().map(|it| it.1.symbol), Guard::TRUE);
+            reach::let_go(self.machine, to.iter().map(|it| it.1.symbol), Guard::TRUE);
         }
         let is_pointer = matches!((store.value, store.extent), (Stored::Maybe(_), Extent::Bytes(_)));
         if let Stored::Maybe(_) = store.value {
@@ -223,7 +223,7 @@ impl Evaluator<'_, '_> {
         let content = if matches!(store.value, Stored::Replacement(_)) { Content::Data } else { Content::Any };
         for (_, value) in values.iter_mut().filter(|_| !is_exact) {
             *value = self.machine.logic.terms.derived_as(content, name, [*value]);
-            self.machine.note_derived(*value, None);
+            marks::note_derived(self.machine, *value, None);
         }
         let field = if matches!(store.extent, Extent::Bytes(..=8) | Extent::String) && is_exact {
             code.fields.of(store.address)

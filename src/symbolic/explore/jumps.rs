@@ -6,7 +6,7 @@ use itertools::Itertools;
 use crate::{
     program::NodeId,
     symbolic::{
-        machine::{Machine, State},
+        machine::{Machine, State, reach},
         terms::{Choice, Guard, Logic, Term, Value, Values},
     },
 };
@@ -25,7 +25,7 @@ pub fn set(machine: &mut Machine<'_>, buffer: Values) {
     machine.jumps.landings.push((machine.node, buffer));
     let has_jumped = machine.logic.choice(Choice::Guess);
     let globals = machine.logic.terms.add(Term::Globals { only_exported: false });
-    machine.havoc(globals.symbol, &None, has_jumped);
+    reach::havoc(machine, globals.symbol, &None, has_jumped);
     set_result(machine, has_jumped);
 }
 

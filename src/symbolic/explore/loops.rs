@@ -6,11 +6,13 @@
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use crate::program::NodeId;
-use crate::symbolic::{
-    heap::{Kind, Place, Write},
-    machine::{Machine, State, facts},
-    terms::{FAR, Guard, Term, Terms, Value, Values, arithmetic},
+use crate::{
+    program::NodeId,
+    symbolic::{
+        heap::{Kind, Place, Write},
+        machine::{Machine, State, facts},
+        terms::{FAR, Guard, Term, Terms, Value, Values, arithmetic},
+    },
 };
 
 /// The exact rounds of a loop whose end is not known, of one that counts and forks, and of one that only counts.

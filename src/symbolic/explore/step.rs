@@ -17,7 +17,7 @@ use crate::{
         machine::{
             Machine, State,
             bans::{self, Use},
-            facts, losses,
+            facts, losses, marks, reach,
         },
         protocol::{Change, Label, Nature},
         story::{Event, Subject},
@@ -58,7 +58,7 @@ pub fn step(machine: &mut Machine<'_>, callees: &Callees<'_>, id: NodeId, next: 
                 term if term.is_static() => {
                     machine.state.path = machine.logic.guards.without(machine.state.path, guard);
                 }
-                _ => machine.release(root, guard),
+                _ => reach::release(machine, root, guard),
             }
         }
     }
@@ -144,15 +144,15 @@ fn change(machine: &mut Machine<'_>, changes: &Changes, results: &[Values]) {
         let succeeds = status.map_or(Guard::TRUE, |it| machine.logic.equals(it, 0));
         let values = if is_born { results.iter().flatten().collect_vec() } else { own.iter().collect() };
         for &(guard, value) in values.into_iter().filter(|it| it.1.as_number().is_none()) {
-            let (subject, guard) = (machine.subject(value, label), machine.logic.guards.and(guard, succeeds));
+            let (subject, guard) = (marks::subject(machine, value, label), machine.logic.guards.and(guard, succeeds));
             match origin {
-                Some(origin) => machine.give(subject, label, guard, origin),
-                None => machine.take(subject, label, guard),
+                Some(origin) => marks::give(machine, subject, label, guard, origin),
+                None => marks::take(machine, subject, label, guard),
             }
             // What a pointer leads to gets the mark too, or loses it.
             if traits.spreads && !is_born && !machine.protocol.must_be_kept(label) {
                 let contents = machine.logic.unknown();
-                origin.into_iter().for_each(|origin| machine.give_from_birth(contents.symbol, label, origin));
+                origin.into_iter().for_each(|origin| marks::give_from_birth(machine, contents.symbol, label, origin));
                 machine.store(
                     &Logic::only(value),
                     Extent::Rest,
@@ -172,7 +172,7 @@ fn check_reach(machine: &mut Machine<'_>) {
     if machine.protocol.losses.is_empty() && machine.protocol.escapes.is_empty() || machine.is_dead() {
         return;
     }
-    machine.note_status();
+    marks::note_status(machine);
     let may_lose = std::mem::take(&mut machine.may_lose);
     if code.returns.contains(&id) && code.program.procedures[procedure].name != "main" {
         let holders = match code.leaves(id) {
@@ -304,7 +304,7 @@ fn unify(machine: &mut Machine<'_>, equations: &[(Symbol, i64)], compared: &Valu
                 .collect_vec();
             let are_equal = machine.logic.test(symbol.into(), Test::Equals(amount));
             let are_equal = machine.open(are_equal);
-            machine.let_go(own, are_equal);
+            reach::let_go(machine, own, are_equal);
         }
     }
     let (&[(_, a), (_, b)], &[(difference, amount)]) = (&compared[..], equations) else { return };

@@ -1,7 +1,6 @@
 //! What is known of a value besides its number.
 
-use crate::symbolic::codec::codec;
-use crate::symbolic::{protocol::Label, terms::OriginId};
+use crate::symbolic::{codec::codec, protocol::Label, terms::OriginId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Mark {

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
-use super::{Machine, NULL_PAGE, facts::Sighting};
-use crate::symbolic::codec::codec;
+use super::{Machine, NULL_PAGE, facts::Sighting, marks};
 use crate::{
     program::{Expr, NodeId, memory::Extent},
     symbolic::{
+        codec::codec,
         fields::FieldId,
         heap::Mark,
         protocol::{Ban, Label, Nature},
@@ -164,16 +164,16 @@ fn demand(machine: &mut Machine<'_>, used: &Use, (value, carried): (Value, Symbo
 
 fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under): (Guard, Guard)) {
     let (label, traits) = (used.ban.label, machine.protocol.of(used.ban.label));
-    let subject = machine.subject(value, label);
+    let subject = marks::subject(machine, value, label);
     // A literal in a global's initial value has passed no node that could mark it.
     if let Term::Literal(literal) = machine.logic.terms.get(subject)
         && machine.protocol.born[literal].contains(&label)
-        && !machine.is_born_with(subject, label)
+        && !marks::is_born_with(machine, subject, label)
     {
         let origin = machine.origin(true, None);
-        machine.give_from_birth(subject, label, origin);
+        marks::give_from_birth(machine, subject, label, origin);
     }
-    let marked = machine.marked(subject, label);
+    let marked = marks::marked(machine, subject, label);
     for (own, entry) in marked.inherited {
         let guard = [guard, under].into_iter().fold(own, |a, b| machine.logic.guards.and(a, b));
         demand(machine, used, (entry.into(), subject), guard);

@@ -5,11 +5,13 @@ use std::cmp::Reverse;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
-use super::Machine;
-use crate::program::NodeId;
-use crate::symbolic::{
-    heap::Mark,
-    terms::{Atom, Choice, Guard, Proposition, Symbol, Term, Values},
+use super::{Machine, reach};
+use crate::{
+    program::NodeId,
+    symbolic::{
+        heap::Mark,
+        terms::{Atom, Choice, Guard, Proposition, Symbol, Term, Values},
+    },
 };
 
 /// The size in decisions past which a path condition forgets tests, and the size that it may keep for those that the state
@@ -91,7 +93,7 @@ pub fn bound_heap(machine: &mut Machine<'_>) {
     let kept: FxHashSet<Symbol> = owned.take(MAX_HEAP / 8).chain(locals).collect();
     let others = heap.objects().filter(|it| !kept.contains(&it.0));
     let stored = others.flat_map(|it| &it.1.writes).map(|it| it.what.value.symbol).collect_vec();
-    machine.let_go(stored, Guard::TRUE);
+    reach::let_go(machine, stored, Guard::TRUE);
     let terms = &mut machine.logic.terms;
     let is_named = |it: Symbol| held.contains(&it) || matches!(terms.get(it), Term::Argument(_));
     machine.state.heap.retain(|it| kept.contains(&it), |it| kept.contains(&it) || is_named(it));
@@ -104,8 +106,11 @@ pub fn bound_heap(machine: &mut Machine<'_>) {
 pub fn forget_dead(machine: &mut Machine<'_>, node: NodeId) {
     let is_dead = |&(key, values): &(usize, &Values)| {
         let x = machine.variable_at(key);
-        let may_keep =
-            || machine.reached(values.iter().map(|it| it.1.symbol)).iter().any(|it| machine.watched.contains_key(it));
+        let may_keep = || {
+            reach::reached(machine, values.iter().map(|it| it.1.symbol))
+                .iter()
+                .any(|it| machine.watched.contains_key(it))
+        };
         !machine.liveness.is_live_before(x, node)
             && (machine.watched.is_empty() || machine.code.program.variables[x].hidden || !may_keep())
     };

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use super::{
     Machine,
     bans::{Use, propose},
+    marks, reach,
 };
 use crate::{
     program::{
@@ -58,7 +59,7 @@ fn in_reach(machine: &mut Machine<'_>, results: Option<&[Values]>, is_lenient: b
         }
         *known = if machine.logic.guards.is_larger(guard, 2 * MAX_GUARD) { Guard::TRUE } else { guard };
         let guard = *known;
-        pending.extend(machine.aliases(root).into_iter().map(|it| (it, guard)));
+        pending.extend(reach::aliases(machine, root).into_iter().map(|it| (it, guard)));
         let is_released = machine.state.heap.has(root, Mark::Released);
         let lasts = machine.logic.guards.without(guard, is_released);
         for write in machine.state.heap.writes(root) {
@@ -100,7 +101,7 @@ pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
     owned.retain(|it| !it.2.is_false());
     for &(root, ban, lost, origin) in &owned {
         // What only a lost block holds is part of the same mistake.
-        let holds = |a: Symbol, b: Symbol| machine.reached([a]).contains(&b);
+        let holds = |a: Symbol, b: Symbol| reach::reached(machine, [a]).contains(&b);
         let outer = owned.iter().filter(|it| it.0 != root && holds(it.0, root) && (it.0 < root || !holds(root, it.0)));
         let outer = outer.map(|it| it.2).collect_vec();
         let guard = outer.into_iter().fold(lost, |a, b| machine.logic.guards.without(a, b));
@@ -127,7 +128,7 @@ pub fn find_escapes(machine: &mut Machine<'_>, results: &[Values]) {
     let is_confined = |machine: &Machine<'_>, symbol: Symbol| {
         let root = machine.logic.terms.root(symbol);
         !machine.logic.terms.is_entry(root)
-            && machine.protocol.escapes.iter().any(|ban| machine.is_born_with(root, ban.label))
+            && machine.protocol.escapes.iter().any(|ban| marks::is_born_with(machine, root, ban.label))
     };
     let here = machine.moment(None);
     let returned = results.iter().flatten().filter(|it| is_confined(machine, it.1.symbol));
@@ -156,7 +157,7 @@ pub fn find_escapes(machine: &mut Machine<'_>, results: &[Values]) {
     }
     for ((guard, symbol, moment), &ban) in ways.into_iter().cartesian_product(&machine.protocol.escapes) {
         let root = machine.logic.terms.root(symbol);
-        for (own, origin) in machine.marked(root, ban.label).given {
+        for (own, origin) in marks::marked(machine, root, ban.label).given {
             let escapes = machine.logic.guards.and(guard, own);
             let used = Use { ban, at: moment.node, moment: moment.clone(), subject: None, is_sure: true };
             propose(machine, &used, root, Some(origin), (escapes, Guard::TRUE));

@@ -12,6 +12,7 @@ use crate::{
             Machine,
             bans::{self, Demand, Latent, Use},
             facts::{self, Cause, Causes},
+            marks, reach,
         },
         story::Event,
         terms::{
@@ -88,18 +89,18 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
     for (subjects, mark, is_new) in marks {
         for (guard, subject) in subjects {
             match mark {
-                Mark::Given(label, origin) if is_new => machine.give_from_birth(subject, label, origin),
-                Mark::Given(label, origin) => machine.give(subject, label, guard, origin),
-                Mark::Taken(label) => machine.take(subject, label, guard),
-                Mark::Escaped => machine.let_go([subject], guard),
-                Mark::Emptied => machine.empty(subject, guard),
-                Mark::Released => machine.release(subject, guard),
+                Mark::Given(label, origin) if is_new => marks::give_from_birth(machine, subject, label, origin),
+                Mark::Given(label, origin) => marks::give(machine, subject, label, guard, origin),
+                Mark::Taken(label) => marks::take(machine, subject, label, guard),
+                Mark::Escaped => reach::let_go(machine, [subject], guard),
+                Mark::Emptied => reach::empty(machine, subject, guard),
+                Mark::Released => reach::release(machine, subject, guard),
                 Mark::Settled(_) | Mark::Followed => machine.mark(subject, guard, mark),
             }
         }
     }
     for (roots, havoc) in havocs {
-        roots.into_iter().for_each(|(guard, root)| machine.havoc(root, havoc, guard));
+        roots.into_iter().for_each(|(guard, root)| reach::havoc(machine, root, havoc, guard));
     }
     for (guard, change) in changes {
         match change {
@@ -283,7 +284,7 @@ impl Binder<'_, '_> {
                 let name = if terms.is_imprecise(symbol) { self.machine.logic.name() } else { name };
                 let values = arithmetic::derive(&mut self.machine.logic, content, name, &sources);
                 if let Some((_, trail)) = self.call.summary.derivations.iter().find(|it| it.0 == symbol) {
-                    values.iter().for_each(|it| self.machine.note_derived(it.1, Some(trail.clone())));
+                    values.iter().for_each(|it| marks::note_derived(self.machine, it.1, Some(trail.clone())));
                 }
                 values
             }

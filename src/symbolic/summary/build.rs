@@ -20,6 +20,7 @@ use crate::{
             Machine,
             bans::{Demand, Latent},
             facts::{Cause, Causes, Sighting},
+            marks,
         },
         story::{Moment, Origin, Outcome, Telling, Trail},
         terms::{
@@ -144,7 +145,7 @@ impl Builder<'_, '_> {
             let is_null = logic.test(carried.into(), Test::Equals(0));
             paths = Some(logic.guards.without(paths, is_null)).filter(|it| !it.is_false()).unwrap_or(paths);
         }
-        let way = self.machine.way(carried, |it| self.machine.is_marked(it.into()));
+        let way = marks::way(self.machine, carried, |it| self.machine.is_marked(it.into()));
         let trail = self.tell(paths, (carried, &way), |it| it.trail(Some(origin), None));
         let Origin { is_born, is_outright, ref moment, .. } = *self.machine.journal.origin(origin);
         self.origins.push(Source { is_born, is_outright, tick: moment.tick, trail });
@@ -218,7 +219,7 @@ impl Builder<'_, '_> {
         let derived =
             self.copier.symbols().filter(|it| machine.protocol.has_spreading() && !terms.sources(it.1).is_empty());
         let trail = |own| {
-            self.tell(Guard::TRUE, (own, &machine.way(own, |it| machine.logic.terms.is_entry(it))), |it| {
+            self.tell(Guard::TRUE, (own, &marks::way(machine, own, |it| machine.logic.terms.is_entry(it))), |it| {
                 it.derivation()
             })
         };
@@ -305,7 +306,7 @@ impl Builder<'_, '_> {
             used.is_sure = false;
             over_entry = logic.guards.exists_but(guard, |it| kept.contains(&it));
         }
-        let way = || self.machine.way(carried, |it| it == value.symbol);
+        let way = || marks::way(self.machine, carried, |it| it == value.symbol);
         let tell = || {
             self.tell(guard, (value.symbol, &if traits.spreads { way() } else { Vec::new() }), |it| {
                 it.trail(None, Some(&used.moment))

@@ -5,8 +5,10 @@
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::collections::Interner;
-use crate::symbolic::terms::{Atom, Choice, Guard, Logic, Proposition, Symbol};
+use crate::{
+    collections::Interner,
+    symbolic::terms::{Atom, Choice, Guard, Logic, Proposition, Symbol},
+};
 
 /// How many atoms are kept for tests of what is handed back, for effects, and for the way to each result.
 const MAX_ON_RESULTS: usize = 4;

@@ -8,7 +8,7 @@ use crate::{
     collections::closure,
     program::memory::Extent,
     symbolic::{
-        machine::Machine,
+        machine::{Machine, reach},
         terms::{Atom, Content, Decision, Guard, Logic, MAX_ENTRY_DEPTH, Name, Proposition, Symbol, Term, Value},
     },
 };
@@ -39,8 +39,8 @@ pub fn sources(machine: &Machine<'_>, symbol: Symbol) -> Vec<Symbol> {
     let (leads, spreads) = (terms.may_lead(symbol), machine.protocol.has_spreading());
     let next = |it| match is_named(it) {
         true => SmallVec::new(),
-        false if leads => machine.aliases(it),
-        false => machine.inputs(it).into_iter().chain(text_holder(it)).filter(|_| spreads).collect(),
+        false if leads => reach::aliases(machine, it),
+        false => reach::inputs(machine, it).into_iter().chain(text_holder(it)).filter(|_| spreads).collect(),
     };
     closure([symbol], next)
         .into_iter()

@@ -13,7 +13,7 @@ use crate::{
     symbolic::{
         fields::{FieldId, FieldSet},
         heap::{Havoc, Kind, Mark, Place, Write, unite},
-        machine::{Machine, losses::in_callers_reach},
+        machine::{Machine, losses::in_callers_reach, marks, reach},
         terms::{Guard, MAX_ENTRY_DEPTH, MAX_GUARD, Symbol, Term, Terms, Value, Values},
     },
 };
@@ -167,11 +167,11 @@ impl Effects {
         }
         let lasts = machine.logic.guards.without(guard, machine.state.heap.has(root, Mark::Released));
         match write.kind {
-            Kind::Copy => machine.empty(machine.logic.terms.root(write.value.symbol), lasts),
+            Kind::Copy => reach::empty(machine, machine.logic.terms.root(write.value.symbol), lasts),
             // A count or a cursor stays where it was.
             _ if machine.logic.terms.get(write.value.symbol)
                 == Term::Loaded(write.place.address(), Extent::Bytes(write.place.size() as u64)) => {}
-            _ => machine.let_go([write.value.symbol], lasts),
+            _ => reach::let_go(machine, [write.value.symbol], lasts),
         }
         // An earlier write that is told would hide the havoc.
         for earlier in self.writes.iter_mut().filter(|it| it.1.place.root == root) {
@@ -187,7 +187,7 @@ impl Effects {
             return self.havoc(machine, root, guard, &Some(FieldSet::of(write.field)));
         }
         // A bare pointer may be one that the caller gave.
-        for alias in closure([root], |it| machine.aliases(it)) {
+        for alias in closure([root], |it| reach::aliases(machine, it)) {
             if machine.logic.terms.is_entry(alias) {
                 self.havoc(machine, alias, guard, &None);
             }
@@ -196,7 +196,7 @@ impl Effects {
 
     fn havoc(&mut self, machine: &mut Machine<'_>, root: Symbol, guard: Guard, havoc: &Havoc) {
         let guard = machine.open(guard);
-        for anchor in machine.anchors(root).into_iter().filter(|_| !guard.is_false()) {
+        for anchor in reach::anchors(machine, root).into_iter().filter(|_| !guard.is_false()) {
             let terms = &mut machine.logic.terms;
             // A field's name says enough, so one havoc serves all that an argument leads to.
             let anchor = if havoc.is_some() { outermost(terms, anchor) } else { anchor };
@@ -256,8 +256,7 @@ impl Effects {
         {
             let labels = protocol.labels().filter(|&it| protocol.of(it).nature.is_none());
             let given = |label| {
-                machine
-                    .marked(symbol, label)
+                marks::marked(machine, symbol, label)
                     .given
                     .into_iter()
                     .unique_by(|it| it.1)
@@ -336,7 +335,7 @@ fn mark_earlier_values(machine: &mut Machine<'_>) {
 /// Whether its value has a mark that spreads.
 fn bears_mark(machine: &mut Machine<'_>, write: Write) -> bool {
     let protocol = machine.protocol;
-    protocol.labels().any(|it| protocol.spreads(it) && !machine.marked(write.value.symbol, it).given.is_empty())
+    protocol.labels().any(|it| protocol.spreads(it) && !marks::marked(machine, write.value.symbol, it).given.is_empty())
 }
 
 fn is_worth_telling(machine: &mut Machine<'_>, guard: Guard, write: Write) -> bool {

@@ -5,8 +5,10 @@ use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use crate::collections::Interner;
-use crate::symbolic::codec::{Codec, Reader, Writer, codec, write_all};
+use crate::{
+    collections::Interner,
+    symbolic::codec::{Codec, Reader, Writer, codec, write_all},
+};
 
 /// A proposition. Older ones are decided first, so a diagram has the shape of the control flow that made it. One that only
 /// tells the sides of a join apart comes before all others, so that it keeps the sides from multiplying.

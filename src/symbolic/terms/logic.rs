@@ -11,8 +11,10 @@ use super::{
     Atom, Guard, Guards, Name, Symbol, Term, Terms, Value,
     range::{Range, Span, satisfying},
 };
-use crate::program::{Arithmetic, BinaryOp, Integer, Signedness};
-use crate::symbolic::codec::codec;
+use crate::{
+    program::{Arithmetic, BinaryOp, Integer, Signedness},
+    symbolic::codec::codec,
+};
 
 /// How many values a variable may hold before some are blended.
 const MAX_VALUES: usize = 8;

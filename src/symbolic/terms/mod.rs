@@ -20,13 +20,13 @@ pub use self::{
     witness::{Witness, any_way, witness},
 };
 use super::fields::FieldId;
-use crate::symbolic::codec::{Codec, Reader, Writer, codec, write_all};
 use crate::{
     collections::Interner,
     program::{
         Arithmetic, BinaryOp, ExprId, Integer, ProcId, Signedness, VarId,
         memory::{Extent, ObjectId},
     },
+    symbolic::codec::{Codec, Reader, Writer, codec, write_all},
 };
 
 /// An offset beyond the end of anything.
