@@ -56,7 +56,7 @@ pub fn step(machine: &mut Machine<'_>, callees: &Callees<'_>, id: NodeId, next: 
             match machine.logic.terms.get(root) {
                 // That is a fault of its own, or more often a path that cannot run.
                 term if term.is_static() => {
-                    machine.state.path = machine.logic.guards.without(machine.state.path, guard);
+                    machine.exclude(guard);
                 }
                 _ => reach::release(machine, root, guard),
             }
@@ -212,7 +212,7 @@ pub fn follow(machine: &mut Machine<'_>, id: NodeId, next: &mut Next) {
     for &to in free.iter().rev().skip(1) {
         let (mut side, choice) = (machine.state.clone(), machine.logic.choice(Choice::Free));
         side.path = machine.logic.guards.and(side.path, choice);
-        machine.state.path = machine.logic.guards.without(machine.state.path, choice);
+        machine.exclude(choice);
         next.push((to, Some(side)));
     }
     next.extend(free.last().map(|&to| (to, Some(std::mem::take(&mut machine.state)))));
@@ -272,7 +272,7 @@ fn take_arm(machine: &mut Machine<'_>, arm: NodeId, test: Guard, compared: &Valu
     for &(symbol, _) in equations.iter().filter(|it| it.1 == 0) {
         if machine.is_followed(symbol) {
             let is_null = machine.logic.test(symbol.into(), Test::Equals(0));
-            machine.state.path = machine.logic.guards.without(machine.state.path, is_null);
+            machine.exclude(is_null);
         }
     }
     machine.assume(test);
@@ -296,6 +296,13 @@ fn take_arm(machine: &mut Machine<'_>, arm: NodeId, test: Guard, compared: &Valu
 /// Two values that a condition has found equal go by one name from here on, if nothing is known of either yet.
 fn unify(machine: &mut Machine<'_>, equations: &[(Symbol, i64)], compared: &Values) {
     for &(symbol, amount) in equations {
+        // A blend that is null is none of the blocks that went into it.
+        if amount == 0 && matches!(machine.logic.terms.get(symbol), Term::Derived(..)) {
+            let is_null = machine.logic.test(symbol.into(), Test::Equals(0));
+            let (is_null, aliases) = (machine.open(is_null), reach::aliases(machine, symbol));
+            let own = aliases.into_iter().filter(|&it| !machine.logic.terms.is_entry(it)).collect_vec();
+            reach::let_go(machine, own, is_null);
+        }
         // Each may be reached by the other's name.
         if let Term::Difference(a, b) = machine.logic.terms.get(symbol) {
             let own = [a, b]

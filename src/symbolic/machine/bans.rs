@@ -198,7 +198,7 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
         let happens = machine.logic.guards.and(guard, under);
         if traits.is_exact {
             // What is done to one address comes in pairs, so each later step would seem wrong too.
-            machine.state.path = machine.logic.guards.without(machine.state.path, happens);
+            machine.exclude(happens);
         } else if !traits.spreads {
             // The value's path ends at its first fault. What spreads is a new value at each use.
             machine.mark(subject, happens, Mark::Taken(label));
@@ -237,7 +237,7 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
         }
     }
     if used.is_sure {
-        machine.state.path = machine.logic.guards.without(machine.state.path, ends);
+        machine.exclude(ends);
     }
     let terms = &machine.logic.terms;
     if terms.is_entry(tested.symbol) && value.as_number().is_none() && !terms.get(root).is_object() {

@@ -10,7 +10,7 @@ use crate::{
     program::NodeId,
     symbolic::{
         heap::Mark,
-        terms::{Atom, Choice, Guard, Proposition, Symbol, Term, Values},
+        terms::{Atom, Guard, Proposition, Symbol, Term, Values},
     },
 };
 
@@ -63,13 +63,12 @@ pub fn bound_path(machine: &mut Machine<'_>) {
             let (dropped, rest) =
                 alike.split_at(if need == Need::None { alike.len() } else { alike.len().div_ceil(2) });
             let dropped: FxHashSet<Atom> = dropped.iter().map(|it| it.4).collect();
-            (state.path, alike) = (logic.guards.exists_but(state.path, |it| !dropped.contains(&it)), rest);
-            // A guess in the path may stand for a test of anything that the state holds.
-            if dropped
-                .iter()
-                .any(|&it| logic.proposition(it) == Proposition::Choice(Choice::Guess) && settled.contains(&it))
-            {
-                logic.give_up(used.iter().copied().filter(|&it| logic.entry_depth(it) != Some(0)).collect_vec());
+            let (atoms, before) = (logic.guards.atoms(), state.path);
+            (state.path, alike) = (logic.guards.exists_but(before, |it| !dropped.contains(&it)), rest);
+            // That has run out of fuel, and left a guess.
+            if logic.guards.atoms() > atoms {
+                state.path = logic.guards.widen(before, most);
+                logic.give_up(logic.guards.support(before));
             } else if is_needed {
                 logic.give_up(dropped);
             }

@@ -109,13 +109,8 @@ pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
         let is_void =
             machine.logic.test(root.into(), if is_block { Test::Equals(0) } else { Test::AtMost(LAST_STANDARD) });
         let assumed = machine.logic.guards.not(is_void);
-        let used = Use {
-            ban,
-            moment: machine.moment(None),
-            at: machine.node,
-            subject: machine.watched[&root],
-            is_sure: !machine.logic.is_blended(root),
-        };
+        let used =
+            Use { ban, moment: machine.moment(None), at: machine.node, subject: machine.watched[&root], is_sure: true };
         propose(machine, &used, root, Some(origin), (guard, assumed));
     }
     for (root, ban, lost, _) in owned {

@@ -116,7 +116,18 @@ impl<'a> Machine<'a> {
     }
 
     pub fn assume(&mut self, guard: Guard) {
-        self.state.path = self.logic.guards.and(self.state.path, guard);
+        let (path, logic) = (self.state.path, &mut self.logic);
+        self.state.path = logic.guards.try_and(path, guard).unwrap_or_else(|| {
+            self.state.history.remember(path);
+            logic.give_up(logic.guards.support(path));
+            guard
+        });
+    }
+
+    /// The paths on which it holds end here.
+    pub fn exclude(&mut self, guard: Guard) {
+        let rest = self.logic.guards.not(guard);
+        self.assume(rest);
     }
 
     /// A guard with only what the path leaves open.
@@ -271,7 +282,7 @@ impl<'a> Machine<'a> {
                 }
             };
             let ends = [guard, under].into_iter().fold(is_null, |a, b| self.logic.guards.and(a, b));
-            self.state.path = self.logic.guards.without(self.state.path, ends);
+            self.exclude(ends);
         }
     }
 

@@ -61,9 +61,10 @@ impl State {
 
     /// Joins other paths. What differs is kept under the condition that tells them apart.
     pub fn merge(&mut self, logic: &mut Logic, other: &Self) {
-        let either = logic.guards.or(self.path, other.path);
+        let (atoms, either) = (logic.guards.atoms(), logic.guards.or(self.path, other.path));
         let mut selector = logic.guards.given(self.path, either);
-        if logic.guards.and(self.path, other.path).is_false() && !logic.guards.is_larger(selector, MAX_GUARD / 2) {
+        let are_apart = logic.guards.and(self.path, other.path).is_false() && logic.guards.atoms() == atoms;
+        if are_apart && !logic.guards.is_larger(selector, MAX_GUARD / 2) {
             self.path = either;
         } else {
             selector = logic.guards.new_join();

@@ -62,7 +62,7 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
     if binder.machine.is_dead() {
         return Vec::new();
     }
-    let results = summary.results.iter().map(|values| binder.values(values)).collect();
+    let results: Vec<Values> = summary.results.iter().map(|values| binder.values(values)).collect();
     binder.note_outcomes();
     let havocs = summary
         .havocs
@@ -90,7 +90,11 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
         for (guard, subject) in subjects {
             match mark {
                 Mark::Given(label, origin) if is_new => marks::give_from_birth(machine, subject, label, origin),
-                Mark::Given(label, origin) => marks::give(machine, subject, label, guard, origin),
+                Mark::Given(label, origin) => {
+                    let status = results.first().filter(|_| machine.protocol.must_be_kept(label));
+                    let guard = status.map_or(guard, |it| unless_failed(&mut machine.logic, guard, it));
+                    marks::give(machine, subject, label, guard, origin);
+                }
                 Mark::Taken(label) => marks::take(machine, subject, label, guard),
                 Mark::Escaped => reach::let_go(machine, [subject], guard),
                 Mark::Emptied => reach::empty(machine, subject, guard),
@@ -116,6 +120,22 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
         }
     }
     results
+}
+
+/// A callee that gives a block, and a number which we cannot follow, has not returned one of its codes for failure.
+fn unless_failed(logic: &mut Logic, mut given: Guard, status: &Values) -> Guard {
+    let is_vague = |it: &&(Guard, Value)| {
+        matches!(logic.terms.get(it.1.symbol), Term::Among(..) | Term::Binary(..) | Term::Convert(..))
+    };
+    let vague = status.iter().filter(is_vague).copied().collect_vec();
+    for ((guard, value), &(other, code)) in vague.into_iter().cartesian_product(status) {
+        if let Some(code) = code.as_number().filter(|_| logic.guards.and(other, given).is_false()) {
+            let fails = logic.test(value, if code < 0 { Test::AtMost(-1) } else { Test::Equals(code) });
+            let fails = logic.guards.and(guard, fails);
+            given = logic.guards.without(given, fails);
+        }
+    }
+    given
 }
 
 impl Binder<'_, '_> {

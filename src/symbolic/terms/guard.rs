@@ -204,6 +204,11 @@ impl Guards {
         self.choose(a.min(b), a.max(b), Guard::FALSE)
     }
 
+    /// `None` if that takes too much work.
+    pub fn try_and(&mut self, a: Guard, b: Guard) -> Option<Guard> {
+        self.attempt(|guards| guards.try_choose(a.min(b), a.max(b), Guard::FALSE))
+    }
+
     pub fn or(&mut self, a: Guard, b: Guard) -> Guard {
         self.choose(a.min(b), Guard::TRUE, a.max(b))
     }

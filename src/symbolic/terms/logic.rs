@@ -72,8 +72,6 @@ pub struct Logic {
     before: FxHashMap<Symbol, (Values, Option<Guard>)>,
     /// The atoms that a path condition has forgotten although the state depended on them.
     given_up: FxHashSet<Atom>,
-    /// The symbols that have gone into a blend.
-    blended: FxHashSet<Symbol>,
     names: u64,
     choices: FxHashMap<Name, Guard>,
 }
@@ -148,11 +146,6 @@ impl Logic {
     /// Whether a path may take it either way although no real path does.
     pub fn is_guess(&self, atom: Atom) -> bool {
         self.proposition(atom) == Proposition::Choice(Choice::Guess) || self.given_up.contains(&atom)
-    }
-
-    /// Whether some value may stand for it, so that a test of that value says nothing of it.
-    pub fn is_blended(&self, symbol: Symbol) -> bool {
-        self.blended.contains(&symbol)
     }
 
     pub fn before(&self, changed: Symbol) -> Option<&Values> {
@@ -445,7 +438,6 @@ impl Logic {
             return values[0];
         }
         let name = self.name();
-        self.blended.extend(values.iter().map(|it| self.terms.root(it.symbol)));
         let is_number = |it: &Value| matches!(self.terms.get(it.symbol), Term::Zero | Term::Among(..));
         let hull = values.iter().map(|&it| self.span(it)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         match hull.filter(|_| values.iter().all(is_number)) {
@@ -461,7 +453,7 @@ impl Logic {
     }
 }
 
-codec!(Logic { terms, guards, propositions; is_hurried, tests, before, given_up, blended, names, choices });
+codec!(Logic { terms, guards, propositions; is_hurried, tests, before, given_up, names, choices });
 codec!(
     enum Proposition {
         Test(symbol, test),
