@@ -8,15 +8,14 @@ use crate::{
 /// How many bytes are read on each side of the place that clang gives.
 const REACH: usize = 200;
 
-/// The comparison whose outcome an arm is, and that outcome. `None` unless the source has this very operator there, which it
-/// does not where the test is implicit or lies in a macro.
-pub fn as_written(program: &Program, arm: NodeId, test: ExprId, truth: bool) -> Option<(String, bool)> {
+/// The comparison whose outcome an arm is. `None` unless the source has this very operator there, which it does not where the
+/// test is implicit or lies in a macro.
+pub fn as_written(program: &Program, arm: NodeId, test: ExprId) -> Option<String> {
     let (Expr::Binary(op, ..), Language::C) = (&program.exprs[test], program.language) else { return None };
     let site = &program.sites[program.site_of(arm)?];
-    let source = program.files[site.file].text.as_deref().filter(|_| BinaryOp::is_comparison(*op))?;
-    let line: usize = source.split_inclusive('\n').take((site.line as usize).checked_sub(1)?).map(str::len).sum();
-    let at = line + (site.column as usize).checked_sub(1)?;
-    Some((comparison(source, at, op.notation().0)?, truth))
+    let file = &program.files[site.file];
+    let source = file.text.as_deref().filter(|_| BinaryOp::is_comparison(*op))?;
+    comparison(source, file.offset(site.line, site.column)?, op.notation().0)
 }
 
 /// The operator at a byte offset, with its operands.

@@ -118,7 +118,7 @@ fn branch_note(program: &Program, node: NodeId) -> String {
     let is_whole = |it: &&(ExprId, bool)| matches!(program.exprs[it.0], Expr::Binary(BinaryOp::And | BinaryOp::Or, ..));
     let &(test, truth) = arm.assumes.iter().find(is_whole).or(arm.assumes.last()).expect("it has its own condition");
     let (test, truth) = unwrapped(program, test, truth);
-    if let Some((text, truth)) = as_written(program, node, test, truth) {
+    if let Some(text) = as_written(program, node, test) {
         return format!("`{text}` is {truth} here");
     }
     let text = match program.exprs[test] {

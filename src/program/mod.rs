@@ -22,7 +22,7 @@ mod variable;
 use std::{
     collections::{BTreeMap, BTreeSet},
     fmt,
-    sync::Arc,
+    sync::{Arc, OnceLock},
 };
 
 use itertools::Itertools;
@@ -125,6 +125,20 @@ pub enum Language {
 pub struct SourceFile {
     pub name: String,
     pub text: Option<String>,
+    line_starts: OnceLock<Vec<usize>>,
+}
+
+impl SourceFile {
+    pub fn new(name: &str, text: Option<String>) -> Self {
+        Self { name: name.to_owned(), text, line_starts: OnceLock::new() }
+    }
+
+    /// The byte offset of a line and a column, which count from 1.
+    pub fn offset(&self, line: u32, column: u32) -> Option<usize> {
+        let later = self.text.as_deref()?.match_indices('\n').map(|it| it.0 + 1);
+        let starts = self.line_starts.get_or_init(|| std::iter::once(0).chain(later).collect());
+        Some(starts.get((line as usize).checked_sub(1)?)? + (column as usize).checked_sub(1)?)
+    }
 }
 
 #[derive(Clone, Debug, Default)]

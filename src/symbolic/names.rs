@@ -31,12 +31,30 @@ fn numbered<K, T: Hash>(names: impl Iterator<Item = T>) -> TiVec<K, u64> {
     names.map(digest).map(|name| digest((name, *seen.entry(name).and_modify(|it| *it += 1).or_default()))).collect()
 }
 
+/// Each occurrence of a literal is a value of its own. It is counted within its procedure, so that an edit elsewhere keeps its name.
+fn literals(code: &Code<'_>, procedures: &TiVec<ProcId, u64>) -> FxHashMap<ExprId, u64> {
+    let (texts, mut owners) = (&code.memory.literals, FxHashMap::default());
+    for (id, node) in code.nodes.iter_enumerated() {
+        for expr in node.evaluated().chain(code.stores(id).map(|it| it.value.operand())) {
+            code.program.exprs.walk(expr, &mut |part, own| {
+                if matches!(own, Expr::Address(_)) && texts.contains_key(&part) {
+                    owners.entry(part).or_insert(procedures[node.procedure]);
+                }
+            });
+        }
+    }
+    let ids = texts.keys().copied().sorted().collect_vec();
+    let names: TiVec<usize, u64> = numbered(ids.iter().map(|it| (owners.get(it), &texts[it])));
+    ids.into_iter().zip(names).collect()
+}
+
 pub struct Names<'a> {
     code: &'a Code<'a>,
     protocol: &'a Protocol,
     pub procedures: TiVec<ProcId, u64>,
     pub nodes: TiVec<NodeId, u64>,
     pub variables: TiVec<VarId, u64>,
+    literals: FxHashMap<ExprId, u64>,
     /// An expression's name is its digest too.
     pub exprs: TiVec<ExprId, u64>,
     pub fields: Vec<u64>,
@@ -68,7 +86,9 @@ impl<'a> Names<'a> {
         let objects = code.memory.objects.iter().map(|it| variables[it.cells[0]]).collect_vec();
         let fields =
             code.fields.names().map(|name| digest(name.map_err(|object| object.map(|it| objects[it])))).collect();
-        let mut names = Self { code, protocol, procedures, nodes, variables, exprs: ti_vec![], fields, objects };
+        let literals = literals(code, &procedures);
+        let mut names =
+            Self { code, protocol, procedures, nodes, variables, literals, exprs: ti_vec![], fields, objects };
         names.name_exprs();
         names.add_contents();
         names.name_exprs();
@@ -160,7 +180,7 @@ impl<'a> Names<'a> {
                 let address = code.address(id, *cell);
                 let more = match address {
                     Address::Input(input) => digest(&self.protocol.born[input]),
-                    Address::Literal => digest(memory.literals.get(&id)),
+                    Address::Literal => self.literals[&id],
                     _ => self.objects[memory.by_first_cell[cell]],
                 };
                 digest((self.variables[*cell], std::mem::discriminant(&address), more))

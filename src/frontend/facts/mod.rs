@@ -205,7 +205,7 @@ pub fn read(directory: &Directory, ignored: &[&str]) -> Result<(Program, String,
             .help("`ipdfa-datalog facts FILE -a NAME -o DIR` writes a directory that does"));
     }
     let mut program = Program { language: Language::Facts, ..Program::default() };
-    program.files.push(SourceFile { name: directory.path.clone(), ..SourceFile::default() });
+    program.files.push(SourceFile::new(&directory.path, None));
     program.warnings = directory.warnings(ignored);
     let settings = problem::Settings::read(directory)?;
     let mut rows = problem::Rows::read(directory)?;

@@ -87,7 +87,7 @@ pub fn read<'a>(
         let span = pair(program, [first, last], origin)?;
         let number =
             |text: &str| text.parse().map_err(|_| origin.error(format!("`{text}` is not a line or column number")));
-        let new_file = || program.files.push_and_get_key(SourceFile { name: file.to_owned(), ..SourceFile::default() });
+        let new_file = || program.files.push_and_get_key(SourceFile::new(file, None));
         let file = *files.entry(file).or_insert_with(new_file);
         let (procedure, line, column) = (program.nodes[span.0].procedure, number(line)?, number(column)?);
         let new_site = || {

@@ -63,7 +63,7 @@ const ONE_DECLARATION: &str = "one declaration holds for the whole procedure; re
 impl<'a> Lowering<'a> {
     pub fn new(source: &'a Source<'a>, words: Words<'a>, outline: &Outline<'a>) -> Result<Self> {
         let mut program = Program::default();
-        program.files.push(SourceFile { name: source.file.to_owned(), text: Some(source.text.clone()) });
+        program.files.push(SourceFile::new(source.file, Some(source.text.clone())));
         let (signatures, labels, procedures, globals, locals, hiding, shared_slots) = Default::default();
         let mut lowering =
             Self { source, words, program, signatures, labels, procedures, globals, locals, hiding, shared_slots };

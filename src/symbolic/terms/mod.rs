@@ -439,6 +439,7 @@ impl Codec for Terms {
         write_all(self.lists.iter(), to);
         let kept = |(&term, traits): (&Term, &Traits)| match term {
             Term::Global(object) => (Term::Global(0), Some(to.names.objects[object]), traits.field),
+            Term::Stack(object) => (Term::Stack(0), Some(to.names.objects[object]), traits.field),
             _ => (term, None, traits.field),
         };
         self.all.iter().zip(&self.traits).map(kept).collect::<Vec<_>>().write(to);
@@ -446,10 +447,14 @@ impl Codec for Terms {
 
     fn read(from: &mut Reader<'_>) -> Option<Self> {
         let mut terms = Self { lists: Vec::read(from)?.into_iter().collect(), ..Self::default() };
-        for (term, object, field) in Vec::<(Term, Option<u64>, FieldId)>::read(from)? {
-            let term = object.map_or(Some(term), |it| from.ids.objects.get(&it).copied().map(Term::Global))?;
-            let symbol = terms.add(term).symbol;
-            terms.traits[symbol.0 as usize].field = field;
+        for (index, (mut term, name, field)) in Vec::<(Term, Option<u64>, FieldId)>::read(from)?.into_iter().enumerate()
+        {
+            if let Term::Global(object) | Term::Stack(object) = &mut term {
+                *object = *from.ids.objects.get(&name?)?;
+            }
+            terms.add(term);
+            // Two terms that have become one would shift all later symbols.
+            terms.traits.get_mut(index)?.field = field;
         }
         Some(terms)
     }

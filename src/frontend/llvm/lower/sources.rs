@@ -59,7 +59,7 @@ impl Lowerer<'_, '_> {
             let starts =
                 std::iter::once(0).chain(text.iter().flat_map(|text| text.match_indices('\n').map(|(at, _)| at + 1)));
             self.sources.line_starts.insert(self.program.files.next_key(), starts.collect());
-            self.program.files.push_and_get_key(SourceFile { name: name.to_owned(), text })
+            self.program.files.push_and_get_key(SourceFile::new(name, text))
         })
     }
 
