@@ -83,11 +83,11 @@ fn kept_searches_change_no_output() {
 #[test]
 #[ignore = "needs clang"]
 fn a_kept_summary_tells_equal_literals_apart() {
-    let library = "void free(void *); struct pair { const char *a, *b; char *c; };
-        void reset(struct pair *p) { p->a = \"\"; p->b = \"\"; free(p->c); }";
+    let library = "void free(void *); struct pair { const char *a; char *c; };
+        const char *reset(struct pair *p) { free(p->c); p->a = \"x\"; return \"x\"; }";
     let directory = scratch(&[("lib.c", library)]);
     for (result, status) in [("0", 0), ("*p->c", 1)] {
-        let head = "struct pair { const char *a, *b; char *c; }; void reset(struct pair *);";
+        let head = "struct pair { const char *a; char *c; }; const char *reset(struct pair *);";
         write(directory.path(), "user.c", &format!("{head}\nint use(struct pair *p) {{ reset(p); return {result}; }}"));
         assert_eq!(run_in(&directory, "check lib.c user.c").status, status);
     }
