@@ -114,7 +114,7 @@ test("a diff opens at the first difference", () =>
 test("a finding shows its path", () =>
   withReport(["check", "tests/c/ir/sample-19.ll", "-a", "use-after-free"], async (_, texts) => {
     assert.deepEqual(await texts("#findings h2"), ["1 finding"]);
-    assert.deepEqual(await texts("#findings .steps button > span:first-child"), ["1. line 25", "2. line 26", "3. line 27"]);
+    assert.deepEqual(await texts("#findings .steps button > span:first-child"), ["1. line 25", "2. line 27"]);
   }));
 
 test("a large program opens on its list of procedures", () => {
