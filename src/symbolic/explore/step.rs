@@ -55,9 +55,7 @@ pub fn step(machine: &mut Machine<'_>, callees: &Callees<'_>, id: NodeId, next: 
             let root = machine.logic.terms.root(value.symbol);
             match machine.logic.terms.get(root) {
                 // That is a fault of its own, or more often a path that cannot run.
-                term if term.is_static() => {
-                    machine.exclude(guard);
-                }
+                term if term.is_static() => machine.exclude(guard),
                 _ => reach::release(machine, root, guard),
             }
         }

@@ -175,7 +175,7 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
     }
     let marked = marks::marked(machine, subject, label);
     for (own, entry) in marked.inherited {
-        let guard = [guard, under].into_iter().fold(own, |a, b| machine.logic.guards.and(a, b));
+        let guard = machine.logic.guards.all([own, guard, under]);
         demand(machine, used, (entry.into(), subject), guard);
     }
     for (own, origin) in marked.given {
@@ -231,7 +231,7 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
         let settled = machine.state.heap.marks(root).iter().filter(|it| matches!(it.1, Mark::Settled(_)));
         for (own, origin) in settled.map(|it| (it.0, it.1.origin())).collect::<Vec<_>>() {
             let is_zero = if value.is_failure() { Guard::TRUE } else { machine.logic.test(tested, Test::Equals(0)) };
-            let guard = [own, is_zero].into_iter().fold(guard, |a, b| machine.logic.guards.and(a, b));
+            let guard = machine.logic.guards.all([guard, own, is_zero]);
             propose(machine, used, root, origin, (guard, Guard::TRUE));
             ends = machine.logic.guards.or(ends, guard);
         }

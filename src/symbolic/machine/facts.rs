@@ -139,7 +139,7 @@ pub fn carry(machine: &mut Machine<'_>, node: NodeId) {
 /// The report is reached where `under` holds, and its fact has these causes.
 pub fn sight(machine: &mut Machine<'_>, report: Report, causes: &Causes, under: Guard, moment: &Moment) {
     for &(guard, cause) in causes {
-        let guard = [guard, under].into_iter().fold(machine.state.path, |a, b| machine.logic.guards.and(a, b));
+        let guard = machine.logic.guards.all([machine.state.path, guard, under]);
         machine.uses.sightings.extend((!guard.is_false()).then(|| Sighting {
             report,
             cause,

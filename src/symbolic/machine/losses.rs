@@ -147,7 +147,7 @@ pub fn find_escapes(machine: &mut Machine<'_>, results: &[Values]) {
         let is_released = machine.state.heap.has(place.root, Mark::Released);
         let guard =
             machine.logic.guards.without(reached.get(&place.root).copied().unwrap_or(Guard::FALSE), is_released);
-        let guard = [stays, write.guard].into_iter().fold(guard, |a, b| machine.logic.guards.and(a, b));
+        let guard = machine.logic.guards.all([guard, stays, write.guard]);
         ways.extend(machine.stores.get(&write.serial).map(|moment| (guard, value.symbol, moment.clone())));
     }
     for ((guard, symbol, moment), &ban) in ways.into_iter().cartesian_product(&machine.protocol.escapes) {

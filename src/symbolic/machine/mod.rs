@@ -239,7 +239,7 @@ impl<'a> Machine<'a> {
         under: Guard,
     ) {
         for (&(first, address), &(second, value)) in to.iter().cartesian_product(values) {
-            let guard = [first, second].into_iter().fold(under, |a, b| self.logic.guards.and(a, b));
+            let guard = self.logic.guards.all([under, first, second]);
             let Some(place) = self.place(address, extent) else { continue };
             self.write(guard, Write { place, value, kind, field });
             for target in self.logic.terms.targets(place.root) {
@@ -281,7 +281,7 @@ impl<'a> Machine<'a> {
                     continue;
                 }
             };
-            let ends = [guard, under].into_iter().fold(is_null, |a, b| self.logic.guards.and(a, b));
+            let ends = self.logic.guards.all([is_null, guard, under]);
             self.exclude(ends);
         }
     }

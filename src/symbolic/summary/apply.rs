@@ -185,8 +185,8 @@ impl Binder<'_, '_> {
                 for (&(first, a), &(second, b)) in marked.iter().cartesian_product(&used) {
                     let [a, b] = [a, b].map(|it| self.machine.logic.terms.root(it.symbol));
                     if a == b && a != Symbol::default() {
-                        let all = [self.guard(guard), self.guard(demand.guard), second];
-                        let guard = all.into_iter().fold(first, |a, b| self.machine.logic.guards.and(a, b));
+                        let all = [first, self.guard(guard), self.guard(demand.guard), second];
+                        let guard = self.machine.logic.guards.all(all);
                         let origin = self.origin(origin);
                         let used = Use {
                             moment: self.machine.moment(demand.used.moment.inner.clone()),

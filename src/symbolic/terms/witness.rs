@@ -193,7 +193,7 @@ mod tests {
         let (x, y) = (logic.unknown(), logic.unknown());
         let mut less = |a, b| logic.compare(BinaryOp::Less, Arithmetic::TOY, a, b);
         let all = [less(Value::number(3), x), less(x, y), less(y, Value::number(6)), less(y, Value::number(5))];
-        let mut both = |last| [all[0], all[1]].into_iter().fold(last, |a, b| logic.guards.and(a, b));
+        let mut both = |last| logic.guards.all([last, all[0], all[1]]);
         let (fits, is_too_tight) = (both(all[2]), both(all[3]));
         assert!(witness(&logic, fits).is_some());
         assert!(witness(&logic, is_too_tight).is_none());
