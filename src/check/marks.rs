@@ -54,14 +54,16 @@ impl Marker<'_> {
         let (born, states) = (born.sorted().collect_vec(), |setting| self.output.rows::<Text>(setting).contains(&name));
         let is_unset =
             born.iter().any(|&it| usize::from(it) < program.exprs.len() && program.exprs[it] == Expr::Undefined);
+        let changes = changes.sorted().collect_vec();
         let traits = Traits {
             spreads: states("Spreads"),
             is_exact: states("ByAddress"),
             needs_success: states("OnSuccess"),
             is_unset,
+            is_innate: !born.is_empty() && changes.is_empty() && !states("Spreads"),
             nature,
         };
-        Life { name, changes: changes.sorted().collect(), born, traits }
+        Life { name, changes, born, traits }
     }
 }
 

@@ -181,6 +181,17 @@ impl<'a> Code<'a> {
         self.nodes.get(node).is_some_and(|it| self.program.procedures[it.procedure].entry == node)
     }
 
+    pub fn is_in_main(&self, node: NodeId) -> bool {
+        self.program.procedures[self.program.nodes[node].procedure].name == "main"
+    }
+
+    /// Whether it is an arm that leads out of a loop.
+    pub fn leaves_loop(&self, arm: NodeId) -> bool {
+        let (from, node) = (self.program.arms[&arm].from, &self.program.nodes[arm]);
+        let leaves = |&(head, last): &(NodeId, NodeId)| (head..=last).contains(&from) && !(head..=last).contains(&node.successors[0]);
+        self.loops[node.procedure].iter().any(leaves)
+    }
+
     pub fn goes_back(&self, from: NodeId, to: NodeId) -> bool {
         to <= from && to != self.program.procedures[self.nodes[from].procedure].exit
     }

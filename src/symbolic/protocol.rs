@@ -47,6 +47,8 @@ pub struct Traits {
     pub needs_success: bool,
     /// Memory has it until it is written.
     pub is_unset: bool,
+    /// A value has it from its start, or never.
+    pub is_innate: bool,
     pub nature: Option<Nature>,
 }
 

@@ -57,8 +57,10 @@ struct Grader<'m, 'a> {
     deciding: Vec<Atom>,
     /// Whether the value comes from a callee whose result most callers test.
     is_expected: bool,
-    /// Whether it is what a variable has until it is given something better.
-    is_default: bool,
+    /// If it is null or zero only because a condition has asked, the last step of that condition's statement.
+    asked_until: Option<u32>,
+    /// Whether the value was read from memory.
+    is_in_memory: bool,
 }
 
 /// The fault and the paths that have it, unless there are none.
@@ -70,24 +72,23 @@ pub fn grade(machine: &mut Machine<'_>, context: &Context<'_>, candidate: &Candi
     let (atoms, deciding) = (guards.atoms(), guards.support(candidate.condition));
     let possible = guards.and(guard, assumed);
     let possible = Some(candidate.history.restrict(guards, possible, &deciding)).filter(|it| !it.is_false())?;
-    let between = guards.given(guard, origin.as_ref().map_or(guard, |it| it.path));
+    let between = guards.given(guard, origin.as_ref().map_or(Guard::TRUE, |it| it.path));
     // What is assumed, such as that a block is not null, need not hold both ways.
     let between = guards.given(between, candidate.assumed);
 
     let callees =
         origin.iter().filter(|it| it.moment.inner.is_some()).flat_map(|it| machine.code.callees(it.moment.node));
     let class = class(machine, candidate, origin.as_ref());
-    let is_assigned =
-        |it: &Origin| it.moment.inner.is_none() && !machine.code.program.arms.contains_key(&it.moment.node);
     let grader = Grader {
         machine,
         class,
         tick: origin.as_ref().map(|it| it.moment.tick),
         deciding,
-        is_default: matches!(class, Class::Nature | Class::Unset) && origin.as_ref().is_some_and(is_assigned),
+        asked_until: origin.as_ref().filter(|_| class == Class::Nature).and_then(|it| asked_until(machine, it)),
+        is_in_memory: matches!(machine.logic.terms.get(candidate.carried), Term::Part(..)),
         is_expected: callees.copied().any(context.is_mostly_tested),
     };
-    let is_sure = candidate.used.is_sure && !origin.as_ref().is_some_and(|it| grader.is_far_fetched(it, between));
+    let is_sure = candidate.used.is_sure && !origin.as_ref().is_some_and(|it| grader.is_far_fetched(it, candidate, between));
     let roles: FxHashMap<_, _> =
         machine.logic.guards.support(between).into_iter().map(|it| (it, grader.role(it))).collect();
     let guards = &mut machine.logic.guards;
@@ -129,6 +130,14 @@ fn assumed(machine: &mut Machine<'_>, context: &Context<'_>, candidate: &Candida
     assumed
 }
 
+fn asked_until(machine: &Machine<'_>, origin: &Origin) -> Option<u32> {
+    let program = machine.code.program;
+    let line = |node| program.site_near(node).map(|it| program.sites[it].line);
+    let own = line(program.arms.get(&origin.moment.node)?.from);
+    let later = machine.steps[origin.moment.tick as usize..].iter().take_while(|it| line(it.node) == own);
+    Some(origin.moment.tick + later.count() as u32 - 1)
+}
+
 fn class(machine: &Machine<'_>, candidate: &Candidate, origin: Option<&Origin>) -> Class {
     let traits = machine.protocol.of(candidate.used.ban.label);
     match origin {
@@ -165,8 +174,16 @@ fn fault(machine: &Machine<'_>, candidate: &Candidate, witness: &Witness, is_con
 
 impl Grader<'_, '_> {
     /// Whether it is a default value of this function's own, which the use is not expected to meet.
-    fn is_far_fetched(&self, origin: &Origin, between: Guard) -> bool {
+    fn is_far_fetched(&self, origin: &Origin, candidate: &Candidate, between: Guard) -> bool {
         let (code, logic) = (self.machine.code, &self.machine.logic);
+        // A search that ends early if it finds something is expected to.
+        if self.asked_until.is_some() && code.leaves_loop(origin.moment.node) && !candidate.condition.is_true() {
+            return true;
+        }
+        // An option that is given twice loses a little once.
+        if self.class == Class::Loss && code.is_in_main(candidate.used.at) && origin.moment.node == candidate.used.at {
+            return true;
+        }
         if !matches!(self.class, Class::Nature | Class::Unset) || origin.moment.inner.is_some() {
             return false;
         }
@@ -178,9 +195,7 @@ impl Grader<'_, '_> {
         let needed = logic.guards.implied(between).into_iter().map(|it| it.0);
         let tested =
             needed.filter_map(|it| if let Proposition::Test(it, _) = logic.proposition(it) { Some(it) } else { None });
-        let in_memory = tested.filter(|&it| {
-            !logic.terms.is_from_outside(it) && !self.is_of_arguments(it) && !logic.terms.get(it).is_object()
-        });
+        let in_memory = tested.filter(|&it| self.is_of_memory(it));
         is_fallback || in_memory.unique().count() > MAX_COINCIDENCES
     }
 
@@ -189,6 +204,23 @@ impl Grader<'_, '_> {
         let terms = &self.machine.logic.terms;
         let is_passed = self.tick.is_some_and(|tick| self.machine.passed.contains(&(tick, symbol)));
         is_passed && !terms.is_from_outside(symbol) && !matches!(terms.get(symbol), Term::Argument(_))
+    }
+
+    /// Whether it is asked after the statement that has found the value to be null. The program may know that the two go together.
+    fn is_unrelated(&self, atom: Atom) -> bool {
+        self.asked_until.is_some_and(|last| self.step_of(atom) > Some(last))
+    }
+
+    fn is_of_memory(&self, symbol: Symbol) -> bool {
+        let terms = &self.machine.logic.terms;
+        !terms.is_from_outside(symbol) && !self.is_of_arguments(symbol) && !terms.get(symbol).is_object()
+    }
+
+    /// Whether it is computed from an unknown cell of a constant table, which can hold only what the table has.
+    fn is_from_table(&self, symbol: Symbol) -> bool {
+        let (terms, constants) = (&self.machine.logic.terms, &self.machine.code.constants);
+        let is_constant = |it| matches!(terms.get(it), Term::Global(object) if constants.contains(&object));
+        terms.leaves(symbol).into_iter().any(|it| terms.is_at_index(it) && terms.holder(it).is_some_and(is_constant))
     }
 
     fn is_of_arguments(&self, symbol: Symbol) -> bool {
@@ -202,7 +234,7 @@ impl Grader<'_, '_> {
     }
 
     fn step_of(&self, atom: Atom) -> Option<u32> {
-        atom.index().map(|index| self.machine.atoms_before.partition_point(|&it| it <= index) as u32 - 1)
+        atom.index().map(|index| self.machine.steps.partition_point(|it| it.atoms <= index) as u32 - 1)
     }
 
     /// Whether it is a result that the search cannot follow, of a call that has a say in the fault.
@@ -227,8 +259,15 @@ impl Grader<'_, '_> {
         match proposition {
             // A callee whose job is to free what it is given is taken to, whatever else it asks.
             _ if class == Class::Outright && self.is_of_origin(atom) => EITHER,
-            Proposition::Choice(Choice::Join) if !self.is_default => EITHER,
+            Proposition::Choice(Choice::Join) if !matches!(class, Class::Nature | Class::Unset) => EITHER,
             _ if logic.is_guess(atom) && is_deciding => BOTH,
+            _ if logic.may_repeat(atom) && class != Class::Spreading => BOTH,
+            Proposition::Test(symbol, _) if self.is_from_table(symbol) && class != Class::Spreading => BOTH,
+            Proposition::Test(symbol, _) if self.is_unrelated(atom) && self.is_of_memory(symbol) => BOTH,
+            Proposition::Choice(Choice::Outcome | Choice::Hidden) if self.is_unrelated(atom) => BOTH,
+            Proposition::Choice(Choice::Failure) if self.is_of_origin(atom) && class == Class::Nature => EITHER,
+            // A callee keeps the block on some of its ways, and the caller does not ask which it took.
+            Proposition::Choice(Choice::Outcome) if class == Class::Loss && !is_granted => BOTH,
             Proposition::Test(..)
                 if class == Class::Marked && is_deciding && self.is_of_origin(atom) && is_count(logic, atom) =>
             {
@@ -264,14 +303,16 @@ impl Grader<'_, '_> {
         let is_of_null = test == Test::Equals(0) && terms.is_pointer(symbol);
         match self.class {
             Class::Spreading => EITHER,
-            Class::Unset if terms.leaves(symbol).iter().any(|&it| terms.is_imprecise(it)) => BOTH,
+            Class::Unset | Class::Nature if terms.leaves(symbol).iter().any(|&it| terms.is_imprecise(it)) => BOTH,
+            // The status may say whether the callee has filled it.
+            Class::Unset if self.is_in_memory && matches!(term, Term::Derived(..)) && machine.returned.iter().any(|it| it.1 == symbol) => BOTH,
             Class::Loss | Class::Unset if self.is_vague_status(symbol) => BOTH,
             _ if is_granted || is_new => EITHER,
             Class::Loss if terms.is_from_outside(symbol) || matches!(term, Term::Block(_)) => EITHER,
             Class::Outright if !(is_of_null && matches!(term, Term::Argument(_))) => EITHER,
             Class::Nature | Class::Unset if self.is_expected && !(is_of_null && at_origin(&machine.passed)) => EITHER,
             // A callee's test for null is mostly defensive.
-            _ if is_of_null => Projection::Fix(false),
+            _ if is_of_null && !matches!(term, Term::Derived(..)) => Projection::Fix(false),
             _ if terms.is_from_outside(symbol) || self.is_of_arguments(symbol) => EITHER,
             _ => BOTH,
         }

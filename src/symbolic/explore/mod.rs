@@ -1,10 +1,12 @@
 //! Searches one function from a symbolic entry. Nodes are taken in the order of the source, and all paths that meet at a node
 //! are merged into one state, so no path crowds out another.
 
+mod arms;
 mod calls;
 mod evaluate;
 mod jumps;
 mod loops;
+mod rules;
 mod step;
 
 use std::{cmp::Reverse, collections::BTreeMap};
@@ -76,7 +78,7 @@ pub fn explore(machine: &mut Machine<'_>, callees: &Callees<'_>, procedure: Proc
     for (node, state) in jumps::land(machine) {
         let mut next = Next::new();
         machine.state = state;
-        step::follow(machine, node, &mut next);
+        arms::follow(machine, node, &mut next);
         work.add(machine, node, &mut next);
     }
     work.run(machine, callees);

@@ -15,8 +15,8 @@ pub enum Mark {
     Emptied,
     /// It is freed, so what it holds is out of reach.
     Released,
-    /// It has been dereferenced on every path, so it is not null.
-    Followed,
+    /// On every path it has been dereferenced, or tested not to be null.
+    NonNull,
 }
 
 impl Mark {
@@ -57,6 +57,6 @@ codec!(
         Escaped,
         Emptied,
         Released,
-        Followed,
+        NonNull,
     }
 );

@@ -301,7 +301,7 @@ impl Heap {
             let merged = a.iter().chain(only_in_b).filter_map(|&(_, mark)| {
                 let (a, b) = (guard_in(a, mark), guard_in(b, mark));
                 let guard =
-                    if mark == Mark::Followed { logic.guards.and(a, b) } else { logic.guards.choose(selector, a, b) };
+                    if mark == Mark::NonNull { logic.guards.and(a, b) } else { logic.guards.choose(selector, a, b) };
                 Some((if a == b { a } else { bounded_mark(logic, guard, mark) }, mark)).filter(|it| !it.0.is_false())
             });
             self.marks.set(key, Some(merged.collect_vec()).filter(|it| !it.is_empty()));

@@ -206,6 +206,7 @@ impl<'a> Reader<'a> {
 
     fn changed(&mut self, access: Access, serial: u32, history: usize) -> Value {
         let changed = self.logic.terms.add(Term::Changed(serial, access.place.address(), access.extent));
+        self.logic.terms.note_field(changed.symbol, access.field);
         if history < MAX_HISTORY && self.logic.before(changed.symbol).is_none() {
             // Other paths will meet the same symbol.
             let path = std::mem::replace(&mut self.path, Guard::TRUE);

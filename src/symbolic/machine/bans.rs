@@ -78,7 +78,7 @@ pub fn may_matter(machine: &Machine<'_>, label: Label, value: Value) -> bool {
     let root = terms.root(value.symbol);
     match traits.nature {
         _ if value.as_number().is_some() => traits.nature.is_some(),
-        Some(Nature::Null) => terms.span(root).0 <= 0 && !machine.is_followed(root),
+        Some(Nature::Null) => terms.span(root).0 <= 0 && !machine.is_nonnull(root),
         Some(_) => true,
         None => {
             traits.spreads
@@ -183,8 +183,8 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
         if machine.open(guard).is_false() {
             continue;
         }
-        // To pass on a freed pointer is a mistake whatever the callee asks first. What is unset often goes with a flag.
-        let (shown, mut assumed) = if traits.is_unset && !is_familiar(machine, under) {
+        // To pass on a freed pointer is a mistake whatever the callee asks first. What is unset, or no block, often goes with a flag.
+        let (shown, mut assumed) = if traits.is_innate && !is_familiar(machine, under) {
             (machine.logic.guards.and(guard, under), Guard::TRUE)
         } else {
             (guard, under)
@@ -227,10 +227,10 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
     let mut ends = if is_at_fault { guard } else { Guard::FALSE };
     if is_at_fault {
         propose(machine, used, root, value.origin(), (guard, Guard::TRUE));
-    } else if nature != Nature::Middle && (value.is_failure() || value.as_number().is_none()) {
+    } else if nature != Nature::Middle && value.as_number().is_none() && !machine.is_nonnull(root) {
         let settled = machine.state.heap.marks(root).iter().filter(|it| matches!(it.1, Mark::Settled(_)));
         for (own, origin) in settled.map(|it| (it.0, it.1.origin())).collect::<Vec<_>>() {
-            let is_zero = if value.is_failure() { Guard::TRUE } else { machine.logic.test(tested, Test::Equals(0)) };
+            let is_zero = machine.logic.test(tested, Test::Equals(0));
             let guard = machine.logic.guards.all([guard, own, is_zero]);
             propose(machine, used, root, origin, (guard, Guard::TRUE));
             ends = machine.logic.guards.or(ends, guard);
@@ -243,7 +243,7 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
     if terms.is_entry(tested.symbol) && value.as_number().is_none() && !terms.get(root).is_object() {
         let may_be_zero = match nature {
             Nature::Middle => Guard::TRUE,
-            _ if machine.is_followed(root) => Guard::FALSE,
+            _ if machine.is_nonnull(root) => Guard::FALSE,
             _ if machine.logic.is_tested(tested.symbol) => machine.logic.test(tested, Test::Equals(0)),
             _ => Guard::TRUE,
         };

@@ -52,6 +52,8 @@ pub fn give(machine: &mut Machine<'_>, subject: Symbol, label: Label, guard: Gua
     machine.mark(subject, guard, Mark::Given(label, origin));
     if machine.protocol.must_be_kept(label) {
         machine.watched.entry(subject).or_default();
+    } else if !machine.protocol.spreads(label) {
+        machine.newly_marked.push((guard, subject));
     }
     if machine.protocol.of(label).is_exact {
         machine.addresses.insert(subject);

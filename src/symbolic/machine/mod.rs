@@ -3,6 +3,7 @@
 pub mod bans;
 pub mod bounds;
 pub mod facts;
+pub mod links;
 pub mod losses;
 pub mod marks;
 pub mod reach;
@@ -45,8 +46,8 @@ pub struct Machine<'a> {
     /// The node being carried out, and how many have been.
     pub node: NodeId,
     pub tick: u32,
-    /// How many atoms there were before each step.
-    pub atoms_before: Vec<usize>,
+    /// By their ticks.
+    pub steps: Vec<Started>,
     /// The atoms of this function's own conditions.
     pub stated: FxHashSet<Atom>,
     /// What each step that is a call has passed, and what it has got back.
@@ -57,6 +58,8 @@ pub struct Machine<'a> {
     /// What the latest condition compares, and its value.
     pub tested: Option<(Values, Values)>,
     is_start: bool,
+    /// What the step at hand has given a mark.
+    newly_marked: Vec<(Guard, Symbol)>,
     serial: u32,
     variables: Interner<VarId>,
     /// The marks that symbols begin with on every path.
@@ -67,6 +70,12 @@ pub struct Machine<'a> {
     addresses: Interner<Symbol>,
     /// Where marked values were stored, by the serial number of the write.
     stores: FxHashMap<u32, Moment>,
+}
+
+/// A step's node, and how many atoms there were before it.
+pub struct Started {
+    pub node: NodeId,
+    pub atoms: usize,
 }
 
 /// The `setjmp`s that have run, and the states that a `longjmp` is taking out of the function, each with its buffer.
@@ -90,13 +99,14 @@ impl<'a> Machine<'a> {
             jumps: Jumps::default(),
             node: code.program.procedures[procedure].entry,
             tick: 0,
-            atoms_before: vec![0],
+            steps: vec![Started { node: code.program.procedures[procedure].entry, atoms: 0 }],
             stated: FxHashSet::default(),
             returned: FxHashSet::default(),
             passed: FxHashSet::default(),
             may_lose: false,
             tested: None,
             is_start: procedure == code.program.main,
+            newly_marked: Vec::new(),
             serial: 0,
             variables: Interner::default(),
             born: FxHashMap::default(),
@@ -159,6 +169,13 @@ impl<'a> Machine<'a> {
         self.state.variables.set(key, Some(values));
     }
 
+    /// Leaves a variable just these of its values.
+    pub fn narrow(&mut self, x: VarId, values: Values) {
+        if let Some(key) = self.variables.get_index_of(&x).filter(|&it| self.state.variables.get(it) != Some(&values)) {
+            self.state.variables.set(key, Some(values));
+        }
+    }
+
     /// Notes a call through these values that goes to code which is not known here.
     pub fn note_called(&mut self, pointers: &Values) {
         for (_, pointer) in pointers {
@@ -170,6 +187,11 @@ impl<'a> Machine<'a> {
 
     pub fn variable_at(&self, key: usize) -> VarId {
         self.variables[key]
+    }
+
+    /// Whether it must be kept, and no variable or store of this function's own has held it.
+    pub fn is_unnamed(&self, symbol: Symbol) -> bool {
+        self.watched.get(&symbol).is_some_and(Option::is_none)
     }
 
     fn is_watched(&self, value: Value) -> bool {
@@ -276,7 +298,7 @@ impl<'a> Machine<'a> {
                 None if is_settled => self.logic.test(root.into(), Test::Equals(0)),
                 None => {
                     if guard.is_true() && under.is_true() && self.logic.terms.span(root).0 <= 0 {
-                        self.mark(root, guard, Mark::Followed);
+                        self.mark(root, guard, Mark::NonNull);
                     }
                     continue;
                 }
@@ -286,8 +308,8 @@ impl<'a> Machine<'a> {
         }
     }
 
-    pub fn is_followed(&self, symbol: Symbol) -> bool {
-        self.state.heap.has(symbol, Mark::Followed).is_true()
+    pub fn is_nonnull(&self, symbol: Symbol) -> bool {
+        self.state.heap.has(symbol, Mark::NonNull).is_true()
     }
 
     pub fn moment(&self, inner: Option<Trail>) -> Moment {

@@ -7,6 +7,7 @@ use super::{Source, Summary};
 use crate::{
     program::{Arithmetic, BinaryOp, ProcId, memory::Extent},
     symbolic::{
+        fields::FieldId,
         heap::{Kind, Mark, Write},
         machine::{
             Machine,
@@ -79,27 +80,29 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
         Some((
             subjects,
             mark.map_origin(|it| binder.origin(it)),
-            guard.is_true() && !summary.logic.terms.is_entry(symbol),
+            (!summary.logic.terms.is_entry(symbol), guard.is_true()),
         ))
     });
     let marks = marks.sorted_by_key(|it| matches!(it.1, Mark::Escaped | Mark::Emptied));
     let facts = summary.facts.iter().map(|(fact, causes)| (*fact, binder.causes(causes))).collect_vec();
 
     facts::pass_call(machine, call.callee, facts);
-    for (subjects, mark, is_new) in marks {
+    for (subjects, mark, (is_new, is_sure)) in marks {
         for (guard, subject) in subjects {
             match mark {
-                Mark::Given(label, origin) if is_new => marks::give_from_birth(machine, subject, label, origin),
-                Mark::Given(label, origin) => {
-                    let status = results.first().filter(|_| machine.protocol.must_be_kept(label));
-                    let guard = status.map_or(guard, |it| unless_failed(&mut machine.logic, guard, it));
+                Mark::Given(label, origin) if is_new && machine.protocol.must_be_kept(label) => {
+                    let held = where_held(&mut machine.logic, subject, &results, &changes);
+                    let guard = machine.logic.guards.and(guard, held);
+                    let guard = results.first().map_or(guard, |it| unless_failed(&mut machine.logic, guard, it));
                     marks::give(machine, subject, label, guard, origin);
                 }
+                Mark::Given(label, origin) if is_new && is_sure => marks::give_from_birth(machine, subject, label, origin),
+                Mark::Given(label, origin) => marks::give(machine, subject, label, guard, origin),
                 Mark::Taken(label) => marks::take(machine, subject, label, guard),
                 Mark::Escaped => reach::let_go(machine, [subject], guard),
                 Mark::Emptied => reach::empty(machine, subject, guard),
                 Mark::Released => reach::release(machine, subject, guard),
-                Mark::Settled(_) | Mark::Followed => machine.mark(subject, guard, mark),
+                Mark::Settled(_) | Mark::NonNull => machine.mark(subject, guard, mark),
             }
         }
     }
@@ -109,6 +112,7 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
     for (guard, change) in changes {
         match change {
             Change::Store(to, extent, values, write) => {
+                let_go_of_replaced(machine, &to, (extent, write.field), guard);
                 machine.store(&to, extent, &values, (write.kind, write.field), guard)
             }
             Change::Paste(to, extent, parts) => {
@@ -120,6 +124,34 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
         }
     }
     results
+}
+
+/// Where a call gives the caller a new value. The guard of its mark may have been widened past that.
+fn where_held(logic: &mut Logic, new: Symbol, results: &[Values], changes: &[(Guard, Change)]) -> Guard {
+    let mut held = Guard::FALSE;
+    let stored = changes.iter().filter_map(|(guard, it)| match it {
+        Change::Store(_, _, values, write) if write.kind == Kind::Exact => Some((*guard, values)),
+        _ => None,
+    });
+    for (guard, values) in results.iter().map(|it| (Guard::TRUE, it)).chain(stored) {
+        let is_it = logic.where_any(values, |logic, it| (logic.terms.root(it.symbol) == new).into());
+        let here = logic.guards.and(guard, is_it);
+        held = logic.guards.or(held, here);
+    }
+    held
+}
+
+/// A block that only callees have ever seen is theirs to replace. Their summaries may not say all of how they release it.
+fn let_go_of_replaced(machine: &mut Machine<'_>, to: &Values, (extent, field): (Extent, FieldId), guard: Guard) {
+    let is_unnamed = |machine: &Machine<'_>, it: Symbol| machine.is_unnamed(machine.logic.terms.root(it));
+    let may_hold = |it: &(Guard, Value)| {
+        machine.state.heap.held(machine.logic.terms.root(it.1.symbol)).any(|it| is_unnamed(machine, it))
+    };
+    if matches!(extent, Extent::Bytes(_)) && field != FieldId::NONE && to.iter().any(may_hold) {
+        let old = machine.reader().read(to, extent, field);
+        let replaced = old.iter().map(|it| it.1.symbol).filter(|&it| is_unnamed(machine, it)).collect_vec();
+        reach::let_go(machine, replaced, guard);
+    }
 }
 
 /// A callee that gives a block, and a number which we cannot follow, has not returned one of its codes for failure.
@@ -336,6 +368,9 @@ impl Binder<'_, '_> {
             term if terms.is_entry(symbol) && term.operands().is_empty() => new(term),
             _ => new(Term::Unknown(name)),
         };
+        for (_, value) in values.iter().filter(|_| terms.is_nonzero(symbol)) {
+            self.machine.logic.terms.set_nonzero(value.symbol);
+        }
         self.symbols[symbol.0 as usize].insert(values).clone()
     }
 
@@ -358,7 +393,7 @@ impl Binder<'_, '_> {
         }
         let mut values = self.symbol(symbol);
         for (_, value) in
-            values.iter_mut().filter(|it| test == Test::Equals(0) && self.machine.is_followed(it.1.symbol))
+            values.iter_mut().filter(|it| test == Test::Equals(0) && self.machine.is_nonnull(it.1.symbol))
         {
             *value = Value::number(1);
         }

@@ -54,7 +54,7 @@ pub fn build(machine: &mut Machine<'_>, results: &[Values], pending: Pending) ->
 
 fn build_exit(machine: &mut Machine<'_>, mut results: Vec<Values>, pending: Pending) -> Summary {
     results.iter_mut().for_each(|it| *it = results::classes(machine, it));
-    let effects = if machine.is_dead() { Effects::default() } else { Effects::of(machine, &results) };
+    let mut effects = if machine.is_dead() { Effects::default() } else { Effects::of(machine, &results) };
     let (path, first) = (machine.state.path, results.first().map_or(&[][..], |it| it));
     let mut classes =
         first.iter().map(|&(guard, value)| (machine.logic.guards.and(guard, path), Some(value))).collect_vec();
@@ -65,8 +65,10 @@ fn build_exit(machine: &mut Machine<'_>, mut results: Vec<Values>, pending: Pend
     let (paths, wanted) = (classes.iter().map(|it| it.0).collect_vec(), wanted(machine, &effects, &results));
     let mut cases = Cases::new(&mut machine.logic, &paths, &wanted, &effects.handed_back);
 
+    let mut copier = Copier::default();
+    copier.present = std::mem::take(&mut effects.present);
     let mut builder =
-        Builder { machine, copier: Copier::default(), origins: Vec::new(), origin_ids: FxHashMap::default() };
+        Builder { machine, copier, origins: Vec::new(), origin_ids: FxHashMap::default() };
     let (returns, mut first, mut outcomes) = (builder.guard(cases.returns), Values::new(), Vec::new());
     for (class, (paths, value)) in classes.iter().enumerate().filter_map(|(class, it)| Some((class, (it.0, it.1?)))) {
         let guard = builder.guard(cases.selector(class));
@@ -257,7 +259,7 @@ impl Builder<'_, '_> {
     /// The tests of entry values that are kept on the way to a use: those of the value itself, and then the shallowest.
     fn entry_atoms(&self, guard: Guard, value: Option<Symbol>) -> Vec<Atom> {
         let logic = &self.machine.logic;
-        let is_own = |it| matches!(logic.proposition(it), Proposition::Test(symbol, _) if Some(symbol) == value);
+        let is_own = |it| matches!(logic.proposition(it), Proposition::Test(symbol, _) if value.is_some_and(|it| logic.terms.leaves(symbol).contains(&it)));
         let on_entry =
             logic.guards.support(guard).into_iter().filter_map(|it| Some((!is_own(it), logic.entry_depth(it)?, it)));
         on_entry.sorted().take(MAX_DEMAND_ATOMS).map(|it| it.2).collect()
@@ -286,11 +288,12 @@ impl Builder<'_, '_> {
         trails: &mut FxHashMap<(u32, NodeId, Guard), Trail>,
     ) -> Option<Demand> {
         let kept = self.entry_atoms(guard, Some(value.symbol));
+        let traits = self.machine.protocol.of(used.ban.label);
+        // A null, an unset value or an address that is no block's often goes with a flag, so a test that the caller cannot see
+        // is a ground for doubt.
+        let is_flagged = traits.nature.is_some() || traits.is_innate;
         let logic = &mut self.machine.logic;
         let atoms = logic.guards.support(guard);
-        let traits = self.machine.protocol.of(used.ban.label);
-        // A null or an unset value often goes with a flag, so a test that the caller cannot see is a ground for doubt.
-        let is_flagged = traits.nature.is_some() || traits.is_unset;
         let strict = |atom| match logic.proposition(atom) {
             _ if kept.contains(&atom) => Projection::Keep,
             Proposition::Choice(Choice::Unchanged) => Projection::Fix(true),

@@ -1,7 +1,7 @@
 //! Copies values and guards from a function's search into its summary. What a caller cannot name becomes a new unknown.
 
 use itertools::Itertools;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use crate::{
@@ -9,7 +9,7 @@ use crate::{
     program::memory::Extent,
     symbolic::{
         machine::{Machine, reach},
-        terms::{Atom, Content, Decision, Guard, Logic, MAX_ENTRY_DEPTH, Name, Proposition, Symbol, Term, Value},
+        terms::{Atom, Choice, Content, Decision, Guard, Logic, MAX_ENTRY_DEPTH, Name, Proposition, Symbol, Term, Test, Value},
     },
 };
 
@@ -19,6 +19,8 @@ const MAX_SOURCES: usize = 8;
 #[derive(Default)]
 pub struct Copier {
     pub logic: Logic,
+    /// The blocks that are not null wherever the caller gets hold of them. That one is null is then a failure of the call.
+    pub present: FxHashSet<Symbol>,
     symbols: FxHashMap<Symbol, Symbol>,
     atoms: FxHashMap<Atom, Guard>,
     guards: FxHashMap<Guard, Guard>,
@@ -96,6 +98,9 @@ impl Copier {
             other => other,
         };
         let copy = self.logic.terms.add(term).symbol;
+        if terms.is_nonzero(symbol) || self.present.contains(&symbol) {
+            self.logic.terms.set_nonzero(copy);
+        }
         self.symbols.insert(symbol, copy);
         copy
     }
@@ -105,6 +110,9 @@ impl Copier {
         let atoms = if self.guards.contains_key(&guard) { Vec::new() } else { machine.logic.guards.support(guard) };
         for atom in atoms.into_iter().filter(|it| !self.atoms.contains_key(it)).collect_vec() {
             let proposition = match machine.logic.proposition(atom) {
+                Proposition::Test(symbol, Test::Equals(0)) if self.present.contains(&symbol) => {
+                    Proposition::Choice(Choice::Failure)
+                }
                 Proposition::Test(symbol, test) => Proposition::Test(self.symbol(machine, symbol), test),
                 choice => choice,
             };

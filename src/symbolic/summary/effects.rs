@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::copy::{keeps_form, sources};
 use crate::{
@@ -14,7 +14,7 @@ use crate::{
         fields::{FieldId, FieldSet},
         heap::{Havoc, Kind, Mark, Place, Write, unite},
         machine::{Machine, losses::in_callers_reach, marks, reach},
-        terms::{Guard, MAX_ENTRY_DEPTH, MAX_GUARD, Symbol, Term, Terms, Value, Values},
+        terms::{Guard, MAX_ENTRY_DEPTH, MAX_GUARD, Symbol, Term, Terms, Test, Value, Values},
     },
 };
 
@@ -34,6 +34,8 @@ pub struct Effects {
     /// By the object, and by whether all of its fields may change.
     pub havocs: BTreeMap<(Symbol, bool), (Guard, Havoc)>,
     pub marks: Vec<(Guard, Symbol, Mark)>,
+    /// The blocks that are not null wherever the caller gets hold of them.
+    pub present: FxHashSet<Symbol>,
     reached: Option<FxHashMap<Symbol, Guard>>,
 }
 
@@ -80,6 +82,7 @@ impl Effects {
         effects.bound_havocs(machine);
         mark_earlier_values(machine);
         effects.tell_entry_marks(machine);
+        effects.find_present(machine, results);
         effects.tell_new_marks(machine, results);
         effects
     }
@@ -109,6 +112,16 @@ impl Effects {
         machine.logic.guards.given(guard, paths)
     }
 
+    fn find_present(&mut self, machine: &mut Machine<'_>, results: &[Values]) {
+        let terms = &machine.logic.terms;
+        for block in machine.logic.tested().filter(|&it| matches!(terms.get(it), Term::Block(_))).sorted() {
+            let is_null = machine.logic.test(block.into(), Test::Equals(0));
+            let reach = if self.handed_back.contains(&block) { self.reach(machine, results, block) } else { Guard::FALSE };
+            let both = machine.logic.guards.and(reach, is_null);
+            self.present.extend(machine.open(both).is_false().then_some(block));
+        }
+    }
+
     fn hand_back(&mut self, machine: &Machine<'_>, symbol: Symbol) {
         if machine.logic.terms.is_entry(symbol) {
             return;
@@ -127,6 +140,11 @@ impl Effects {
         for old in machine.state.heap.writes(root).to_vec() {
             let (mut write, guard) = (old.what, machine.reader().unchanged(&old));
             let guard = self.where_it_matters(machine, results, root, guard);
+            // A havoc of some fields does not hide all that the caller had there.
+            let (happens, changes) = (machine.open(old.guard), machine.logic.guards.without(old.guard, guard));
+            if is_near(&machine.logic.terms, root) && machine.logic.terms.is_entry(root) && happens != guard && !is_released {
+                self.tell_unknown(machine, changes, write);
+            }
             let terms = &machine.logic.terms;
             if write.place.via != root
                 && !(terms.is_entry(write.place.via) && keeps_form(&machine.logic, write.place.via))
@@ -159,6 +177,21 @@ impl Effects {
         }
     }
 
+    /// Tells that the place of a write may hold anything.
+    fn tell_unknown(&mut self, machine: &mut Machine<'_>, guard: Guard, write: Write) {
+        let (place, guard) = (write.place, machine.open(guard));
+        let is_covered = !machine.code.fields.is_member(write.field) || self.writes.iter().any(|it| it.1.place.root == place.root);
+        if guard.is_false() || !is_covered {
+            return;
+        }
+        let (start, end) = place.bounds(&machine.logic.terms).0;
+        let place = Place::of(place.root, (if place.via == place.root { start } else { start.max(0) }, end));
+        let write = Write { place, value: Value::number(1), kind: Kind::Blend, ..write };
+        let earlier = self.writes.iter().position(|it| it.1 == write).map_or(Guard::FALSE, |at| self.writes.remove(at).0);
+        let guard = machine.logic.guards.or(guard, earlier);
+        self.writes.push((machine.logic.guards.widen(guard, HAVOC_GUARD), write));
+    }
+
     /// Callers learn only that the place may have changed.
     fn give_up(&mut self, machine: &mut Machine<'_>, guard: Guard, write: Write) {
         let (root, term) = (write.place.root, machine.logic.terms.get(write.place.root));
@@ -174,14 +207,9 @@ impl Effects {
             _ => reach::let_go(machine, [write.value.symbol], lasts),
         }
         // An earlier write that is told would hide the havoc.
-        for earlier in self.writes.iter_mut().filter(|it| it.1.place.root == root) {
-            if earlier.1.place.may_overlap(&machine.logic.terms, write.place)
-                && (earlier.1.field == write.field
-                    || write.field == FieldId::NONE
-                    || write.place.via == earlier.1.place.via && write.place.size() <= 8)
-            {
-                earlier.0 = machine.logic.guards.without(earlier.0, guard);
-            }
+        let overlaps = |it: &(Guard, Write)| it.1.place.root == root && it.1.place.may_overlap(&machine.logic.terms, write.place);
+        if self.writes.iter().any(overlaps) {
+            self.tell_unknown(machine, guard, write);
         }
         if write.field != FieldId::NONE && matches!(write.kind, Kind::Exact | Kind::Blend) {
             return self.havoc(machine, root, guard, &Some(FieldSet::of(write.field)));
@@ -234,7 +262,7 @@ impl Effects {
 
     fn tell_entry_marks(&mut self, machine: &mut Machine<'_>) {
         let (terms, heap) = (&machine.logic.terms, &machine.state.heap);
-        let is_told = |it: &&(Guard, Mark)| !matches!(it.1, Mark::Followed | Mark::Settled(_));
+        let is_told = |it: &&(Guard, Mark)| !matches!(it.1, Mark::NonNull | Mark::Settled(_));
         let marked = heap.marked().filter(|it| terms.is_entry(it.0)).sorted_by_key(|it| terms.depth(it.0));
         let marked =
             marked.map(|(symbol, all)| (symbol, all.iter().filter(is_told).copied().collect_vec())).collect_vec();
@@ -267,7 +295,8 @@ impl Effects {
                 |it: &(Guard, Write)| machine.logic.terms.root(it.1.value.symbol) == symbol && it.1.kind == Kind::Exact;
             let is_named = results.iter().flatten().any(|it| machine.logic.terms.root(it.1.symbol) == symbol)
                 || self.writes.iter().any(is_held);
-            let is_told = |it: &&(Guard, Mark)| it.1 == Mark::Released || is_named && matches!(it.1, Mark::Settled(_));
+            let may_be_null = is_named && !self.present.contains(&symbol);
+            let is_told = |it: &&(Guard, Mark)| it.1 == Mark::Released || may_be_null && matches!(it.1, Mark::Settled(_));
             marks.extend(machine.state.heap.marks(symbol).iter().filter(is_told));
             for (guard, mark) in &mut marks {
                 *guard = match mark.label().is_some_and(|it| protocol.must_be_kept(it)) {

@@ -18,14 +18,15 @@ enum Class {
     Positive,
     /// The first new block. It stands for the others, so that a caller has one to watch.
     Block,
+    Nonzero,
     Other,
 }
 
 pub fn classes(machine: &mut Machine<'_>, values: &Values) -> Values {
-    if values.len() == 1 {
-        return values.clone();
-    }
-    let values = values.iter().map(|&(guard, value)| (guard, settled(machine, guard, value))).collect();
+    let values = values.iter().map(|&(guard, value)| (guard, {
+        let value = settled(machine, guard, value);
+        signed(machine, guard, value)
+    })).collect();
     let values = machine.logic.gather(values);
     if values.len() <= MAX_RESULTS {
         return values;
@@ -38,6 +39,7 @@ pub fn classes(machine: &mut Machine<'_>, values: &Values) -> Values {
             Class::Block
         }
         (1.., _) if !logic.terms.get(value.symbol).is_object() => Class::Positive,
+        _ if !logic.terms.range(value.symbol).allows(value.offset.wrapping_neg()) => Class::Nonzero,
         _ => Class::Other,
     };
     let sorted = values.into_iter().map(|it| (class(it.1), it)).sorted_by(|a, b| a.0.cmp(&b.0)).collect_vec();
@@ -63,5 +65,33 @@ fn settled(machine: &mut Machine<'_>, guard: Guard, value: Value) -> Value {
     match machine.open(is_other).is_false() {
         true => origin.map_or(Value::number(0), |it| Value::number(0).with_origin(it)),
         false => value,
+    }
+}
+
+/// A status of which nothing is known but what the function has tested is just that.
+fn signed(machine: &mut Machine<'_>, guard: Guard, value: Value) -> Value {
+    let terms = &machine.logic.terms;
+    let is_vague = matches!(terms.get(value.symbol), Term::Derived(..) | Term::Unknown(_) | Term::Among(..) | Term::Changed(..));
+    if !is_vague || !machine.logic.is_tested(value.symbol) {
+        return value;
+    }
+    let mut always = |test, truth: bool| {
+        let holds = machine.logic.test(value, test);
+        let otherwise = machine.logic.guards.choose(holds, (!truth).into(), truth.into());
+        let otherwise = machine.logic.guards.and(guard, otherwise);
+        machine.open(otherwise).is_false()
+    };
+    let (is_zero, is_negative, is_nonzero) =
+        (always(Test::Equals(0), true), always(Test::AtMost(-1), true), always(Test::Equals(0), false));
+    let (name, is_marked) = (machine.logic.name(), machine.is_marked(value));
+    match machine.logic.terms.get(value.symbol) {
+        _ if is_zero => Value::number(0),
+        _ if is_negative => machine.logic.terms.add(Term::Among(name, (i64::MIN, -1))),
+        Term::Derived(..) | Term::Unknown(_) | Term::Changed(..) if is_nonzero && !is_marked => {
+            let own = machine.logic.terms.derived(name, [value]);
+            machine.logic.terms.set_nonzero(own.symbol);
+            own
+        }
+        _ => value,
     }
 }

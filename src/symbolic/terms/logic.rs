@@ -72,6 +72,8 @@ pub struct Logic {
     before: FxHashMap<Symbol, (Values, Option<Guard>)>,
     /// The atoms that a path condition has forgotten although the state depended on them.
     given_up: FxHashSet<Atom>,
+    /// The tests of values that are likely as they were before a havoc, and that could not be held against those.
+    estranged: FxHashSet<Atom>,
     names: u64,
     choices: FxHashMap<Name, Guard>,
 }
@@ -148,12 +150,21 @@ impl Logic {
         self.proposition(atom) == Proposition::Choice(Choice::Guess) || self.given_up.contains(&atom)
     }
 
+    /// Whether it may well repeat an earlier test, although the search takes the two to be unrelated.
+    pub fn may_repeat(&self, atom: Atom) -> bool {
+        self.estranged.contains(&atom)
+    }
+
     pub fn before(&self, changed: Symbol) -> Option<&Values> {
         self.before.get(&changed).map(|it| &it.0)
     }
 
     pub fn set_before(&mut self, changed: Symbol, values: Values) {
         self.before.insert(changed, (values, None));
+    }
+
+    pub fn tested(&self) -> impl Iterator<Item = Symbol> {
+        self.tests.keys().copied()
     }
 
     pub fn is_tested(&self, symbol: Symbol) -> bool {
@@ -166,7 +177,7 @@ impl Logic {
             Test::AtMost(number) => Test::AtMost(number.saturating_sub(value.offset)),
         };
         let symbol = value.symbol;
-        let range = Range { span: self.terms.span(symbol), holes: SmallVec::new() };
+        let range = self.terms.range(symbol);
         if let Some(truth) = [true, false].into_iter().find(|&truth| test.narrow(&range, !truth).is_none()) {
             return truth.into();
         }
@@ -180,6 +191,11 @@ impl Logic {
         }
         let unchanged = self.test_before(symbol, test);
         let atom = self.propose(Proposition::Test(symbol, test));
+        // What was known of it is too much to carry over.
+        if unchanged.is_some_and(|it| it.is_none()) {
+            self.estranged.extend(self.guards.support(atom));
+        }
+        let unchanged = unchanged.flatten();
         let own = self.relate(&earlier, &range, test, atom);
         let guard = unchanged.map_or(own, |(is_unchanged, old)| self.guards.choose(is_unchanged, old, own));
         self.tests.entry(symbol).or_default().push((test, atom, guard));
@@ -210,16 +226,16 @@ impl Logic {
     }
 
     /// For a value that a havoc has left: the choice that it is the old one, and the test of that, if anything is known of it.
-    fn test_before(&mut self, symbol: Symbol, test: Test) -> Option<(Guard, Guard)> {
+    fn test_before(&mut self, symbol: Symbol, test: Test) -> Option<Option<(Guard, Guard)>> {
         let is_known = |it: &(Guard, Value)| it.1.as_number().is_some() || self.is_tested(it.1.symbol);
         let (old, choice) = self.before.get(&symbol).filter(|it| it.0.iter().any(is_known))?.clone();
         let truth = self.where_any(&old, |logic, value| logic.test(value, test));
         if self.guards.is_larger(truth, MAX_GUARD / 4) {
-            return None;
+            return Some(None);
         }
         let choice = choice.unwrap_or_else(|| self.choice(Choice::Unchanged));
         self.before.insert(symbol, (old, Some(choice)));
-        Some((choice, truth))
+        Some(Some((choice, truth)))
     }
 
     /// Decides a test by the earlier ones where they settle it, so that `x == 1` and `x == 2` exclude each other.
@@ -440,10 +456,14 @@ impl Logic {
         let name = self.name();
         let is_number = |it: &Value| matches!(self.terms.get(it.symbol), Term::Zero | Term::Among(..));
         let hull = values.iter().map(|&it| self.span(it)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
-        match hull.filter(|_| values.iter().all(is_number)) {
+        let blend = match hull.filter(|_| values.iter().all(is_number)) {
             Some(span) => self.terms.add(Term::Among(name, span)),
             None => self.terms.derived(name, values.iter().copied()),
+        };
+        if values.iter().all(|it| !self.terms.range(it.symbol).allows(it.offset.wrapping_neg())) {
+            self.terms.set_nonzero(blend.symbol);
         }
+        blend
     }
 
     /// Frees what a finished summary has no use for.
@@ -453,7 +473,7 @@ impl Logic {
     }
 }
 
-codec!(Logic { terms, guards, propositions; is_hurried, tests, before, given_up, names, choices });
+codec!(Logic { terms, guards, propositions; is_hurried, tests, before, given_up, estranged, names, choices });
 codec!(
     enum Proposition {
         Test(symbol, test),

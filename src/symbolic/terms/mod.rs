@@ -12,7 +12,7 @@ use std::num::NonZeroI32;
 
 use smallvec::{SmallVec, smallvec};
 
-use self::range::{ANY, Span, of_type};
+use self::range::{ANY, Range, Span, of_type};
 pub use self::{
     guard::{Atom, Decision, Guard, Guards, Projection},
     history::History,
@@ -117,6 +117,7 @@ struct Traits {
     is_entry: bool,
     may_lead: bool,
     is_integer: bool,
+    is_nonzero: bool,
     depth: u16,
     /// For what is loaded, the field through which it was first read.
     field: FieldId,
@@ -211,6 +212,7 @@ impl Default for Terms {
             is_entry: true,
             may_lead: false,
             is_integer: true,
+            is_nonzero: false,
             depth: 0,
             field: FieldId::NONE,
         }];
@@ -246,7 +248,7 @@ impl Terms {
             };
             let root = if let Term::Indexed { base, .. } = term { self.root(base) } else { symbol };
             let depth = parts.iter().map(|&it| self.depth(it).saturating_add(1)).max().unwrap_or(0);
-            self.traits.push(Traits { root, is_entry, may_lead, is_integer: false, depth, field: FieldId::NONE });
+            self.traits.push(Traits { root, is_entry, may_lead, is_integer: false, is_nonzero: false, depth, field: FieldId::NONE });
         }
         symbol.into()
     }
@@ -254,10 +256,29 @@ impl Terms {
     /// A bare pointer to a member reads the same value as the member's name, so the field is no part of the term.
     pub fn loaded(&mut self, address: Value, extent: Extent, field: FieldId) -> Value {
         let value = self.add(Term::Loaded(address, extent));
-        if self.field(value.symbol) == FieldId::NONE {
-            self.traits[value.symbol.0 as usize].field = field;
-        }
+        self.note_field(value.symbol, field);
         value
+    }
+
+    pub fn note_field(&mut self, read: Symbol, field: FieldId) {
+        if self.field(read) == FieldId::NONE {
+            self.traits[read.0 as usize].field = field;
+        }
+    }
+
+    /// For a symbol that has just been made, and that no condition has tested yet.
+    pub fn set_nonzero(&mut self, symbol: Symbol) {
+        self.traits[symbol.0 as usize].is_nonzero = true;
+    }
+
+    pub fn is_nonzero(&self, symbol: Symbol) -> bool {
+        self.traits[symbol.0 as usize].is_nonzero
+    }
+
+    /// The numbers that it can be on any path.
+    pub fn range(&self, symbol: Symbol) -> Range {
+        let range = Range { span: self.span(symbol), holes: SmallVec::new() };
+        self.is_nonzero(symbol).then(|| range.without(0)).flatten().unwrap_or(range)
     }
 
     /// Notes that it is an integer, and whether it may be a handle.
@@ -394,12 +415,11 @@ impl Terms {
         leaves
     }
 
-    /// The numbers that it can be on any path.
     pub fn span(&self, symbol: Symbol) -> Span {
         match self.get(symbol) {
             Term::Zero => (0, 0),
             Term::Among(_, span) => span,
-            Term::Block(_) | Term::Indexed { .. } => (0, i64::MAX),
+            Term::Block(_) | Term::Indexed { .. } => (self.is_nonzero(symbol).into(), i64::MAX),
             term if term.is_object() => (1, i64::MAX),
             Term::Binary(_, kind, ..) if kind.bits == 1 => (0, 1),
             Term::Binary(BinaryOp::BitAnd, _, _, mask) => {
@@ -437,24 +457,28 @@ codec!(enum Term {
 impl Codec for Terms {
     fn write(&self, to: &mut Writer<'_>) {
         write_all(self.lists.iter(), to);
-        let kept = |(&term, traits): (&Term, &Traits)| match term {
-            Term::Global(object) => (Term::Global(0), Some(to.names.objects[object]), traits.field),
-            Term::Stack(object) => (Term::Stack(0), Some(to.names.objects[object]), traits.field),
-            _ => (term, None, traits.field),
+        let kept = |(&term, traits): (&Term, &Traits)| {
+            let learned = (traits.field, traits.is_nonzero);
+            match term {
+                Term::Global(object) => (Term::Global(0), Some(to.names.objects[object]), learned),
+                Term::Stack(object) => (Term::Stack(0), Some(to.names.objects[object]), learned),
+                _ => (term, None, learned),
+            }
         };
         self.all.iter().zip(&self.traits).map(kept).collect::<Vec<_>>().write(to);
     }
 
     fn read(from: &mut Reader<'_>) -> Option<Self> {
         let mut terms = Self { lists: Vec::read(from)?.into_iter().collect(), ..Self::default() };
-        for (index, (mut term, name, field)) in Vec::<(Term, Option<u64>, FieldId)>::read(from)?.into_iter().enumerate()
+        for (index, (mut term, name, learned)) in Vec::<(Term, Option<u64>, (FieldId, bool))>::read(from)?.into_iter().enumerate()
         {
             if let Term::Global(object) | Term::Stack(object) = &mut term {
                 *object = *from.ids.objects.get(&name?)?;
             }
             terms.add(term);
             // Two terms that have become one would shift all later symbols.
-            terms.traits.get_mut(index)?.field = field;
+            let traits = terms.traits.get_mut(index)?;
+            (traits.field, traits.is_nonzero) = learned;
         }
         Some(terms)
     }

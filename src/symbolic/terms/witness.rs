@@ -3,7 +3,6 @@
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
 use super::{
     Atom, Decision, Guard, Guards, Logic, Proposition, Symbol, Term, Terms, Value,
@@ -77,7 +76,7 @@ fn search(logic: &Logic, guard: Guard, ranges: &Ranges, found: &mut Witness, tri
 
 impl Ranges {
     fn of(&self, terms: &Terms, symbol: Symbol) -> Range {
-        self.known.get(&symbol).cloned().unwrap_or_else(|| Range { span: terms.span(symbol), holes: SmallVec::new() })
+        self.known.get(&symbol).cloned().unwrap_or_else(|| terms.range(symbol))
     }
 
     /// `None` if nothing fits any more.
