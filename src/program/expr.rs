@@ -78,6 +78,11 @@ pub struct Exprs {
 }
 
 impl Expr {
+    /// Whether it is some value that is computed from nothing in the program.
+    pub fn is_unknown(&self) -> bool {
+        matches!(self, Self::Opaque(operands) if operands.is_empty())
+    }
+
     pub fn children(&self) -> SmallVec<[ExprId; 2]> {
         match *self {
             Self::Number(_) | Self::Variable(_) | Self::Procedure(_) | Self::Address(_) => smallvec![],

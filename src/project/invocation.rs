@@ -15,6 +15,7 @@ use super::driver::{self, Configuration, Driver};
 use crate::{
     digest::digest,
     error::{Error, Result},
+    frontend::llvm::ANALYZER_NORETURN,
     system::files,
 };
 
@@ -94,6 +95,7 @@ impl<'a> Invocation<'a> {
         if recipe.can_fortify {
             command.arg("-isystem").arg(scratch.join("first"));
         }
+        command.args(["analyzer_noreturn", "__analyzer_noreturn__"].map(|it| format!("-D{it}={ANALYZER_NORETURN}")));
         command.args(&recipe.as_gcc).args(&recipe.flags).args(["-O0", "-U_FORTIFY_SOURCE", "-o", "-"]);
         let last = (!recipe.borrowed_folders.is_empty()).then(|| scratch.join("last"));
         recipe.borrowed_folders.iter().chain(&last).for_each(|folder| _ = command.arg("-idirafter").arg(folder));

@@ -10,11 +10,11 @@ use super::{
     code::Code,
     codec::{decode, encode},
     evidence::Judged,
-    names::{Ids, Names, digest},
+    names::{Ids, Names},
     protocol::Protocol,
     summary::Summary,
 };
-use crate::program::ProcId;
+use crate::{digest::number_of as digest, program::ProcId};
 
 /// Where texts are kept between runs of one build of this program.
 pub trait Store: Sync {

@@ -4,7 +4,10 @@ use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 use typed_index_collections::{TiSlice, TiVec};
 
-use super::fields::{Fields, constant_address};
+use super::{
+    fields::{Fields, constant_address},
+    terms::Term,
+};
 use crate::{
     collections::Grouped,
     program::{
@@ -29,6 +32,10 @@ pub struct Code<'a> {
     pub constants: FxHashSet<ObjectId>,
     /// The globals that unknown code can name.
     pub exported: FxHashSet<ObjectId>,
+    /// The addresses that the library may read and write at any time.
+    pub shared: FxHashSet<ExprId>,
+    /// The library calls that may replace a block in memory, and that leave one there even if they fail.
+    pub refills: FxHashSet<NodeId>,
     /// The first and last node of each loop.
     pub loops: Grouped<ProcId, (NodeId, NodeId)>,
     pub roles: FxHashMap<NodeId, Role>,
@@ -99,6 +106,8 @@ impl<'a> Code<'a> {
                 .iter()
                 .filter_map(|&it| Some(constant_address(&program.exprs, memory, it)?.0))
                 .collect(),
+            shared: memory.shared.iter().map(|it| it.0).collect(),
+            refills: program.events.iter().filter(|it| matches!(it.1, Event::Reallocates(_, false))).map(|it| it.0).collect(),
             loops: Grouped::new([]),
             roles: FxHashMap::default(),
             stores: Grouped::new(memory.stores.iter().enumerate().map(|(index, store)| (store.node, index))),
@@ -162,7 +171,7 @@ impl<'a> Code<'a> {
     /// Whether it is a library call's result that points somewhere into an argument, as that of `strchr` does unless it is null.
     pub fn is_search(&self, node: NodeId, value: ExprId) -> bool {
         let exprs = &self.program.exprs;
-        let is_unknown = |it: ExprId| matches!(&exprs[it], Expr::Opaque(parts) if parts.is_empty());
+        let is_unknown = |it: ExprId| exprs[it].is_unknown();
         matches!(exprs[value], Expr::Element { index, .. } if is_unknown(index))
             && self.is_library(node)
             && self.nodes[node].call().is_none()
@@ -179,6 +188,10 @@ impl<'a> Code<'a> {
 
     pub fn is_entry(&self, node: NodeId) -> bool {
         self.nodes.get(node).is_some_and(|it| self.program.procedures[it.procedure].entry == node)
+    }
+
+    pub fn is_errno(&self, term: Term) -> bool {
+        self.memory.errno.map(Term::Global) == Some(term)
     }
 
     pub fn is_in_main(&self, node: NodeId) -> bool {

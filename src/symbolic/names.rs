@@ -2,7 +2,7 @@
 //!
 //! Whatever the search comes to read of a procedure or a global must be added to its digest here.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::Hash;
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -13,13 +13,10 @@ use super::{
     fields::{FieldId, FieldSet, constant_address},
     protocol::{Ban, Change, Protocol},
 };
-use crate::program::{Expr, ExprId, NodeId, ProcId, VarId, components, memory::ObjectId};
-
-pub fn digest(value: impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    value.hash(&mut hasher);
-    hasher.finish()
-}
+use crate::{
+    digest::number_of as digest,
+    program::{Expr, ExprId, NodeId, ProcId, VarId, components, memory::ObjectId},
+};
 
 fn all<T: Hash>(values: impl IntoIterator<Item = T>) -> u64 {
     values.into_iter().fold(0, |earlier, value| digest((earlier, value)))
@@ -175,7 +172,8 @@ impl<'a> Names<'a> {
             Expr::Element { stride, of, .. } => digest((stride, of)),
             Expr::Load(_, extent) => digest(extent),
             Expr::Either(..) => digest(memory.selects.get(&id).map(|it| self.variables[it.1])),
-            Expr::Input | Expr::Undefined | Expr::Opaque(_) | Expr::Item { .. } => 0,
+            Expr::Opaque(_) => digest(memory.operations.get(&id)),
+            Expr::Input | Expr::Undefined | Expr::Item { .. } => 0,
             Expr::Address(cell) => {
                 let address = code.address(id, *cell);
                 let more = match address {
@@ -187,7 +185,7 @@ impl<'a> Names<'a> {
             }
         };
         let parts = all(expr.children().into_iter().map(|part| self.exprs[part]));
-        let is_shared = memory.shared.iter().any(|it| it.0 == id);
+        let is_shared = code.shared.contains(&id);
         digest((
             std::mem::discriminant(expr),
             own,
@@ -234,6 +232,7 @@ impl<'a> Names<'a> {
             all(code.results[id].iter().map(|&it| self.variables[it])),
             all(code.arms[id].iter().map(arm)),
             all(stores),
+            digest((code.memory.contracts.get(&id).map(|it| it.map(|part| value(&part))), code.memory.complete_switches.contains(&id))),
             self.rules_at(id),
         ];
         digest((std::mem::discriminant(&node.kind), node.site.is_some(), code.is_library(id), role, parts))

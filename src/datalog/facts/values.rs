@@ -9,7 +9,7 @@ use crate::{
     datalog::rules::runtime::{Database, Text, intern},
     program::{
         BinaryOp, Event, Expr, ExprId, Node, NodeId, ProcId, Program, Scope,
-        memory::{Extent, LITERALS, Memory, Storage, Stored},
+        memory::{Extent, LITERALS, Memory, Operation, Storage, Stored},
     },
 };
 
@@ -22,6 +22,12 @@ pub fn load(program: &Program, relation: Text, into: &mut Database) {
         "Follows" => into.extend(relation, followed(program)),
         "Divides" => into.extend(relation, divisors(program)),
         "IsAddress" => into.extend(relation, program.exprs.iter().filter_map(|(id, _)| address(program, id))),
+        "Specifies" => into.extend(relation, program.unresolved.iter().flat_map(|it| it.memory.roles.iter().copied())),
+        "OpensHandle" => {
+            let contracts = program.unresolved.iter().flat_map(|it| &it.memory.contracts);
+            into.extend(relation, contracts.filter(|it| it.1.opens).map(|it| (*it.0,)));
+        }
+        "StartsWithNumber" => into.extend(relation, initial_numbers(program)),
         "Consumes" => into.extend(relation, consumed(program)),
         "Deallocates" | "Reallocates" | "Interprets" => {
             program.events.iter().for_each(|&(node, event)| match (relation, event) {
@@ -117,6 +123,18 @@ fn divisors(program: &Program) -> Vec<(NodeId, ExprId)> {
     all
 }
 
+/// For each global whose address a library call is given, the numbers in its initial value.
+fn initial_numbers(program: &Program) -> Vec<(ExprId, i64, i64)> {
+    let (Some(unresolved), mut all) = (&program.unresolved, Vec::new()) else { return Vec::new() };
+    for &address in program.library_calls.iter().flat_map(|it| &it.arguments).unique() {
+        let Expr::Address(cell) = program.exprs[address] else { continue };
+        for &(offset, _, value) in unresolved.memory.contents.get(&unresolved.memory.by_first_cell[&cell]).into_iter().flatten() {
+            all.extend(if let Expr::Number(number) = program.exprs[value] { Some((address, offset as i64, number)) } else { None });
+        }
+    }
+    all
+}
+
 /// What an expression is the address of, and the name of that.
 fn address(program: &Program, expr: ExprId) -> Option<(ExprId, Text, Text)> {
     let memory = &program.unresolved.as_ref()?.memory;
@@ -157,10 +175,11 @@ fn consumed(program: &Program) -> Vec<(NodeId, ExprId)> {
     let moves =
         |&(node, event): &(NodeId, Event)| if let Event::Moves(value) = event { Some((node, value)) } else { None };
     let mut moved: FxHashSet<(NodeId, ExprId)> = program.events.iter().filter_map(moves).collect();
-    // To set a bit-field, clang reads the word that it is in.
-    for store in program.unresolved.iter().flat_map(|it| &it.memory.stores) {
-        program.exprs.walk(store.value.operand(), &mut |_, part| {
-            if let Expr::Binary(BinaryOp::BitAnd, _, word, _) = *part
+    // To set a bit-field or a lane, clang reads the word or the vector that it is in.
+    for (memory, store) in program.unresolved.iter().flat_map(|it| it.memory.stores.iter().map(|store| (&it.memory, store))) {
+        program.exprs.walk(store.value.operand(), &mut |id, part| {
+            let sets_part = matches!(part, Expr::Binary(BinaryOp::BitAnd, ..)) || memory.operations.get(&id) == Some(&Operation::SetsLane);
+            if let Some(&word) = part.children().first().filter(|_| sets_part)
                 && matches!(program.exprs[word], Expr::Load(address, _) if address == store.address)
             {
                 moved.insert((store.node, word));

@@ -125,6 +125,26 @@ impl<'m, 'a> Debug<'m, 'a> {
         tags.find(|tag| *tag != "DW_TAG_typedef") == Some("DW_TAG_const_type")
     }
 
+    /// The values of the enumeration that a type has at an offset. There are none if it has something else there.
+    pub fn enumerators(&self, ty: Node, mut offset: u64) -> Vec<i128> {
+        let mut record = self.record(ty);
+        for _ in 0..MAX_TYPE_DEPTH {
+            record = match record.word("tag").trim_start_matches("DW_TAG_") {
+                "enumeration_type" => return self.elements(&record).iter().filter_map(|it| it.word("value").parse().ok()).collect(),
+                "typedef" | "const_type" | "volatile_type" | "member" => self.record(record.node("baseType")),
+                "structure_type" | "class_type" => {
+                    let start = |member: &Record<'a>| member.number("offset").unwrap_or(0) / 8;
+                    let members = self.elements(&record).into_iter().filter(is_field);
+                    let Some(member) = members.take_while(|it| start(it) <= offset).last() else { break };
+                    offset -= start(&member);
+                    member
+                }
+                _ => break,
+            };
+        }
+        Vec::new()
+    }
+
     /// The layout of a variable: by its source type if that fits the memory it has, else by its LLVM type.
     pub fn variable_layout(&mut self, variable: &Record<'a>, ty: &Type<'a>) -> Arc<Layout> {
         let source = variable.node("type").map(|node| self.source_layout(node, 0));
@@ -187,7 +207,7 @@ impl<'m, 'a> Debug<'m, 'a> {
     }
 
     /// The source type that clang named an LLVM struct type after.
-    fn source_type(&mut self, name: &'a str) -> Option<Node> {
+    pub fn source_type(&mut self, name: &'a str) -> Option<Node> {
         let size = self.sizes.of(&Type::Named(name));
         let candidates = self.by_name.get(name.split('.').nth(1)?)?.clone();
         candidates.into_iter().find(|&node| self.source_layout(node, 0).size == size)

@@ -69,3 +69,6 @@ pub fn fault_in(name: &str, text: &str) -> Option<Error> {
 pub fn files_with_code(name: &str, text: &str) -> Result<Vec<PathBuf>> {
     Ok(debug::Debug::new(&parse::module(name, text)?).files_with_code())
 }
+
+/// Clang leaves `analyzer_noreturn` out of the IR, so it is told to read that word as this attribute, which C has no other use for.
+pub const ANALYZER_NORETURN: &str = "noduplicate";

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::program::{BinaryOp, Signedness};
+use crate::program::{BinaryOp, Signedness, memory::Operation};
 
 /// An index into a function's `locals`.
 pub type Local = usize;
@@ -153,7 +153,7 @@ pub enum Op<'a> {
     Extract(Typed<'a>, Vec<u64>),
     Insert(Box<[Typed<'a>; 2]>, Vec<u64>),
     /// Floating-point and vector operations: they give some value, and do nothing else.
-    Pure(Vec<Value<'a>>),
+    Pure(Operation, Vec<Value<'a>>),
     Call(Box<CallOp<'a>>),
     /// Debug information: this memory is that source variable.
     Declare(Local, Node),
@@ -240,7 +240,7 @@ impl<'a> Op<'a> {
             Self::Select(operands) => operands.iter().for_each(|operand| each(&operand.value)),
             Self::Insert(operands, _) => operands.iter().for_each(|operand| each(&operand.value)),
             Self::Phi(_, incoming) => incoming.iter().for_each(|(value, _)| each(value)),
-            Self::Pure(operands) | Self::Unmodelled { operands, .. } => operands.iter().for_each(each),
+            Self::Pure(_, operands) | Self::Unmodelled { operands, .. } => operands.iter().for_each(each),
             Self::Call(call) => {
                 if let Callee::Value(callee) = &call.callee {
                     each(callee);

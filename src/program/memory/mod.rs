@@ -5,6 +5,7 @@
 
 mod access;
 mod concurrency;
+mod contract;
 mod jumps;
 mod layout;
 mod position;
@@ -18,6 +19,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub use self::{
     access::{Covered, Extent, pair_up},
     concurrency::Started,
+    contract::{Contract, Failure, Operation, Provision},
     jumps::{Jumps, Landing},
     layout::Layout,
     position::{Position, Reading, Step},
@@ -149,6 +151,13 @@ pub struct Memory {
     pub literals: FxHashMap<ExprId, Vec<u8>>,
     /// For each `Either` that is a `select`, the node that evaluates its condition and the variable that holds that.
     pub selects: FxHashMap<ExprId, (NodeId, VarId)>,
+    pub contracts: FxHashMap<NodeId, Contract>,
+    pub operations: FxHashMap<ExprId, Operation>,
+    /// What library calls do with their arguments, in the model's words, such as "closes".
+    pub roles: Vec<(NodeId, &'static str, ExprId)>,
+    pub errno: Option<ObjectId>,
+    /// The `switch`es that have a case for each enumerator of their value's type.
+    pub complete_switches: FxHashSet<NodeId>,
     /// In a library, the functions that its clients call.
     pub entries: Vec<ProcId>,
     pub pointer_size: u64,

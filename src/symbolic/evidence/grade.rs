@@ -12,7 +12,7 @@ use crate::{
     program::Assignment,
     symbolic::{
         machine::{
-            Machine,
+            Machine, Started,
             bans::{Candidate, Demand, Latent},
             marks,
         },
@@ -31,6 +31,8 @@ const MAX_EARLIER_GUARD: usize = 10;
 /// invariant ties them together.
 const MAX_COINCIDENCES: usize = 3;
 
+/// How many atoms that the path condition has given up are asked of its history, besides those that decide the fault.
+const MAX_RECALLED_ATOMS: usize = 8;
 /// A condition that may go either way, and one that must not matter.
 const EITHER: Projection = Projection::Keep;
 const BOTH: Projection = Projection::ForAll;
@@ -51,14 +53,19 @@ enum Class {
 struct Grader<'m, 'a> {
     machine: &'m Machine<'a>,
     class: Class,
-    /// The step of the origin.
+    /// The steps of the origin and of the use.
     tick: Option<u32>,
+    used: u32,
     /// The atoms that say whether the use is a fault, and not only whether it is reached.
     deciding: Vec<Atom>,
     /// Whether the value comes from a callee whose result most callers test.
     is_expected: bool,
     /// If it is null or zero only because a condition has asked, the last step of that condition's statement.
     asked_until: Option<u32>,
+    /// Whether all that the path condition has forgotten of the fault's conditions was recalled.
+    is_recalled: bool,
+    /// Whether it is the null of a failed allocation, which the program's other conditions know nothing of.
+    is_failure: bool,
     /// Whether the value was read from memory.
     is_in_memory: bool,
 }
@@ -68,10 +75,13 @@ pub fn grade(machine: &mut Machine<'_>, context: &Context<'_>, candidate: &Candi
     let origin = candidate.origin.map(|it| machine.journal.origin(it).clone());
     let guard = machine.logic.guards.and(candidate.path, candidate.condition);
     let assumed = assumed(machine, context, candidate, guard);
+    let given_up = machine.logic.guards.support(guard).into_iter().filter(|&it| machine.logic.is_given_up(it)).collect_vec();
     let guards = &mut machine.logic.guards;
     let (atoms, deciding) = (guards.atoms(), guards.support(candidate.condition));
     let possible = guards.and(guard, assumed);
-    let possible = Some(candidate.history.restrict(guards, possible, &deciding)).filter(|it| !it.is_false())?;
+    let asked = deciding.iter().chain(given_up.iter().rev().take(MAX_RECALLED_ATOMS)).copied().collect_vec();
+    let (possible, is_recalled) = Some(candidate.history.restrict(guards, possible, &asked)).filter(|it| !it.0.is_false())?;
+    let atoms = if is_recalled { atoms } else { guards.atoms() };
     let between = guards.given(guard, origin.as_ref().map_or(Guard::TRUE, |it| it.path));
     // What is assumed, such as that a block is not null, need not hold both ways.
     let between = guards.given(between, candidate.assumed);
@@ -83,7 +93,10 @@ pub fn grade(machine: &mut Machine<'_>, context: &Context<'_>, candidate: &Candi
         machine,
         class,
         tick: origin.as_ref().map(|it| it.moment.tick),
+        is_failure: class == Class::Nature && deciding.iter().any(|&it| is_failure(&machine.logic, it, candidate.carried)),
         deciding,
+        is_recalled,
+        used: candidate.used.moment.tick,
         asked_until: origin.as_ref().filter(|_| class == Class::Nature).and_then(|it| asked_until(machine, it)),
         is_in_memory: matches!(machine.logic.terms.get(candidate.carried), Term::Part(..)),
         is_expected: callees.copied().any(context.is_mostly_tested),
@@ -132,10 +145,10 @@ fn assumed(machine: &mut Machine<'_>, context: &Context<'_>, candidate: &Candida
 
 fn asked_until(machine: &Machine<'_>, origin: &Origin) -> Option<u32> {
     let program = machine.code.program;
-    let line = |node| program.site_near(node).map(|it| program.sites[it].line);
-    let own = line(program.arms.get(&origin.moment.node)?.from);
-    let later = machine.steps[origin.moment.tick as usize..].iter().take_while(|it| line(it.node) == own);
-    Some(origin.moment.tick + later.count() as u32 - 1)
+    let place = |node| program.site_near(node).map(|it| (program.sites[it].line, program.sites[it].column));
+    let (line, column) = place(program.arms.get(&origin.moment.node)?.from)?;
+    let is_part = |it: &&Started| place(it.node).is_some_and(|it| it.0 == line && it.1 > column);
+    Some(origin.moment.tick + machine.steps[origin.moment.tick as usize + 1..].iter().take_while(is_part).count() as u32)
 }
 
 fn class(machine: &Machine<'_>, candidate: &Candidate, origin: Option<&Origin>) -> Class {
@@ -180,6 +193,17 @@ impl Grader<'_, '_> {
         if self.asked_until.is_some() && code.leaves_loop(origin.moment.node) && !candidate.condition.is_true() {
             return true;
         }
+        // A macro that tests a pointer and then uses it relies on more than its test says.
+        let place = |node| code.program.site_near(node).map(|it| (code.program.sites[it].line, code.program.sites[it].column));
+        if self.asked_until.is_some() && place(code.program.arms[&origin.moment.node].from) == place(candidate.used.moment.node) {
+            return true;
+        }
+        // A later round of a loop mostly works on other memory, although the search cannot tell.
+        let is_stored = code.stores(origin.moment.node).next().is_some() || origin.moment.inner.is_some();
+        let from = code.program.arms.get(&origin.moment.node).map_or(origin.moment.node, |it| it.from);
+        if self.class == Class::Nature && candidate.used.moment.node < from && !self.is_failure && (is_stored || self.asked_until.is_some()) {
+            return true;
+        }
         // An option that is given twice loses a little once.
         if self.class == Class::Loss && code.is_in_main(candidate.used.at) && origin.moment.node == candidate.used.at {
             return true;
@@ -208,7 +232,18 @@ impl Grader<'_, '_> {
 
     /// Whether it is asked after the statement that has found the value to be null. The program may know that the two go together.
     fn is_unrelated(&self, atom: Atom) -> bool {
-        self.asked_until.is_some_and(|last| self.step_of(atom) > Some(last))
+        !self.is_failure && self.asked_until.is_some_and(|last| self.step_of(atom) > Some(last))
+    }
+
+    /// Whether it is a number that the origin's call has left in memory, and that the search cannot follow.
+    fn comes_with_value(&self, symbol: Symbol) -> bool {
+        let (machine, terms) = (self.machine, &self.machine.logic.terms);
+        let is_left = |it: Symbol| {
+            let step = machine.steps.partition_point(|step| step.symbols <= it.0 as usize) as u32 - 1;
+            let is_vague = matches!(terms.get(it), Term::Derived(..) | Term::Among(..));
+            is_vague && Some(step) == self.tick && !machine.returned.contains(&(step, it))
+        };
+        terms.leaves(symbol).into_iter().any(is_left)
     }
 
     fn is_of_memory(&self, symbol: Symbol) -> bool {
@@ -255,12 +290,12 @@ impl Grader<'_, '_> {
         let is_moot =
             class == Class::Loss && self.is_of_origin(atom) && proposition != Proposition::Choice(Choice::Hidden);
         let is_deciding = self.deciding.contains(&atom) && !is_moot;
-        let is_granted = !is_deciding || self.machine.stated.contains(&atom);
+        let is_granted = !is_deciding || self.machine.stated.get(&atom).is_some_and(|&it| it <= self.used);
         match proposition {
             // A callee whose job is to free what it is given is taken to, whatever else it asks.
             _ if class == Class::Outright && self.is_of_origin(atom) => EITHER,
             Proposition::Choice(Choice::Join) if !matches!(class, Class::Nature | Class::Unset) => EITHER,
-            _ if logic.is_guess(atom) && is_deciding => BOTH,
+            _ if logic.is_given_up(atom) && is_deciding && !self.is_recalled => BOTH,
             _ if logic.may_repeat(atom) && class != Class::Spreading => BOTH,
             Proposition::Test(symbol, _) if self.is_from_table(symbol) && class != Class::Spreading => BOTH,
             Proposition::Test(symbol, _) if self.is_unrelated(atom) && self.is_of_memory(symbol) => BOTH,
@@ -303,7 +338,13 @@ impl Grader<'_, '_> {
         let is_of_null = test == Test::Equals(0) && terms.is_pointer(symbol);
         match self.class {
             Class::Spreading => EITHER,
-            Class::Unset | Class::Nature if terms.leaves(symbol).iter().any(|&it| terms.is_imprecise(it)) => BOTH,
+            Class::Nature if self.is_failure && is_granted => EITHER,
+            // A count that comes with a block is not zero, and one that comes with a null is.
+            Class::Loss | Class::Nature if self.comes_with_value(symbol) => match test {
+                Test::Equals(0) | Test::AtMost(0) => Projection::Fix(self.class == Class::Nature),
+                _ => BOTH,
+            },
+            Class::Unset | Class::Nature | Class::Loss if terms.leaves(symbol).iter().any(|&it| terms.is_imprecise(it)) => BOTH,
             // The status may say whether the callee has filled it.
             Class::Unset if self.is_in_memory && matches!(term, Term::Derived(..)) && machine.returned.iter().any(|it| it.1 == symbol) => BOTH,
             Class::Loss | Class::Unset if self.is_vague_status(symbol) => BOTH,
@@ -329,13 +370,21 @@ pub fn is_usual(machine: &mut Machine<'_>, guard: Guard, subject: Symbol) -> boo
         Proposition::Test(symbol, Test::Equals(0)) if holders.contains(&symbol) => Some(Projection::Fix(false)),
         // The caller says what kind of thing it passes.
         Proposition::Test(_, test) if logic.entry_depth(atom) == Some(0) && test != Test::Equals(0) => None,
-        _ => Some(if stated.contains(&atom) { Projection::Keep } else { Projection::Exists }),
+        _ => Some(if stated.contains_key(&atom) { Projection::Keep } else { Projection::Exists }),
     };
     let Some(roles) = atoms.into_iter().map(|it| Some((it, role(it)?))).collect::<Option<FxHashMap<_, _>>>() else {
         return false;
     };
     let own = logic.guards.project(guard, &|it| roles[&it]);
     logic.guards.share(own) >= USUAL
+}
+
+/// Whether it asks if an allocation, or the opening of a file, has failed.
+fn is_failure(logic: &Logic, atom: Atom, pointer: Symbol) -> bool {
+    match logic.proposition(atom) {
+        Proposition::Test(symbol, Test::Equals(0)) if symbol == pointer => matches!(logic.terms.get(symbol), Term::Block(_) | Term::Input(_)),
+        proposition => proposition == Proposition::Choice(Choice::Failure),
+    }
 }
 
 fn is_computed(term: Term) -> bool {

@@ -88,7 +88,7 @@ pub fn judge(machine: &mut Machine<'_>, context: &Context<'_>) -> (Judged, Pendi
     for (Latent { fault, guard }, path, history) in std::mem::take(&mut machine.uses.latent) {
         let both = machine.logic.guards.and(guard, path);
         let atoms = machine.logic.guards.support(guard);
-        let both = history.restrict(&mut machine.logic.guards, both, &atoms);
+        let both = history.restrict(&mut machine.logic.guards, both, &atoms).0;
         if witness(&machine.logic, both).is_some() {
             verdicts.add(machine, context, fault, both);
         }

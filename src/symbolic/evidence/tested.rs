@@ -9,7 +9,7 @@ use crate::{
 };
 
 /// The share of a function's other calls that must test its result, for one call to be expected to.
-const MOST: f64 = 0.75;
+const MOST: f64 = 0.9;
 
 /// What may hold a value within one function, whatever the path.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

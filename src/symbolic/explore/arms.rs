@@ -9,7 +9,7 @@ use super::{
     step::Next,
 };
 use crate::{
-    program::{BinaryOp, Case, Expr, ExprId, NodeId, memory::Extent},
+    program::{BinaryOp, Case, Expr, ExprId, Integer, NodeId, memory::Extent},
     symbolic::{
         heap::{Kind, Mark},
         machine::{Machine, facts, reach},
@@ -33,6 +33,10 @@ pub fn follow(machine: &mut Machine<'_>, id: NodeId, next: &mut Next) {
         let cases = code.arms[id].iter().map(|arm| &code.program.arms[arm].case).collect_vec();
         for (&arm, test) in code.arms[id].iter().zip(sides(&mut machine.logic, &tested, &cases)) {
             let before = machine.state.clone();
+            if matches!(code.program.arms[&arm].case, Case::NoneOf(..)) && code.memory.complete_switches.contains(&id) {
+                let has_other_value = machine.logic.choice(Choice::Guess);
+                machine.assume(has_other_value);
+            }
             take_arm(machine, arm, test, &compared);
             let side = std::mem::replace(&mut machine.state, before);
             next.push((target(arm), Some(side).filter(|it| !it.path.is_false())));
@@ -100,7 +104,7 @@ fn take_arm(machine: &mut Machine<'_>, arm: NodeId, test: Guard, compared: &Valu
         }
         _ => true,
     };
-    machine.stated.extend(atoms.into_iter().filter(is_own));
+    machine.state_atoms(atoms.into_iter().filter(is_own).collect_vec());
     for &(symbol, _) in equations.iter().filter(|it| it.1 == 0) {
         if machine.is_nonnull(symbol) {
             let is_null = machine.logic.test(symbol.into(), Test::Equals(0));
@@ -120,9 +124,9 @@ fn take_arm(machine: &mut Machine<'_>, arm: NodeId, test: Guard, compared: &Valu
     }
     refine(machine, arm);
     unify(machine, &equations, compared);
-    check_bans(machine);
+    check_bans(machine, Guard::TRUE);
     facts::carry(machine, arm);
-    let changes = changes(machine);
+    let changes = changes(machine, Guard::TRUE);
     change(machine, &changes, &[]);
 }
 
@@ -144,9 +148,23 @@ fn zero_test(machine: &Machine<'_>, arm: NodeId) -> Option<(ExprId, bool)> {
     is_plain.then_some((tested, truth))
 }
 
+/// Takes from a variable the numbers that its comparison with a constant rules out.
+fn drop_refuted(machine: &mut Machine<'_>, arm: NodeId) {
+    let (program, Some(&(test, truth))) = (machine.code.program, machine.code.program.arms[&arm].assumes.last()) else { return };
+    let Expr::Binary(op, kind, a, b) = program.exprs[test] else { return };
+    let (&Expr::Variable(x), &Expr::Number(limit)) = (&program.exprs[a], &program.exprs[b]) else { return };
+    let fits = |number: i64| op.apply(kind, Integer::hold(number.into(), kind.bits), limit) == Some(truth.into());
+    let mut values = machine.variable(x);
+    if op.is_comparison() && values.len() > 1 && !machine.code.is_toy_global(x) {
+        values.retain(|it| it.1.as_number().is_none_or(fits));
+        let values = machine.logic.gather(values);
+        machine.narrow(x, values);
+    }
+}
+
 /// Puts what a test against zero has shown into the state itself, where it outlasts the path condition.
 fn refine(machine: &mut Machine<'_>, arm: NodeId) {
-    let Some((tested, truth)) = zero_test(machine, arm) else { return };
+    let Some((tested, truth)) = zero_test(machine, arm) else { return drop_refuted(machine, arm) };
     let before = evaluate(machine, tested);
     let mut values: Values = before.iter().copied().filter(|it| it.1.as_number().is_none_or(|it| (it != 0) == truth)).collect();
     if !truth && machine.protocol.follows_zeros() {

@@ -103,6 +103,9 @@ pub fn call(machine: &mut Machine<'_>, callees: &Callees<'_>, site: &Site) -> Ve
         marks::take(machine, subject, label, guard);
     }
     let results = slots.into_iter().map(|slot| machine.variable(slot)).collect_vec();
+    // What was only passed on, or is not received, has no other holder.
+    let mut values = site.handed.iter().chain(&results).flatten();
+    machine.may_lose |= values.any(|it| machine.is_unnamed(it.1.symbol));
     machine.returned.extend(results.iter().flatten().map(|it| (machine.tick, it.1.symbol)));
     results
 }

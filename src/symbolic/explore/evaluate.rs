@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use crate::{
     program::{
         Arithmetic, BinaryOp, Expr, ExprId, Indexed, UnaryOp,
-        memory::{Extent, Store, Stored},
+        memory::{Extent, Operation, Store, Stored},
     },
     symbolic::{
         code::Address,
@@ -50,7 +50,7 @@ impl Evaluator<'_, '_> {
             Expr::Opaque(ref operands) if operands.is_empty() => new(Term::Input(name)),
             Expr::Opaque(ref operands) => {
                 let operands = operands.iter().map(|&it| self.value(it)).collect_vec();
-                arithmetic::derive(&mut self.machine.logic, Content::Any, name, &operands)
+                arithmetic::opaque(&mut self.machine.logic, name, code.memory.operations.get(&expr).copied(), &operands)
             }
             Expr::Unary(op, operand) => {
                 let op = if op == UnaryOp::Not { BinaryOp::Equal } else { BinaryOp::Subtract };
@@ -133,7 +133,7 @@ impl Evaluator<'_, '_> {
             Guard::TRUE => self.value(sides[0]),
             Guard::FALSE => self.value(sides[1]),
             truth => {
-                self.machine.stated.extend(self.machine.logic.guards.support(truth));
+                self.machine.state_atoms(self.machine.logic.guards.support(truth));
                 let [a, b] = sides.map(|side| self.value(side));
                 self.machine.logic.choose(truth, &a, &b)
             }
@@ -144,12 +144,12 @@ impl Evaluator<'_, '_> {
     fn any_of(&mut self, expr: ExprId, sides: [ExprId; 2]) -> Values {
         let (values, exprs) = (sides.map(|side| self.value(side)), &self.machine.code.program.exprs);
         let is_nothing = |at: usize| {
-            values[at] == Logic::only(Value::number(0))
-                || matches!(&exprs[sides[at]], Expr::Opaque(it) if it.is_empty())
+            values[at] == Logic::only(Value::number(0)) || exprs[sides[at]].is_unknown()
         };
         let is_pointer = |at: usize| values[at].iter().any(|it| it.1.as_number().is_none());
         let name = self.machine.name(expr);
         match [0, 1].into_iter().find(|&at| is_nothing(1 - at) && is_pointer(at)).map(|at| &values[at]) {
+            None if values.iter().flatten().all(|it| it.1.plain() == Value::number(0)) => values[0].clone(),
             None => arithmetic::derive(&mut self.machine.logic, Content::Any, name, &values),
             // A new block may be null anyway.
             Some(new) if matches!(self.machine.logic.terms.get(new[0].1.symbol), Term::Block(it) if it.0 == name.0) => {
@@ -168,7 +168,7 @@ impl Evaluator<'_, '_> {
         let mut evaluate = |expr, salt: u64, is_result: bool| {
             // Several targets that get "some value" each get their own.
             let is_shared = matches!(code.program.exprs[expr], Expr::Undefined | Expr::Input | Expr::Address(_));
-            let is_shared = is_shared || matches!(&code.program.exprs[expr], Expr::Opaque(it) if it.is_empty());
+            let is_shared = is_shared || code.program.exprs[expr].is_unknown();
             let mut values = self.value_apart(expr, if is_shared { salt } else { 0 });
             if is_result && code.is_search(node, expr) {
                 let finds = self.machine.logic.named_choice(self.machine.name(expr), Choice::Free);
@@ -204,7 +204,7 @@ impl Evaluator<'_, '_> {
 
     fn store(&mut self, store: &Store, mut values: Values) {
         let (to, code) = (self.pointer(store.address), self.machine.code);
-        if code.memory.shared.iter().any(|(shared, _)| *shared == store.address) {
+        if code.shared.contains(&store.address) {
             reach::let_go(self.machine, to.iter().map(|it| it.1.symbol), Guard::TRUE);
         }
         let is_pointer = matches!((store.value, store.extent), (Stored::Maybe(_), Extent::Bytes(_)));
@@ -215,6 +215,7 @@ impl Evaluator<'_, '_> {
             (Stored::Copy(_), extent) => return self.copy(&values, &to, extent),
             (Stored::Value(_), Extent::Bytes(_)) => (true, Kind::Exact),
             (Stored::Maybe(_), _) if is_pointer => (true, Kind::Exact),
+            (Stored::Each(byte), Extent::Bytes(_)) if code.memory.operations.get(&byte) == Some(&Operation::Byte) => (true, Kind::Bytes),
             (Stored::Each(_) | Stored::Value(_), Extent::Bytes(_) | Extent::Object) => (true, Kind::Each),
             (Stored::Each(_) | Stored::Replacement(_), _) => (false, Kind::Each),
             _ => (false, Kind::Blend),
@@ -245,8 +246,6 @@ impl Evaluator<'_, '_> {
                 parts.push((Guard::TRUE, Write { place, value: byte[0].1, kind: Kind::Exact, field: FieldId::NONE }));
             }
         }
-        for &(guard, address) in to {
-            self.machine.place(address, extent).into_iter().for_each(|place| self.machine.paste(place, &parts, guard));
-        }
+        self.machine.paste(to, extent, &parts, Guard::TRUE);
     }
 }

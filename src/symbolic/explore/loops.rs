@@ -109,8 +109,9 @@ fn widened(machine: &mut Machine<'_>, value: Value, earlier: &[Value]) -> Option
         return None;
     }
     let name = machine.logic.name();
+    let counted = machine.name(name);
     let (terms, (low, high)) = (&mut machine.logic.terms, (i64::MIN, i64::MAX));
-    let index = |terms: &mut Terms, span| terms.add(Term::Among(name, span));
+    let index = |terms: &mut Terms, span| terms.add(Term::Among(counted, span));
     Some(match (value.as_number(), last) {
         (Some(number), Some(last)) if last.offset < number => index(terms, (number, high)),
         (Some(number), Some(_)) => index(terms, (low, number)),

@@ -3,6 +3,7 @@
 
 mod arms;
 mod calls;
+mod contracts;
 mod evaluate;
 mod jumps;
 mod loops;
@@ -156,6 +157,9 @@ fn enter(machine: &mut Machine<'_>, procedure: ProcId, known: &Known) {
                 .logic
                 .terms
                 .set_integer(argument.symbol, kind.bits == HANDLE_BITS || program.language == Language::Toy);
+        }
+        if index == 0 && program.language == Language::C && machine.code.is_in_main(machine.node) {
+            machine.logic.terms.confine(argument.symbol, (0, i64::MAX));
         }
         let function = known.iter().find(|it| it.0 == index).map(|it| machine.logic.terms.add(Term::Procedure(it.1)));
         machine.assign(slot, Logic::only(function.unwrap_or(argument)));

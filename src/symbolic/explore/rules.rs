@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::evaluate::evaluate;
 use crate::{
-    program::memory::Extent,
+    program::{Expr, memory::Extent},
     symbolic::{
         fields::FieldId,
         heap::Kind,
@@ -22,22 +22,27 @@ use crate::{
 
 type Changes = SmallVec<[(Change, Label, Values); 1]>;
 
-pub fn check_bans(machine: &mut Machine<'_>) {
+/// The node touches memory only where `accesses` holds.
+pub fn check_bans(machine: &mut Machine<'_>, accesses: Guard) {
     let (node, exprs) = (machine.node, &machine.code.program.exprs);
     for &ban in &machine.protocol.bans[node] {
         let Some(expr) = ban.value.filter(|_| !machine.is_dead()) else { continue };
         let values = evaluate(machine, expr);
         let named = if machine.protocol.of(ban.label).nature == Some(Nature::Null) { exprs.base(expr) } else { expr };
         let (moment, subject) = (machine.moment(None), Some((Subject::Value(named), node)));
-        bans::check_with_contents(machine, &Use { ban, moment, at: node, subject, is_sure: true }, &values);
+        let under = if matches!(exprs[expr], Expr::Load(_, Extent::Rest)) { accesses } else { Guard::TRUE };
+        bans::check_with_contents(machine, &Use { ban, moment, at: node, subject, is_sure: true }, &values, under);
     }
 }
 
 /// What the rules do at the node, with the values as they are before it.
-pub fn changes(machine: &mut Machine<'_>) -> Changes {
+pub fn changes(machine: &mut Machine<'_>, under: Guard) -> Changes {
     let changes = &machine.protocol.changes[machine.node];
     let evaluated = |&(change, label): &(Change, Label)| match change {
-        Change::Marks(expr) | Change::Unmarks(expr) => (change, label, evaluate(machine, expr)),
+        Change::Marks(expr) | Change::Unmarks(expr) => {
+            let values = evaluate(machine, expr).into_iter().map(|it| (machine.logic.guards.and(it.0, under), it.1));
+            (change, label, values.collect())
+        }
         Change::MarksResult => (change, label, Values::new()),
     };
     changes.iter().map(evaluated).collect()

@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 use super::{
     arms::follow,
     calls::{self, Callees},
+    contracts::{Obligations, change_errno},
     evaluate::{Evaluator, evaluate},
     jumps,
     rules::{change, changes, check_bans},
@@ -16,7 +17,7 @@ use crate::{
         code::{Role, compared},
         machine::{Machine, Started, State, facts, links, losses, marks, reach},
         protocol::Change,
-        terms::{Choice, Logic, Term, Values},
+        terms::{Choice, Guard, Logic, Term, Values},
     },
 };
 
@@ -28,23 +29,29 @@ pub type Next = SmallVec<[(NodeId, Option<State>); 2]>;
 pub fn step(machine: &mut Machine<'_>, callees: &Callees<'_>, id: NodeId, next: &mut Next) {
     let (code, node) = (machine.code, &machine.code.nodes[id]);
     (machine.node, machine.tick) = (id, machine.tick + 1);
-    machine.steps.push(Started { node: id, atoms: machine.logic.guards.atoms() });
-    check_bans(machine);
+    machine.steps.push(Started { node: id, atoms: machine.logic.guards.atoms(), symbols: machine.logic.terms.len() });
+    let obligations = Obligations::at(machine, id);
+    let accesses = obligations.accesses(machine);
+    check_bans(machine, accesses);
     let facts = machine.state.facts.clone();
     facts::carry(machine, id);
     let role = code.roles.get(&id).copied();
-    if let Some(Role::Reallocates(_)) = role {
+    let only_frees = obligations.only_frees(machine);
+    if let Some(Role::Reallocates(old)) = role {
         let (before, fails) = (machine.state.clone(), machine.logic.choice(Choice::Failure));
         machine.assume(fails);
         machine.state.facts = facts;
+        let old = evaluate(machine, old);
+        reach::let_go(machine, old.iter().map(|it| it.1.symbol), only_frees);
         Evaluator { machine, is_failing: true }.carry_out();
-        check_reach(machine);
+        check_reach(machine, &obligations);
         follow(machine, id, next);
         machine.state = State { path: machine.logic.guards.without(before.path, fails), ..before };
     }
+    let releases = obligations.releases(machine);
     if let Some(Role::Frees(pointer) | Role::Reallocates(pointer)) = role {
         for (guard, value) in evaluate(machine, pointer).into_iter().filter(|it| it.1.as_number().is_none()) {
-            let root = machine.logic.terms.root(value.symbol);
+            let (root, guard) = (machine.logic.terms.root(value.symbol), machine.logic.guards.and(guard, releases));
             match machine.logic.terms.get(root) {
                 // That is a fault of its own, or more often a path that cannot run.
                 term if term.is_static() => machine.exclude(guard),
@@ -52,7 +59,7 @@ pub fn step(machine: &mut Machine<'_>, callees: &Callees<'_>, id: NodeId, next: 
             }
         }
     }
-    let changes = changes(machine);
+    let changes = changes(machine, releases);
     if node.kind == NodeKind::Condition {
         let tested = evaluate(machine, node.operands[0]);
         let compared = compared(&code.program.exprs, node.operands[0]).into_iter().flat_map(|it| evaluate(machine, it));
@@ -61,8 +68,11 @@ pub fn step(machine: &mut Machine<'_>, callees: &Callees<'_>, id: NodeId, next: 
     let call = node.call().map(|call| calls::Site::of(machine, call));
     Evaluator { machine, is_failing: false }.carry_out();
     let returned = call.filter(|_| !machine.is_dead()).map(|site| calls::call(machine, callees, &site));
+    obligations.fulfil(machine);
     if machine.is_dead() {
         return;
+    } else if returned.is_some() {
+        change_errno(machine);
     }
     let mut results = if changes.is_empty() && role.is_none() { Vec::new() } else { library_results(machine) };
     results.extend(returned.into_iter().flatten());
@@ -89,12 +99,21 @@ pub fn step(machine: &mut Machine<'_>, callees: &Callees<'_>, id: NodeId, next: 
             for moved in &results {
                 let succeeds = machine.logic.truth(moved);
                 machine.assume(succeeds);
+                reach::let_go(machine, moved.iter().map(|it| it.1.symbol), only_frees);
             }
         }
         _ => {}
     }
     if node.call().is_none() {
-        check_reach(machine);
+        check_reach(machine, &obligations);
+    }
+    if let (Some((calls, must_call)), &[call, past]) = (obligations.calls(machine), &node.successors[..]) {
+        let chooses = if must_call { Guard::TRUE } else { machine.logic.choice(Choice::Free) };
+        let (calls, mut calling) = (machine.logic.guards.and(calls, chooses), machine.state.clone());
+        calling.path = machine.logic.guards.and(calling.path, calls);
+        machine.exclude(calls);
+        let sides = [(past, std::mem::take(&mut machine.state)), (call, calling)];
+        return next.extend(sides.map(|(to, state)| (to, Some(state).filter(|it| !it.path.is_false()))));
     }
     follow(machine, id, next);
 }
@@ -107,13 +126,16 @@ fn library_results(machine: &mut Machine<'_>) -> Vec<Values> {
 }
 
 /// Looks for what the step has lost, and at a `return` for what outlives the call.
-fn check_reach(machine: &mut Machine<'_>) {
+fn check_reach(machine: &mut Machine<'_>, obligations: &Obligations<'_>) {
     let (code, id) = (machine.code, machine.node);
     let procedure = code.nodes[id].procedure;
     if machine.protocol.losses.is_empty() && machine.protocol.escapes.is_empty() || machine.is_dead() {
         return;
     }
-    marks::note_status(machine);
+    if let Some((block, status)) = marks::stored_block(machine).filter(|_| !code.refills.contains(&id)) {
+        let fails = obligations.fails(machine, &status);
+        reach::let_go(machine, [block], fails);
+    }
     let may_lose = std::mem::take(&mut machine.may_lose);
     if code.returns.contains(&id) && !code.is_in_main(id) {
         let holders = match code.leaves(id) {

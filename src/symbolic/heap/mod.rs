@@ -47,6 +47,8 @@ pub enum Kind {
     Exact,
     /// Each part is like the value: zero, or a value of its own with the same marks.
     Each,
+    /// Each byte is the value.
+    Bytes,
     /// Any part may be computed from the value, or be as it was.
     Blend,
     /// The value is an address. Each part is what was there before this function wrote anything.
@@ -98,8 +100,9 @@ impl Guarded<Write> {
 }
 
 /// The guard of a mark, or one that errs towards no finding in the place of one that is too large.
-fn bounded_mark(logic: &mut Logic, guard: Guard, mark: Mark) -> Guard {
+fn bounded_mark(logic: &mut Logic, symbol: Symbol, guard: Guard, mark: Mark) -> Guard {
     match mark {
+        Mark::Escaped if matches!(logic.terms.get(symbol), Term::Argument(_)) => widen(logic, guard, 2 * MAX_GUARD),
         Mark::Escaped | Mark::Emptied => widen(logic, guard, OUTER_GUARD),
         Mark::Taken(_) => logic.guards.widen(guard, MAX_GUARD),
         _ if logic.guards.is_larger(guard, 2 * MAX_GUARD) => Guard::FALSE,
@@ -249,7 +252,7 @@ impl Heap {
         }
         for (own, old) in marks.iter_mut().filter(|it| mark.replaces(it.1)) {
             let new = logic.guards.choose(guard, (*old == mark).into(), *own);
-            *own = bounded_mark(logic, new, *old);
+            *own = bounded_mark(logic, symbol, new, *old);
         }
         marks.retain(|it| !it.0.is_false());
     }
@@ -302,7 +305,7 @@ impl Heap {
                 let (a, b) = (guard_in(a, mark), guard_in(b, mark));
                 let guard =
                     if mark == Mark::NonNull { logic.guards.and(a, b) } else { logic.guards.choose(selector, a, b) };
-                Some((if a == b { a } else { bounded_mark(logic, guard, mark) }, mark)).filter(|it| !it.0.is_false())
+                Some((if a == b { a } else { bounded_mark(logic, Symbol(key as u32), guard, mark) }, mark)).filter(|it| !it.0.is_false())
             });
             self.marks.set(key, Some(merged.collect_vec()).filter(|it| !it.is_empty()));
         }
@@ -339,6 +342,7 @@ codec!(
     enum Kind {
         Exact,
         Each,
+        Bytes,
         Blend,
         Copy,
     }

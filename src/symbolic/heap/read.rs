@@ -7,7 +7,7 @@ use super::{Guarded, Havoc, Heap, Kind, Place, Write};
 use crate::{
     collections::closure,
     program::{
-        Expr, ExprId,
+        Expr, ExprId, Integer,
         memory::{Extent, ObjectId},
     },
     symbolic::{
@@ -22,6 +22,7 @@ use crate::{
 const MAX_HISTORY: usize = 2;
 /// After how many writes that give only a part a read no longer tells paths apart, and how many values it then blends.
 const MAX_PARTIAL: usize = 3;
+const MAX_PARTIAL_IN_LOCAL: usize = 8;
 const MAX_BLENDED: usize = 24;
 /// How many pointers back a havoc still reaches an object.
 const MAX_HOLDERS: usize = 8;
@@ -137,6 +138,7 @@ impl<'a> Reader<'a> {
         let mut writes = self.heap.writes(place.root).iter().rev().filter(|it| it.serial < limit).peekable();
         // The writes that give only a part, or perhaps none, so that the older ones still count.
         let (mut found, mut partial, mut open) = (Values::new(), Vec::new(), Guard::TRUE);
+        let most_partial = if matches!(self.logic.terms.get(place.root), Term::Stack(_)) { MAX_PARTIAL_IN_LOCAL } else { MAX_PARTIAL };
         while !open.is_false() {
             let is_write_next = |write: &&Guarded<Write>| havocs.last().is_none_or(|it| it.serial < write.serial);
             let (guard, value) = if let Some(write) = writes.next_if(is_write_next) {
@@ -167,7 +169,7 @@ impl<'a> Reader<'a> {
             found.extend((!guard.is_false()).then_some((guard, value)));
             open = self.logic.guards.without(open, guard);
             open = if self.is_ruled_out(open) { Guard::FALSE } else { open };
-            if partial.len() > MAX_PARTIAL || self.logic.guards.is_larger(open, MAX_GUARD) {
+            if partial.len() > most_partial || self.logic.guards.is_larger(open, MAX_GUARD) {
                 let older =
                     writes.filter(|it| it.what.place.may_overlap(&self.logic.terms, place)).collect_vec().into_iter();
                 let all = older
@@ -236,6 +238,9 @@ impl<'a> Reader<'a> {
             Kind::Copy => self.derived(access, [write.value]),
             Kind::Exact if write.place == place => write.value,
             _ if is_zero => write.value,
+            Kind::Bytes if write.value.as_number().is_some() && place.size() <= 8 => {
+                Value::number(Integer::hold(i64::from_ne_bytes([write.value.offset as u8; 8]).into(), 8 * place.size().max(1) as u8))
+            }
             _ => self.logic.terms.add(Term::Part(write.value.symbol, place.address(), place.size())),
         })
     }
@@ -255,10 +260,14 @@ impl<'a> Reader<'a> {
         {
             return Value::number((byte as i8).into());
         }
+        if self.code.is_errno(self.logic.terms.get(place.root)) {
+            let number = self.logic.terms.add(Term::Input(Name(0, hash(place))));
+            self.logic.terms.confine(number.symbol, (1, i32::MAX.into()));
+            return number;
+        }
         if let (Some(parts), Extent::Bytes(size)) = (self.initial_parts(place.via), extent) {
-            let overlaps =
-                |part: &&(u64, u64, ExprId)| (part.0 as i64) < place.end && place.start < (part.0 + part.1) as i64;
-            let known = match parts.iter().find(overlaps) {
+            let first = parts.get(parts.partition_point(|part| (part.0 + part.1) as i64 <= place.start));
+            let known = match first.filter(|part| (part.0 as i64) < place.end) {
                 None => Some(Value::number(0)),
                 Some(&(start, own, expr)) if (start as i64, own) == (place.start, size) => {
                     constant(self.code, self.logic, expr)

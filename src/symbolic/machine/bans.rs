@@ -109,8 +109,8 @@ pub fn check(machine: &mut Machine<'_>, used: &Use, values: &Values, under: Guar
 }
 
 /// As `check`, and for a mark that spreads also the text that the values point to.
-pub fn check_with_contents(machine: &mut Machine<'_>, used: &Use, values: &Values) {
-    check(machine, used, values, Guard::TRUE);
+pub fn check_with_contents(machine: &mut Machine<'_>, used: &Use, values: &Values, under: Guard) {
+    check(machine, used, values, under);
     let is_text = |it| matches!(machine.code.program.exprs[it], Expr::Load(_, Extent::String));
     if machine.protocol.spreads(used.ban.label) && !used.ban.value.is_some_and(is_text) {
         for &(guard, value) in values.iter().filter(|it| it.1.as_number().is_none()) {
@@ -144,7 +144,8 @@ pub fn propose(
 
 fn demand(machine: &mut Machine<'_>, used: &Use, (value, carried): (Value, Symbol), guard: Guard) {
     let terms = &machine.logic.terms;
-    let is_fixed = terms.holder(value.symbol).is_some_and(|it| matches!(terms.get(it), Term::Literal(_)));
+    let is_fixed = terms.holder(value.symbol).is_some_and(|it| matches!(terms.get(it), Term::Literal(_)))
+        || machine.code.is_errno(terms.get(value.symbol));
     if !terms.is_told(value.symbol) || is_fixed {
         return;
     }
@@ -210,7 +211,7 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
 fn is_familiar(machine: &Machine<'_>, guard: Guard) -> bool {
     let symbol =
         |atom| if let Proposition::Test(symbol, _) = machine.logic.proposition(atom) { Some(symbol) } else { None };
-    let is_tested = |atom| symbol(atom).is_some() && machine.stated.iter().any(|&it| symbol(it) == symbol(atom));
+    let is_tested = |atom| symbol(atom).is_some() && machine.stated.keys().any(|&it| symbol(it) == symbol(atom));
     machine.logic.guards.support(guard).into_iter().all(is_tested)
 }
 

@@ -7,26 +7,50 @@ use crate::{
     symbolic::{
         fields::{FieldId, FieldSet},
         heap::{Guarded, Kind, Write},
-        terms::{Logic, Symbol, Term},
+        terms::{Logic, Symbol, Term, Value},
     },
 };
 
-/// Makes the place that a newly marked node was read from unknown, if a store by way of the node may have changed it.
+/// Makes the places that hold a newly marked node unknown, if a store by way of the node may have changed them.
 pub fn unlink_marked(machine: &mut Machine<'_>) {
     for (guard, node) in std::mem::take(&mut machine.newly_marked) {
-        let (Term::Loaded(address, extent @ Extent::Bytes(_)) | Term::Changed(_, address, extent @ Extent::Bytes(_))) =
-            machine.logic.terms.get(node)
-        else {
-            continue;
-        };
-        let (home, field) = (Logic::only(address), machine.logic.terms.field(node));
-        if may_be_unlinked(machine, node, (extent, field)) {
-            let now = machine.reader().read(&home, extent, field);
-            let stays = machine.logic.where_any(&now, |_, it| (it.symbol == node).into());
-            let (guard, unknown) = (machine.logic.guards.and(guard, stays), Logic::only(machine.logic.unknown()));
-            machine.store(&home, extent, &unknown, (Kind::Exact, field), guard);
+        for (address, extent, field) in homes(machine, node) {
+            if may_be_unlinked(machine, node, (extent, field)) {
+                let home = Logic::only(address);
+                let now = machine.reader().read(&home, extent, field);
+                let stays = machine.logic.where_any(&now, |_, it| (it.symbol == node).into());
+                let (guard, unknown) = (machine.logic.guards.and(guard, stays), Logic::only(machine.logic.unknown()));
+                machine.store(&home, extent, &unknown, (Kind::Exact, field), guard);
+            }
         }
     }
+}
+
+/// Where a node was read from, or has been put. The search knows all pointers to one that it has seen made.
+fn homes(machine: &Machine<'_>, node: Symbol) -> Vec<(Value, Extent, FieldId)> {
+    let terms = &machine.logic.terms;
+    match terms.get(node) {
+        Term::Loaded(address, extent) | Term::Changed(_, address, extent) => vec![(address, extent, terms.field(node))],
+        term if term.is_object() || terms.is_entry(node) => Vec::new(),
+        _ => {
+            let writes = machine.state.heap.objects().flat_map(|it| &it.1.writes).map(|it| it.what);
+            let holding = writes.filter(|it| it.kind == Kind::Exact && it.value.symbol == node);
+            holding.map(|it| (it.place.address(), Extent::Bytes(it.place.size() as u64), it.field)).collect()
+        }
+    }
+}
+
+/// Whether a later store, through a pointer that the search cannot place, may have replaced what a write has put into a node.
+pub fn may_be_relinked(machine: &Machine<'_>, write: &Guarded<Write>) -> bool {
+    let terms = &machine.logic.terms;
+    let is_node = |root| !terms.get(root).is_object() && !matches!(terms.get(root), Term::Argument(_));
+    let is_alike = |it: &Guarded<Write>| it.serial > write.serial && it.what.field == write.what.field;
+    let is_link = machine.code.fields.is_member(write.what.field) && is_node(write.what.place.root);
+    is_link
+        && machine.state.heap.objects().any(|(root, object)| {
+            is_node(root) && root != write.what.place.root && object.writes.iter().any(is_alike)
+                || object.havocs.iter().any(|it| it.serial > write.serial)
+        })
 }
 
 fn may_be_unlinked(machine: &Machine<'_>, node: Symbol, (extent, field): (Extent, FieldId)) -> bool {

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::{
     Machine,
     bans::{Use, propose},
-    marks, reach,
+    links, marks, reach,
 };
 use crate::{
     program::{
@@ -83,6 +83,13 @@ fn owners(machine: &Machine<'_>, root: Symbol) -> Vec<(Ban, Guard, OriginId)> {
     marks.filter_map(|(&(guard, mark), &ban)| Some((ban, guard, mark.origin()?))).collect()
 }
 
+/// Where it is a block or a handle, and no sign of a failure.
+fn is_there(logic: &mut Logic, symbol: Symbol) -> Guard {
+    let is_block = matches!(logic.terms.get(symbol), Term::Block(_));
+    let is_void = logic.test(symbol.into(), if is_block { Test::Equals(0) } else { Test::AtMost(LAST_STANDARD) });
+    logic.guards.not(is_void)
+}
+
 pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
     let mut owned = Vec::new();
     for root in machine.watched.keys().copied().filter(|&it| !machine.logic.terms.is_entry(it)).collect_vec() {
@@ -103,14 +110,15 @@ pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
         // What only a lost block holds is part of the same mistake.
         let holds = |a: Symbol, b: Symbol| reach::reached(machine, [a]).contains(&b);
         let outer = owned.iter().filter(|it| it.0 != root && holds(it.0, root) && (it.0 < root || !holds(root, it.0)));
-        let outer = outer.map(|it| it.2).collect_vec();
-        let guard = outer.into_iter().fold(lost, |a, b| machine.logic.guards.without(a, b));
-        let is_block = matches!(machine.logic.terms.get(root), Term::Block(_));
-        let is_void =
-            machine.logic.test(root.into(), if is_block { Test::Equals(0) } else { Test::AtMost(LAST_STANDARD) });
-        let assumed = machine.logic.guards.not(is_void);
-        let used =
-            Use { ban, moment: machine.moment(None), at: machine.node, subject: machine.watched[&root], is_sure: true };
+        let guard = outer.map(|it| (it.0, it.2)).collect_vec().into_iter().fold(lost, |left, (holder, is_lost)| {
+            let is_there = is_there(&mut machine.logic, holder);
+            let goes_too = machine.logic.guards.and(is_lost, is_there);
+            machine.logic.guards.without(left, goes_too)
+        });
+        let assumed = is_there(&mut machine.logic, root);
+        // What a callee has put into the caller's memory is for callees to replace, in ways that their summaries may leave out.
+        let (subject, is_sure) = (machine.watched[&root], !(machine.is_unnamed(root) && machine.lodged.contains(&root)));
+        let used = Use { ban, moment: machine.moment(None), at: machine.node, subject, is_sure };
         propose(machine, &used, root, Some(origin), (guard, assumed));
     }
     for (root, ban, lost, _) in owned {
@@ -136,6 +144,7 @@ pub fn find_escapes(machine: &mut Machine<'_>, results: &[Values]) {
     let held = machine.state.heap.objects().filter(|it| is_outside(it.0)).flat_map(|it| &it.1.writes);
     let held = held
         .filter(|it| it.what.kind == Kind::Exact && is_confined(machine, it.what.value.symbol))
+        .filter(|it| !links::may_be_relinked(machine, it))
         .copied()
         .collect_vec();
     let reached = if held.is_empty() { FxHashMap::default() } else { in_callers_reach(machine, results) };

@@ -11,7 +11,7 @@ use crate::{
         heap::Mark,
         protocol::Label,
         story::{Event, Trail},
-        terms::{Guard, OriginId, Symbol, Term, Value},
+        terms::{Guard, OriginId, Symbol, Term, Value, Values},
     },
 };
 
@@ -73,16 +73,12 @@ pub fn take(machine: &mut Machine<'_>, subject: Symbol, label: Label, guard: Gua
     }
 }
 
-/// A library call that stores a new block says by its result whether it did.
-pub fn note_status(machine: &mut Machine<'_>) {
+/// The new block that a library call has stored, and the result by which it says whether it did.
+pub fn stored_block(machine: &mut Machine<'_>) -> Option<(Symbol, Values)> {
     let is_new = |it: &Symbol| matches!(machine.logic.terms.get(*it), Term::Block(name) if name.0 == machine.tick);
-    let block = machine.watched.last().map(|it| *it.0).filter(is_new);
-    let Some((block, &holder)) = block.zip(machine.code.results[machine.node].first()) else { return };
-    let status = machine.variable(holder);
-    if status.iter().all(|it| machine.logic.terms.root(it.1.symbol) != block) {
-        let fails = machine.logic.truth(&status);
-        reach::let_go(machine, [block], fails);
-    }
+    let block = machine.watched.last().map(|it| *it.0).filter(is_new)?;
+    let status = machine.variable(*machine.code.results[machine.node].first()?);
+    status.iter().all(|it| machine.logic.terms.root(it.1.symbol) != block).then_some((block, status))
 }
 
 /// Takes off the marks that are on single addresses within these objects.

@@ -48,8 +48,8 @@ pub struct Machine<'a> {
     pub tick: u32,
     /// By their ticks.
     pub steps: Vec<Started>,
-    /// The atoms of this function's own conditions.
-    pub stated: FxHashSet<Atom>,
+    /// The atoms of this function's own conditions, each with the first step that has it.
+    pub stated: FxHashMap<Atom, u32>,
     /// What each step that is a call has passed, and what it has got back.
     pub passed: FxHashSet<(u32, Symbol)>,
     pub returned: FxHashSet<(u32, Symbol)>,
@@ -66,16 +66,19 @@ pub struct Machine<'a> {
     born: FxHashMap<Symbol, SmallVec<[(Label, OriginId); 1]>>,
     /// What has had a mark that must not be lost, and the first name that it got.
     watched: indexmap::IndexMap<Symbol, Option<(Subject, NodeId)>, rustc_hash::FxBuildHasher>,
+    /// Those of them that have been stored where this function does not answer for them.
+    lodged: FxHashSet<Symbol>,
     /// The addresses that have had a mark of their own.
     addresses: Interner<Symbol>,
     /// Where marked values were stored, by the serial number of the write.
     stores: FxHashMap<u32, Moment>,
 }
 
-/// A step's node, and how many atoms there were before it.
+/// A step's node, and how many atoms and symbols there were before it.
 pub struct Started {
     pub node: NodeId,
     pub atoms: usize,
+    pub symbols: usize,
 }
 
 /// The `setjmp`s that have run, and the states that a `longjmp` is taking out of the function, each with its buffer.
@@ -99,8 +102,8 @@ impl<'a> Machine<'a> {
             jumps: Jumps::default(),
             node: code.program.procedures[procedure].entry,
             tick: 0,
-            steps: vec![Started { node: code.program.procedures[procedure].entry, atoms: 0 }],
-            stated: FxHashSet::default(),
+            steps: vec![Started { node: code.program.procedures[procedure].entry, atoms: 0, symbols: 0 }],
+            stated: FxHashMap::default(),
             returned: FxHashSet::default(),
             passed: FxHashSet::default(),
             may_lose: false,
@@ -111,6 +114,7 @@ impl<'a> Machine<'a> {
             variables: Interner::default(),
             born: FxHashMap::default(),
             watched: Default::default(),
+            lodged: FxHashSet::default(),
             addresses: Interner::default(),
             stores: FxHashMap::default(),
         }
@@ -119,6 +123,10 @@ impl<'a> Machine<'a> {
     /// The name of a symbol that this step makes.
     pub fn name(&self, which: impl std::hash::Hash) -> Name {
         Name(self.tick, super::hash(which))
+    }
+
+    pub fn state_atoms(&mut self, atoms: impl IntoIterator<Item = Atom>) {
+        atoms.into_iter().for_each(|it| _ = self.stated.entry(it).or_insert(self.tick));
     }
 
     pub fn is_dead(&self) -> bool {
@@ -243,6 +251,9 @@ impl<'a> Machine<'a> {
         if self.born.contains_key(&self.logic.terms.root(write.value.symbol)) {
             self.stores.insert(new.serial, self.moment(None));
         }
+        if self.is_watched(write.value) && !matches!(self.logic.terms.get(write.place.root), Term::Stack(_) | Term::Block(_)) {
+            self.lodged.insert(self.logic.terms.root(write.value.symbol));
+        }
         for old in self.state.heap.write(&mut self.logic, new) {
             match self.is_watched(old) {
                 // How far it goes is a guess.
@@ -273,11 +284,11 @@ impl<'a> Machine<'a> {
     }
 
     /// Writes the parts of a snapshot, whose offsets count from the start of a place.
-    pub fn paste(&mut self, to: Place, parts: &[(Guard, Write)], under: Guard) {
-        for &(guard, part) in parts {
-            let place =
-                Place { start: to.start + part.place.start, end: (to.start + part.place.end).min(to.end), ..to };
-            let guard = self.logic.guards.and(guard, under);
+    pub fn paste(&mut self, to: &Values, extent: Extent, parts: &[(Guard, Write)], under: Guard) {
+        for (&(own, address), &(guard, part)) in to.iter().cartesian_product(parts) {
+            let Some(to) = self.place(address, extent) else { continue };
+            let place = Place { start: to.start + part.place.start, end: (to.start + part.place.end).min(to.end), ..to };
+            let guard = self.logic.guards.all([own, guard, under]);
             if place.start < place.end {
                 self.write(guard, Write { place, ..part });
             }

@@ -115,12 +115,7 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
                 let_go_of_replaced(machine, &to, (extent, write.field), guard);
                 machine.store(&to, extent, &values, (write.kind, write.field), guard)
             }
-            Change::Paste(to, extent, parts) => {
-                for (own, address) in to {
-                    let guard = machine.logic.guards.and(guard, own);
-                    machine.place(address, extent).into_iter().for_each(|place| machine.paste(place, &parts, guard));
-                }
-            }
+            Change::Paste(to, extent, parts) => machine.paste(&to, extent, &parts, guard),
         }
     }
     results
@@ -368,8 +363,8 @@ impl Binder<'_, '_> {
             term if terms.is_entry(symbol) && term.operands().is_empty() => new(term),
             _ => new(Term::Unknown(name)),
         };
-        for (_, value) in values.iter().filter(|_| terms.is_nonzero(symbol)) {
-            self.machine.logic.terms.set_nonzero(value.symbol);
+        if matches!(terms.get(symbol), Term::Input(_) | Term::Among(..) | Term::Block(_) | Term::Derived(..)) {
+            values.iter().for_each(|it| self.machine.logic.terms.confine_as(it.1.symbol, terms, symbol));
         }
         self.symbols[symbol.0 as usize].insert(values).clone()
     }

@@ -273,7 +273,11 @@ impl Builder<'_, '_> {
             |it| matches!(terms.get(it), Term::Loaded(address, Extent::Bytes(1)) if address.offset != 0);
         let rank = |it: &Demand| {
             let symbol = it.value.symbol;
-            (!self.machine.protocol.spreads(it.used.ban.label), is_later_byte(symbol), terms.depth(symbol))
+            let traits = self.machine.protocol.of(it.used.ban.label);
+            let is_global = terms.get(terms.holder(symbol).unwrap_or(symbol)).is_static();
+            // A global is always there, and always set.
+            let is_idle = is_global && (traits.is_unset || terms.holder(symbol).is_none());
+            (!traits.spreads && !traits.is_exact, is_idle, is_later_byte(symbol), terms.depth(symbol))
         };
         let mut uses = Interner::default();
         let fits = |it: &(usize, Demand)| uses.insert_full((it.1.value, it.1.used.at)).0 < MAX_DEMANDS;

@@ -98,7 +98,8 @@ impl Copier {
             other => other,
         };
         let copy = self.logic.terms.add(term).symbol;
-        if terms.is_nonzero(symbol) || self.present.contains(&symbol) {
+        self.logic.terms.confine_as(copy, terms, symbol);
+        if self.present.contains(&symbol) {
             self.logic.terms.set_nonzero(copy);
         }
         self.symbols.insert(symbol, copy);

@@ -14,7 +14,7 @@ use crate::{
         fields::{FieldId, FieldSet},
         heap::{Havoc, Kind, Mark, Place, Write, unite},
         machine::{Machine, losses::in_callers_reach, marks, reach},
-        terms::{Guard, MAX_ENTRY_DEPTH, MAX_GUARD, Symbol, Term, Terms, Test, Value, Values},
+        terms::{Choice, Guard, MAX_ENTRY_DEPTH, MAX_GUARD, Proposition, Symbol, Term, Terms, Test, Value, Values},
     },
 };
 
@@ -55,7 +55,8 @@ impl Effects {
     pub fn of(machine: &mut Machine<'_>, results: &[Values]) -> Self {
         let mut effects = Self::default();
         results.iter().flatten().for_each(|it| effects.hand_back(machine, it.1.symbol));
-        let (terms, objects) = (&machine.logic.terms, machine.state.heap.objects().map(|it| it.0).collect_vec());
+        let terms = &machine.logic.terms;
+        let objects = machine.state.heap.objects().map(|it| it.0).filter(|&it| !machine.code.is_errno(terms.get(it))).collect_vec();
         let named = objects.iter().copied().filter(|&it| terms.is_told(it));
         let mut named = named.sorted_by_key(|&it| (terms.depth(it), terms.get(it).is_object()));
         let (mut told, mut next) = (Interner::default(), 0);
@@ -263,7 +264,7 @@ impl Effects {
     fn tell_entry_marks(&mut self, machine: &mut Machine<'_>) {
         let (terms, heap) = (&machine.logic.terms, &machine.state.heap);
         let is_told = |it: &&(Guard, Mark)| !matches!(it.1, Mark::NonNull | Mark::Settled(_));
-        let marked = heap.marked().filter(|it| terms.is_entry(it.0)).sorted_by_key(|it| terms.depth(it.0));
+        let marked = heap.marked().filter(|it| terms.is_entry(it.0) && !machine.code.is_errno(terms.get(it.0))).sorted_by_key(|it| terms.depth(it.0));
         let marked =
             marked.map(|(symbol, all)| (symbol, all.iter().filter(is_told).copied().collect_vec())).collect_vec();
         for (symbol, marks) in marked.into_iter().filter(|it| !it.1.is_empty()) {
@@ -303,7 +304,8 @@ impl Effects {
                     // The caller must keep only what it can get hold of.
                     true if is_named => {
                         let reach = self.reach(machine, results, symbol);
-                        machine.logic.guards.and(*guard, reach)
+                        let is_own = !may_be_shared(machine, symbol, *mark, reach);
+                        machine.logic.guards.all([*guard, reach, is_own.into()])
                     }
                     true => Guard::FALSE,
                     false => self.where_it_matters(machine, results, symbol, *guard),
@@ -344,6 +346,19 @@ impl Effects {
         }
         self.marks.retain(|it| !it.0.is_false());
     }
+}
+
+/// Whether something else may keep a value that the caller gets, for a reason other than an argument. A function that puts a
+/// new node into a tree and returns it does not mean it for the caller, even if the tree may refuse it.
+fn may_be_shared(machine: &mut Machine<'_>, symbol: Symbol, mark: Mark, reach: Guard) -> bool {
+    let is_taken = mark.label().map_or(Guard::FALSE, |it| machine.state.heap.has(symbol, Mark::Taken(it)));
+    let paths = machine.logic.guards.and(machine.state.path, reach);
+    let (is_taken, logic) = (machine.logic.guards.given(is_taken, paths), &machine.logic);
+    let is_on_memory = |it| match logic.proposition(it) {
+        Proposition::Test(tested, _) => logic.entry_depth(it) != Some(0) && !logic.terms.is_from_outside(tested) && tested != symbol,
+        choice => choice != Proposition::Choice(Choice::Failure),
+    };
+    logic.guards.support(is_taken).into_iter().any(is_on_memory)
 }
 
 /// A destructor frees what a field held at the entry, even if it has called unknown code first.

@@ -86,7 +86,7 @@ fn signed(machine: &mut Machine<'_>, guard: Guard, value: Value) -> Value {
     let (name, is_marked) = (machine.logic.name(), machine.is_marked(value));
     match machine.logic.terms.get(value.symbol) {
         _ if is_zero => Value::number(0),
-        _ if is_negative => machine.logic.terms.add(Term::Among(name, (i64::MIN, -1))),
+        _ if is_negative => machine.logic.terms.add(Term::Among(machine.name(name), (i64::MIN, -1))),
         Term::Derived(..) | Term::Unknown(_) | Term::Changed(..) if is_nonzero && !is_marked => {
             let own = machine.logic.terms.derived(name, [value]);
             machine.logic.terms.set_nonzero(own.symbol);

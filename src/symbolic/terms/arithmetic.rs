@@ -4,12 +4,17 @@ use itertools::Itertools;
 
 use super::{
     Content, FAR, Guard, Logic, Name, Term, Value, Values,
-    range::{Span, of_type},
+    range::{Span, of_operator, of_type},
 };
-use crate::program::{Arithmetic, BinaryOp, Integer};
+use crate::{
+    program::{Arithmetic, BinaryOp, Integer, memory::Operation},
+    symbolic::hash,
+};
 
 /// A term that is deeper than this is too costly to follow.
 const MAX_DEPTH: u16 = 8;
+/// What the address of a block is a multiple of.
+const ALIGNMENT: i64 = 8;
 /// How many pairs of operands are kept apart.
 const MAX_PAIRS: usize = 9;
 
@@ -52,6 +57,7 @@ fn compute(logic: &mut Logic, op: BinaryOp, kind: Arithmetic, a: Value, b: Value
     }
     let terms = &mut logic.terms;
     let is_plain = |it: Value| !terms.get(terms.root(it.symbol)).is_object() && terms.depth(it.symbol) < MAX_DEPTH;
+    let is_block = |it: Value| matches!(terms.get(it.symbol), Term::Block(_));
     Some(match (op, a.as_number(), b.as_number()) {
         (_, Some(a), Some(b)) => {
             Value::number(op.apply(kind, Integer::hold(a.into(), kind.bits), Integer::hold(b.into(), kind.bits))?)
@@ -62,6 +68,10 @@ fn compute(logic: &mut Logic, op: BinaryOp, kind: Arithmetic, a: Value, b: Value
         (Subtract, ..) if a.symbol == b.symbol => Value::number(a.offset.wrapping_sub(b.offset)),
         (Multiply | BitAnd, Some(0), _) | (Multiply | BitAnd, _, Some(0)) => Value::number(0),
         (Multiply | Divide, _, Some(1)) | (BitOr | BitXor | ShiftLeft | ShiftRight, _, Some(0)) => a,
+        // A block is aligned, so a program may keep a tag in the low bits of its address.
+        (BitOr, _, Some(tag @ 0..ALIGNMENT)) if is_block(a) => a.plus((a.offset | tag) - a.offset),
+        (BitAnd, _, Some(mask)) if is_block(a) && (0..ALIGNMENT).contains(&!mask) => a.plus((a.offset & mask) - a.offset),
+        (BitAnd, _, Some(mask @ 0..ALIGNMENT)) if is_block(a) => Value::number(a.offset & mask),
         (Multiply, Some(1), _) | (BitOr | BitXor, Some(0), _) => b,
         // A distance leads to neither of its ends.
         (Subtract, None, None) if terms.depth(a.symbol).max(terms.depth(b.symbol)) < MAX_DEPTH => {
@@ -72,10 +82,20 @@ fn compute(logic: &mut Logic, op: BinaryOp, kind: Arithmetic, a: Value, b: Value
     })
 }
 
-/// `value & mask`, where the value has had bits set or cleared.
+/// `value & mask`, where the value has had bits set, cleared, flipped or shifted.
 fn masked(logic: &mut Logic, kind: Arithmetic, value: Value, mask: i64) -> Option<Value> {
     let Term::Binary(op, _, rest, bits) = logic.terms.get(value.symbol) else { return None };
-    match (op, bits.as_number().filter(|_| value.offset == 0)? & mask) {
+    let bits = bits.as_number().filter(|_| value.offset == 0)?;
+    let shifted = u32::try_from(bits).ok().filter(|&by| mask > 0 && by + 64 - mask.leading_zeros() < kind.bits.into());
+    match (op, bits & mask) {
+        (BinaryOp::ShiftRight, _) => {
+            let field = compute(logic, BinaryOp::BitAnd, kind, rest, Value::number(mask << shifted?))?;
+            compute(logic, BinaryOp::ShiftRight, kind, field, Value::number(bits))
+        }
+        (BinaryOp::BitXor, flipped) => {
+            let kept = compute(logic, BinaryOp::BitAnd, kind, rest, Value::number(mask))?;
+            compute(logic, BinaryOp::BitXor, kind, kept, Value::number(flipped))
+        }
         (BinaryOp::BitOr, all) if all == mask => Some(Value::number(mask)),
         (BinaryOp::BitOr, 0) => compute(logic, BinaryOp::BitAnd, kind, rest, Value::number(mask)),
         (BinaryOp::BitAnd, both) => compute(logic, BinaryOp::BitAnd, kind, rest, Value::number(both)),
@@ -86,6 +106,8 @@ fn masked(logic: &mut Logic, kind: Arithmetic, value: Value, mask: i64) -> Optio
 pub fn convert(logic: &mut Logic, value: Value, from: Integer, bits: u8) -> Value {
     match value.as_number() {
         Some(0) => return value,
+        // It becomes a number of more than 64 bits, which cannot be held.
+        Some(..0) if !from.signed && from.bits == bits => {}
         Some(number) => return Value::number(from.convert(Integer::hold(number.into(), from.bits), bits)),
         None => {}
     }
@@ -119,6 +141,39 @@ pub fn element_within(logic: &mut Logic, base: Value, index: Value, stride: i64,
     let array =
         base.plus(start.max(0)).fenced(if end < FAR { Some(base.offset.saturating_add(end)) } else { base.fence() });
     element(logic, array, index, stride, start == -FAR).plus(-start.max(0)).plain()
+}
+
+/// The value of an `Expr::Opaque`. `name` is for one that need not be the same each time.
+pub fn opaque(logic: &mut Logic, name: Name, operation: Option<Operation>, operands: &[Values]) -> Values {
+    let lasting = || Name(0, hash((operation, operands.iter().flatten().map(|it| (it.0, it.1.plain())).collect_vec())));
+    match (operation, operands) {
+        (Some(Operation::Byte), [byte]) => byte.clone(),
+        (Some(Operation::Overflows(op, kind)), [a, b]) => logic.pairs(a, b, |logic, a, b| {
+            let known = overflows(op, kind, [a, b].map(|it| logic.span(it))).map(|it| Value::number(it.into()));
+            Logic::only(known.unwrap_or_else(|| {
+                let flag = logic.terms.derived_as(Content::Data, Name(0, hash((operation, a.plain(), b.plain()))), [a, b]);
+                logic.terms.confine(flag.symbol, (0, 1));
+                flag
+            }))
+        }),
+        (Some(Operation::Pure(_)), _) => derive(logic, Content::Any, lasting(), operands),
+        _ => derive(logic, Content::Any, name, operands),
+    }
+}
+
+/// Whether an operator's exact result does not fit the type, if the operands' spans settle that.
+fn overflows(op: BinaryOp, kind: Integer, [a, b]: [Span; 2]) -> Option<bool> {
+    let most = if kind.signed { of_type(kind).1.into() } else { kind.read(-1) };
+    if a.0 != a.1 || b.0 != b.1 {
+        return of_operator(op, a, b).filter(|it| it.1 <= most && a.1.max(b.1) < i64::MAX).map(|_| false);
+    }
+    let (a, b) = (kind.read(a.0), kind.read(b.0));
+    let exact = match op {
+        BinaryOp::Add => Some(a + b),
+        BinaryOp::Subtract => Some(a - b),
+        _ => a.checked_mul(b),
+    };
+    Some(exact.is_none_or(|it| it > most || it < if kind.signed { -most - 1 } else { 0 }))
 }
 
 /// Some value that is computed from these. Only a few of their combinations are kept apart.

@@ -30,17 +30,19 @@ impl History {
     }
 
     /// The guard, less the paths that the history rules out by what it says of these atoms and of those that the guard settles.
-    pub fn restrict(&self, guards: &mut Guards, guard: Guard, atoms: &[Atom]) -> Guard {
+    /// Also says whether all of that could be recalled.
+    pub fn restrict(&self, guards: &mut Guards, guard: Guard, atoms: &[Atom]) -> (Guard, bool) {
         if self.0.is_none() || guard.is_false() {
-            return guard;
+            return (guard, true);
         }
         let mut roles: FxHashMap<Atom, Projection> = atoms.iter().map(|&it| (it, Projection::Keep)).collect();
         roles.extend(guards.implied(guard).into_iter().map(|(atom, truth)| (atom, Projection::Fix(truth))));
         let how = |atom| roles.get(&atom).copied().unwrap_or(Projection::Exists);
-        let recalled = self.recall(guards, &how, &mut FxHashMap::default());
+        let (mut is_whole, before) = (true, guards.atoms());
+        let recalled = self.recall(guards, &how, &mut FxHashMap::default(), &mut is_whole);
         // What was too large to recall rules nothing out.
         let recalled = guards.exists_but(recalled, |it| roles.contains_key(&it));
-        guards.and(guard, recalled)
+        (guards.and(guard, recalled), is_whole && guards.atoms() == before)
     }
 
     fn recall(
@@ -48,6 +50,7 @@ impl History {
         guards: &mut Guards,
         how: &impl Fn(Atom) -> Projection,
         done: &mut FxHashMap<*const (Guard, Self), Guard>,
+        is_whole: &mut bool,
     ) -> Guard {
         let Some(ways) = &self.0 else { return Guard::TRUE };
         if let Some(&known) = done.get(&ways.as_ptr()) {
@@ -56,10 +59,11 @@ impl History {
         let mut all = Guard::FALSE;
         for (guard, earlier) in ways.iter() {
             let own = guards.project(*guard, how);
-            let earlier = if own.is_false() { own } else { earlier.recall(guards, how, done) };
+            let earlier = if own.is_false() { own } else { earlier.recall(guards, how, done, is_whole) };
             let both = guards.and(own, earlier);
             all = guards.or(all, both);
         }
+        *is_whole &= !guards.is_larger(all, MAX_RECALLED);
         *done.entry(ways.as_ptr()).or_insert(guards.widen(all, MAX_RECALLED))
     }
 }

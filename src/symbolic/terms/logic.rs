@@ -18,6 +18,8 @@ use crate::{
 
 /// How many values a variable may hold before some are blended.
 const MAX_VALUES: usize = 8;
+/// The same for one that holds only numbers, such as the kind of an event.
+const MAX_NUMBERS: usize = 16;
 /// The size in decisions past which the guard of a value, a write or a mark is given up.
 pub const MAX_GUARD: usize = 24;
 /// How many earlier tests of a symbol a new one is held against.
@@ -150,6 +152,10 @@ impl Logic {
         self.proposition(atom) == Proposition::Choice(Choice::Guess) || self.given_up.contains(&atom)
     }
 
+    pub fn is_given_up(&self, atom: Atom) -> bool {
+        self.given_up.contains(&atom)
+    }
+
     /// Whether it may well repeat an earlier test, although the search takes the two to be unrelated.
     pub fn may_repeat(&self, atom: Atom) -> bool {
         self.estranged.contains(&atom)
@@ -208,6 +214,24 @@ impl Logic {
             (Term::Indexed { base, .. }, Test::Equals(0)) => Some(self.test(base.into(), test)),
             (Term::Convert(operand, from, bits), Test::Equals(number)) if bits > from.bits => {
                 Some(self.test(operand, Test::Equals(Integer::hold(number.into(), from.bits))))
+            }
+            // A narrow number is held with its sign, so its upper half is negative.
+            (Term::Convert(operand, from @ Integer { bits: ..32, signed: false }, bits), Test::AtMost(number)) if bits > from.bits => {
+                let (is_upper, half) = (self.test(operand, Test::AtMost(-1)), 1 << (from.bits - 1));
+                let limit = if number < half { number } else { number - 2 * half };
+                let is_within = if number == half - 1 { Guard::TRUE } else { self.test(operand, Test::AtMost(limit)) };
+                Some(if number < half { self.guards.without(is_within, is_upper) } else { self.guards.choose(is_upper, is_within, Guard::TRUE) })
+            }
+            // One bit has two values.
+            (Term::Binary(BinaryOp::BitAnd, _, _, mask), Test::Equals(number @ 1..)) if mask.as_number() == Some(number) && number.count_ones() == 1 => {
+                let is_clear = self.test(symbol.into(), Test::Equals(0));
+                Some(self.guards.not(is_clear))
+            }
+            (Term::Binary(BinaryOp::ShiftRight, _, bits, by), Test::Equals(number @ 0..)) if bits.offset == 0 => {
+                let Term::Binary(BinaryOp::BitAnd, _, _, mask) = self.terms.get(bits.symbol) else { return None };
+                let (mask, by) = (mask.as_number().filter(|it| *it > 0)?, by.as_number()?);
+                let is_exact = (0..=mask.trailing_zeros().into()).contains(&by) && number <= mask >> by;
+                is_exact.then(|| self.test(bits, Test::Equals(number << by)))
             }
             // A `_Bool` is tested by its lowest bit.
             (Term::Convert(operand, Integer { bits: 8, .. }, 1), Test::Equals(number)) => {
@@ -400,7 +424,8 @@ impl Logic {
                 None => values.push((guard, value)),
             }
         }
-        if values.len() > MAX_VALUES {
+        let are_numbers = values.len() <= MAX_NUMBERS && values.iter().all(|it| it.1.as_number().is_some());
+        if values.len() > MAX_VALUES && (self.is_hurried || !are_numbers) {
             values = self.blend_alike(values);
         }
         let has_block =
@@ -444,8 +469,7 @@ impl Logic {
     }
 
     pub fn span(&self, value: Value) -> Span {
-        let (low, high) = self.terms.span(value.symbol);
-        (low.saturating_add(value.offset), high.saturating_add(value.offset))
+        self.terms.span_of_value(value)
     }
 
     /// One value that stands for any of these.

@@ -117,6 +117,8 @@ struct Traits {
     is_entry: bool,
     may_lead: bool,
     is_integer: bool,
+    /// What is known of it on every path, whatever its term says.
+    bounds: Span,
     is_nonzero: bool,
     depth: u16,
     /// For what is loaded, the field through which it was first read.
@@ -212,6 +214,7 @@ impl Default for Terms {
             is_entry: true,
             may_lead: false,
             is_integer: true,
+            bounds: (0, 0),
             is_nonzero: false,
             depth: 0,
             field: FieldId::NONE,
@@ -248,7 +251,8 @@ impl Terms {
             };
             let root = if let Term::Indexed { base, .. } = term { self.root(base) } else { symbol };
             let depth = parts.iter().map(|&it| self.depth(it).saturating_add(1)).max().unwrap_or(0);
-            self.traits.push(Traits { root, is_entry, may_lead, is_integer: false, is_nonzero: false, depth, field: FieldId::NONE });
+            let bounds = self.span_of(term);
+            self.traits.push(Traits { root, is_entry, may_lead, is_integer: false, bounds, is_nonzero: false, depth, field: FieldId::NONE });
         }
         symbol.into()
     }
@@ -267,18 +271,31 @@ impl Terms {
     }
 
     /// For a symbol that has just been made, and that no condition has tested yet.
-    pub fn set_nonzero(&mut self, symbol: Symbol) {
-        self.traits[symbol.0 as usize].is_nonzero = true;
+    pub fn confine(&mut self, symbol: Symbol, (low, high): Span) {
+        let bounds = &mut self.traits[symbol.0 as usize].bounds;
+        *bounds = Some((bounds.0.max(low), bounds.1.min(high))).filter(|it| it.0 <= it.1).unwrap_or(*bounds);
     }
 
-    pub fn is_nonzero(&self, symbol: Symbol) -> bool {
-        self.traits[symbol.0 as usize].is_nonzero
+    /// As `confine`.
+    pub fn set_nonzero(&mut self, symbol: Symbol) {
+        let traits = &mut self.traits[symbol.0 as usize];
+        traits.is_nonzero = true;
+        traits.bounds.0 += i64::from(traits.bounds.0 == 0 && traits.bounds.1 > 0);
+    }
+
+    /// Gives a copy of another search's symbol the range that it had there.
+    pub fn confine_as(&mut self, copy: Symbol, other: &Self, original: Symbol) {
+        let Traits { bounds, is_nonzero, .. } = other.traits[original.0 as usize];
+        self.confine(copy, bounds);
+        if is_nonzero {
+            self.set_nonzero(copy);
+        }
     }
 
     /// The numbers that it can be on any path.
     pub fn range(&self, symbol: Symbol) -> Range {
         let range = Range { span: self.span(symbol), holes: SmallVec::new() };
-        self.is_nonzero(symbol).then(|| range.without(0)).flatten().unwrap_or(range)
+        self.traits[symbol.0 as usize].is_nonzero.then(|| range.without(0)).flatten().unwrap_or(range)
     }
 
     /// Notes that it is an integer, and whether it may be a handle.
@@ -368,7 +385,7 @@ impl Terms {
     }
 
     pub fn is_imprecise(&self, symbol: Symbol) -> bool {
-        matches!(self.get(symbol), Term::Derived(Name(Name::BLEND, _), ..))
+        matches!(self.get(symbol), Term::Derived(Name(Name::BLEND, _), ..) | Term::Among(Name(Name::BLEND, _), _))
     }
 
     /// Whether it was read from an element at an unknown index.
@@ -416,10 +433,19 @@ impl Terms {
     }
 
     pub fn span(&self, symbol: Symbol) -> Span {
-        match self.get(symbol) {
+        self.traits[symbol.0 as usize].bounds
+    }
+
+    pub fn span_of_value(&self, value: Value) -> Span {
+        let (low, high) = self.span(value.symbol);
+        (low.saturating_add(value.offset), high.saturating_add(value.offset))
+    }
+
+    fn span_of(&self, term: Term) -> Span {
+        match term {
             Term::Zero => (0, 0),
             Term::Among(_, span) => span,
-            Term::Block(_) | Term::Indexed { .. } => (self.is_nonzero(symbol).into(), i64::MAX),
+            Term::Block(_) | Term::Indexed { .. } => (0, i64::MAX),
             term if term.is_object() => (1, i64::MAX),
             Term::Binary(_, kind, ..) if kind.bits == 1 => (0, 1),
             Term::Binary(BinaryOp::BitAnd, _, _, mask) => {
@@ -429,6 +455,15 @@ impl Terms {
                 Some(by) => (if kind.signedness == Signedness::Unsigned { 0 } else { 1 - by }, by - 1),
                 None => ANY,
             },
+            Term::Binary(op, kind, a, b) => {
+                let exact = range::of_operator(op, self.span_of_value(a), self.span_of_value(b));
+                let unsigned = Integer { bits: kind.bits, signed: false };
+                let is_logical = op == BinaryOp::ShiftRight && kind.signedness == Signedness::Unsigned;
+                let shifted = b.as_number().filter(|it| is_logical && (1..kind.bits.into()).contains(it));
+                let most = of_type(Integer { bits: kind.bits, signed: true }).1;
+                let exact = exact.filter(|it| it.1 <= most.into()).map(|it| (it.0 as i64, it.1 as i64));
+                exact.or(shifted.map(|by| (0, (unsigned.read(-1) >> by) as i64))).unwrap_or(ANY)
+            }
             Term::Convert(_, from, bits) if bits > from.bits => of_type(from),
             Term::Convert(_, _, bits) => of_type(Integer { bits, signed: bits > 1 }),
             _ => ANY,
@@ -458,7 +493,7 @@ impl Codec for Terms {
     fn write(&self, to: &mut Writer<'_>) {
         write_all(self.lists.iter(), to);
         let kept = |(&term, traits): (&Term, &Traits)| {
-            let learned = (traits.field, traits.is_nonzero);
+            let learned = (traits.field, traits.bounds, traits.is_nonzero);
             match term {
                 Term::Global(object) => (Term::Global(0), Some(to.names.objects[object]), learned),
                 Term::Stack(object) => (Term::Stack(0), Some(to.names.objects[object]), learned),
@@ -470,7 +505,7 @@ impl Codec for Terms {
 
     fn read(from: &mut Reader<'_>) -> Option<Self> {
         let mut terms = Self { lists: Vec::read(from)?.into_iter().collect(), ..Self::default() };
-        for (index, (mut term, name, learned)) in Vec::<(Term, Option<u64>, (FieldId, bool))>::read(from)?.into_iter().enumerate()
+        for (index, (mut term, name, learned)) in Vec::<(Term, Option<u64>, (FieldId, Span, bool))>::read(from)?.into_iter().enumerate()
         {
             if let Term::Global(object) | Term::Stack(object) = &mut term {
                 *object = *from.ids.objects.get(&name?)?;
@@ -478,7 +513,7 @@ impl Codec for Terms {
             terms.add(term);
             // Two terms that have become one would shift all later symbols.
             let traits = terms.traits.get_mut(index)?;
-            (traits.field, traits.is_nonzero) = learned;
+            (traits.field, traits.bounds, traits.is_nonzero) = learned;
         }
         Some(terms)
     }

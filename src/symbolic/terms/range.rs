@@ -62,6 +62,20 @@ pub fn satisfying(op: BinaryOp, is_unsigned: bool, number: i64) -> SmallVec<[Spa
     }
 }
 
+/// The exact results of an operator on numbers that are not negative.
+pub fn of_operator(op: BinaryOp, a: Span, b: Span) -> Option<(i128, i128)> {
+    let [a, b] = [a, b].map(|it| (i128::from(it.0), i128::from(it.1)));
+    Some(match op {
+        _ if a.0 < 0 || b.0 < 0 => return None,
+        BinaryOp::Add => (a.0 + b.0, a.1 + b.1),
+        BinaryOp::Multiply => (a.0 * b.0, a.1 * b.1),
+        BinaryOp::Divide if b.0 > 0 => (a.0 / b.1, a.1 / b.0),
+        BinaryOp::ShiftRight if b.1 < 64 => (a.0 >> b.1, a.1 >> b.0),
+        BinaryOp::ShiftLeft if b.1 < 64 => (a.0 << b.0, a.1 << b.1),
+        _ => return None,
+    })
+}
+
 pub fn of_type(kind: Integer) -> Span {
     match (kind.bits, kind.signed) {
         (64.., _) => ANY,

@@ -122,6 +122,16 @@ impl Ranges {
         Some(())
     }
 
+    fn least(&self, terms: &Terms, value: Value) -> i64 {
+        let least = self.of(terms, value.symbol).span.0;
+        let is_nonzero = |it: Value| it.offset == 0 && !self.of(terms, it.symbol).allows(0);
+        match terms.get(value.symbol) {
+            Term::Convert(operand, from, bits) if least == 0 && bits > from.bits && is_nonzero(operand) => 1,
+            _ => least,
+        }
+        .saturating_add(value.offset)
+    }
+
     /// The one number that a value can be.
     fn only(&self, terms: &Terms, value: Value) -> Option<i64> {
         let (low, high) = self.of(terms, value.symbol).span;
@@ -154,6 +164,10 @@ impl Ranges {
                     true => self.narrow(terms, difference, (equal, equal)),
                     false => self.exclude(terms, difference.into(), equal),
                 }
+            }
+            // A product of sizes is taken not to wrap.
+            Term::Binary(BinaryOp::Multiply, _, a, b) if [a, b].into_iter().all(|it| self.least(terms, it) > 0) => {
+                self.narrow(terms, symbol, (1, i64::MAX))
             }
             Term::Binary(BinaryOp::BitAnd | BinaryOp::Multiply, _, a, b) if !range.allows(0) => {
                 self.exclude(terms, a, 0).and(self.exclude(terms, b, 0))

@@ -6,6 +6,7 @@ use smallvec::smallvec;
 use super::{
     Lowerer,
     chain::Chain,
+    enumerations,
     frame::{Frame, Home},
     interface::{Interface, Lane, Lanes},
     locals::{Changes, Locals},
@@ -217,6 +218,9 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
                         .chain(held.map(move |it| Case::Equals(it, bits)))
                 });
                 self.test(&tested.value, targets.iter().copied().zip(sides).collect());
+                if self.lowerer.memory.reading == Reading::Likely && enumerations::is_complete(self, tested, cases) {
+                    self.lowerer.memory.complete_switches.extend(self.chain.open.first());
+                }
                 return self.branch(targets);
             }
             (Op::Atomic { address, operands }, _) => return self.atomic(instruction.result, address, operands),
@@ -264,7 +268,7 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
     fn write(&mut self, value: &Typed<'a>, address: &Value<'a>, variable: Option<VarId>) -> NodeId {
         let mut evaluator = self.evaluator();
         let mut lanes = evaluator.value(&value.value, &value.ty);
-        if let ([(_, only)], true) = (&mut lanes[..], is_odd_width(&value.ty)) {
+        if let ([(_, only)], true) = (&mut lanes[..], is_odd_width(&value.ty) && !evaluator.is_wide(&value.ty)) {
             *only = evaluator.opaque([*only]);
         }
         if let Some(variable) = variable {

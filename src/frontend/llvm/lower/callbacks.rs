@@ -31,13 +31,15 @@ impl Lowerer<'_, '_> {
         (node, slots[arguments.len()])
     }
 
-    pub(super) fn call_back(&mut self, chain: &mut Chain, values: &[ExprId], is_required: bool, times: Times) {
+    /// Returns the node whose first edge leads to the call, and whose second leads past it.
+    pub(super) fn call_back(&mut self, chain: &mut Chain, values: &[ExprId], is_required: bool, times: Times) -> NodeId {
         let head = chain.node(&mut self.program, NodeKind::Plain);
         self.call_pointer(chain, values, is_required);
         if times == Times::Any {
             chain.close(&mut self.program, head);
         }
         chain.open.push(head);
+        head
     }
 
     /// Lets a function run beside the program from `origin` on.

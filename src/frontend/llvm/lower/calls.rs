@@ -9,16 +9,17 @@ use super::{
 };
 use crate::{
     frontend::llvm::{
+        ANALYZER_NORETURN,
         link::Place,
         model::{
             self,
             format::{self, Conversion},
         },
-        syntax::{CallOp, Callee, Cast, Local, Op, Type, Typed, Value},
+        syntax::{Argument, CallOp, Callee, Cast, Local, Op, Type, Typed, Value},
     },
     program::{
-        Call, Expr, ExprId, Invocation, NodeId, NodeKind, ProcId, Scope, VarId,
-        memory::{Extent, Reading, Stored, UNKNOWN},
+        Arithmetic, BinaryOp, Call, Expr, ExprId, Integer, Invocation, NodeId, NodeKind, ProcId, Scope, Signedness, VarId,
+        memory::{Extent, Operation, Provision, Reading, Stored, UNKNOWN},
     },
 };
 
@@ -56,7 +57,10 @@ impl<'a> Body<'_, '_, 'a> {
             place.and_then(|place| self.lowerer.model.entry(&name).filter(|it| it.fits(linked.function(place))));
         match (&call.callee, entry) {
             (Callee::Assembly { clobbers_memory }, _) => {
-                self.unmodelled("inline assembly", result, &arguments());
+                let is_number = |it: &&Argument<'a>| it.ty != Type::Pointer && self.lowerer.memory.reading == Reading::Likely;
+                let (numbers, others): (Vec<_>, Vec<_>) = call.arguments.iter().partition(is_number);
+                let numbers = numbers.into_iter().map(|it| self.evaluator().scalar(&it.value, &it.ty)).collect();
+                self.unmodelled_with("inline assembly", result, &others.iter().map(|it| &it.value).collect_vec(), numbers);
                 if *clobbers_memory {
                     let node = self.node(NodeKind::Plain, Changes::Memory);
                     self.call_outside(node, Vec::new());
@@ -66,6 +70,7 @@ impl<'a> Body<'_, '_, 'a> {
                 self.call_procedure(result, call, place, callee)
             }
             (_, Some(entry)) => self.call_library(result, &name, call, &entry.clauses),
+            _ if self.lowerer.memory.reading == Reading::Likely && self.check_overflow(result, &name, call).is_some() => {}
             _ if name.starts_with("llvm.") && takes_pointers => self.unmodelled(&name, result, &arguments()),
             _ if name.starts_with("llvm.") => {
                 self.call_library(result, &name, call, &[super::library::computes_from_all()])
@@ -75,15 +80,35 @@ impl<'a> Body<'_, '_, 'a> {
                 self.lowerer.unknown_functions.insert(name);
             }
         }
-        let never_throws = linked.modules[self.module].has_attribute(call.attributes, "nounwind")
-            || place.is_some_and(|place| {
-                linked.modules[place.0].has_attribute(linked.function(place).attributes, "nounwind")
-            });
+        let has = |attribute| {
+            linked.modules[self.module].has_attribute(call.attributes, attribute)
+                || place.is_some_and(|it| linked.modules[it.0].has_attribute(linked.function(it).attributes, attribute))
+        };
+        let never_throws = has("nounwind");
+        if self.lowerer.memory.reading == Reading::Likely && has(ANALYZER_NORETURN) {
+            let (node, never) = (self.hidden_node(NodeKind::Plain), self.lowerer.add(Expr::Number(0)));
+            self.lowerer.memory.contracts.entry(node).or_default().terms.push((Provision::Assumed, never));
+        }
         if !call.targets.is_empty() {
             self.branch(&call.targets);
         } else if self.lowerer.unwinds && !never_throws {
             self.unwind(false);
         }
+    }
+
+    /// `llvm.umul.with.overflow.i64` and its kin give the wrapped result, and whether that is not the exact one.
+    fn check_overflow(&mut self, result: Option<Local>, name: &str, call: &CallOp<'a>) -> Option<()> {
+        let (sign, verb) = name.strip_prefix("llvm.")?.split_once(".with.overflow.")?.0.split_at_checked(1)?;
+        let ops = [("add", BinaryOp::Add), ("sub", BinaryOp::Subtract), ("mul", BinaryOp::Multiply)];
+        let (op, [a, b]) = (ops.into_iter().find(|it| it.0 == verb)?.1, &call.arguments[..]) else { return None };
+        let mut evaluator = self.evaluator();
+        let (bits, &[first, second]) = (evaluator.bits(&a.ty)?, &evaluator.shape(&call.result)[..]) else { return None };
+        let [a, b] = [a, b].map(|it| evaluator.scalar(&it.value, &it.ty));
+        let overflows = evaluator.computed(Operation::Overflows(op, Integer { bits, signed: sign == "s" }), [a, b]);
+        let wrapped = self.lowerer.add(Expr::Binary(op, Arithmetic { bits, signedness: Signedness::Wrapping }, a, b));
+        let node = self.node(NodeKind::Plain, Changes::Nothing);
+        self.deliver(node, self.in_temporaries(result), &[(first, wrapped), (second, overflows)].into_iter().collect());
+        Some(())
     }
 
     pub fn destination(&mut self, result: Option<Local>) -> Destination {
@@ -290,6 +315,11 @@ impl<'a> Body<'_, '_, 'a> {
 
     /// Takes an instruction to read, and perhaps to change, all that its operands point to.
     pub fn unmodelled(&mut self, name: &str, result: Option<Local>, operands: &[&Value<'a>]) {
+        self.unmodelled_with(name, result, operands, Vec::new());
+    }
+
+    /// `numbers` are further operands, which point to nothing.
+    fn unmodelled_with(&mut self, name: &str, result: Option<Local>, operands: &[&Value<'a>], numbers: Vec<ExprId>) {
         *self.lowerer.unmodelled.entry(name.to_owned()).or_default() += 1;
         let extent = Extent::Rest;
         let operands = operands.iter().map(|operand| self.evaluator().scalar(operand, &Type::Pointer)).collect_vec();
@@ -298,7 +328,7 @@ impl<'a> Body<'_, '_, 'a> {
             .copied()
             .filter(|&operand| !matches!(self.lowerer.program.exprs[operand], Expr::Number(_)))
             .collect_vec();
-        let mut inputs = operands.clone();
+        let mut inputs = [operands, numbers].concat();
         for &pointer in &pointers {
             let loaded = self.lowerer.add(Expr::Load(pointer, extent));
             // A `va_list` leads to the arguments by one more step.

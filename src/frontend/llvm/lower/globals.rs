@@ -20,6 +20,9 @@ use crate::{
     },
 };
 
+/// A longer array of bytes is data, and no table that steers the program.
+const MAX_TABLE: usize = 1 << 14;
+
 fn is_string_literal(global: &Global<'_>) -> bool {
     global.is_private && global.read_only && matches!(&global.ty, Type::Array(_, element) if **element == Type::Int(8))
 }
@@ -92,7 +95,14 @@ impl<'a> Lowerer<'_, 'a> {
             }
             _ => Evaluator::constant(self, place.0, value, ty),
         };
-        self.memory.contents.entry(object).or_default().push((offset, size, expr));
+        let parts = match value {
+            Value::Bytes(bytes) if self.memory.reading == Reading::Likely && bytes.len() <= MAX_TABLE => {
+                let set = (offset..).zip(bytes).filter(|it| *it.1 != 0);
+                set.map(|(at, &byte)| (at, 1, self.add(Expr::Number((byte as i8).into())))).collect()
+            }
+            _ => vec![(offset, size, expr)],
+        };
+        self.memory.contents.entry(object).or_default().extend(parts);
         let layout = self.memory.objects[object].layout.clone();
         for covered in layout.covered(layout.position(offset), Extent::Bytes(size), Reading::Sound) {
             let id = self.memory.objects[object].cells[covered.cell];

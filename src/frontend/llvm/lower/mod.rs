@@ -6,6 +6,7 @@ mod calls;
 mod chain;
 mod clones;
 mod edges;
+mod enumerations;
 mod frame;
 mod globals;
 mod interface;
@@ -43,7 +44,7 @@ use crate::{
     error::{Result, counted},
     program::{
         Expr, ExprId, Language, ProcId, Program, Scope, VarId,
-        memory::{Layout, Memory, ObjectId, Reading, Storage},
+        memory::{Layout, Memory, ObjectId, Operation, Reading, Storage},
     },
 };
 
@@ -71,6 +72,8 @@ struct Lowerer<'m, 'a> {
     /// The slots of all procedures that an indirect call may reach.
     shared_slots: interface::Slots,
     library_variables: FxHashMap<String, ObjectId>,
+    /// The expression for each operation on some operands.
+    computed: FxHashMap<(Operation, Expr), ExprId>,
     has_exit_handlers: bool,
     /// Whether the program has C++ exceptions.
     unwinds: bool,
@@ -126,6 +129,7 @@ pub fn program<'m, 'a>(
         twins: FxHashMap::default(),
         jumping: Jumping::find(linked, model),
         library_variables: FxHashMap::default(),
+        computed: FxHashMap::default(),
         has_exit_handlers: !unseen.destructors.is_empty() || linked.functions().any(registers_handler),
         runs_outside: false,
         unmodelled: BTreeMap::new(),
@@ -144,6 +148,7 @@ pub fn program<'m, 'a>(
     }
     lowerer.program.left_out = linked.defined().filter(|&place| lowerer.is_still_to_check(place)).count();
     lowerer.lower_outside();
+    lowerer.memory.errno = lowerer.library_variables.get("errno").copied();
     lowerer.warn();
     Ok((lowerer.program, lowerer.memory))
 }

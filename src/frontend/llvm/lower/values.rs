@@ -8,13 +8,14 @@ use super::{
     locals::Locals,
 };
 use crate::{
+    digest::number_of,
     frontend::llvm::{
         link::Symbol,
         syntax::{Cast, Op, Type, Typed, Value},
     },
     program::{
         Arithmetic, BinaryOp, Expr, ExprId, Indexed, Integer, Program, Signedness,
-        memory::{Extent, LITERALS, Reading, UNKNOWN},
+        memory::{Extent, LITERALS, Operation, Reading, Storage, UNKNOWN},
     },
 };
 
@@ -36,6 +37,30 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
 
     pub fn opaque(&mut self, operands: impl IntoIterator<Item = ExprId>) -> ExprId {
         self.add(Expr::Opaque(operands.into_iter().collect()))
+    }
+
+    /// As `opaque`, and the path search is told what computes it.
+    pub fn computed(&mut self, operation: Operation, operands: impl IntoIterator<Item = ExprId>) -> ExprId {
+        let expr = Expr::Opaque(operands.into_iter().collect());
+        let Lowerer { computed, program, memory, .. } = &mut *self.lowerer;
+        if memory.reading == Reading::Sound || expr.children().is_empty() {
+            return program.exprs.add(expr);
+        }
+        let id = *computed.entry((operation, expr)).or_insert_with_key(|it| program.exprs.add_distinct(it.1.clone()));
+        memory.operations.insert(id, operation);
+        id
+    }
+
+    /// Whether the checkers follow a value of this type for as long as it fits 64 bits.
+    pub fn is_wide(&self, ty: &Type<'a>) -> bool {
+        matches!(ty, Type::Int(65..)) && self.lowerer.memory.reading == Reading::Likely
+    }
+
+    /// Whether it is the address of a local, which only a `longjmp` makes a program declare `volatile`.
+    fn is_own(&self, address: ExprId) -> bool {
+        let (exprs, memory) = (&self.lowerer.program.exprs, &self.lowerer.memory);
+        let Expr::Address(cell) = exprs[exprs.base(address)] else { return false };
+        memory.reading == Reading::Likely && matches!(memory.objects[memory.by_first_cell[&cell]].storage, Storage::Stack(_))
     }
 
     pub fn shape(&self, ty: &Type<'a>) -> SmallVec<[Lane; 1]> {
@@ -123,7 +148,12 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
             },
             Value::Int(number) => match self.bits(ty) {
                 Some(bits) => Expr::Number(Integer::hold(*number, bits)),
-                None if *number == 0 => Expr::Number(0),
+                None if *number == 0 || self.is_wide(ty) && i64::try_from(*number).is_ok() => Expr::Number(*number as i64),
+                None if self.is_wide(ty) => {
+                    let zero = self.add(Expr::Number(0));
+                    let constant = self.computed(Operation::Pure(number_of(number)), [zero]);
+                    return self.uniform(ty, constant);
+                }
                 None => Expr::Opaque(SmallVec::new()),
             },
             Value::Opaque(parts) => return smallvec![(Lane { offset: 0, size: self.stored(ty) }, self.blend(parts))],
@@ -186,11 +216,11 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
         let (ty, expr) = match op {
             Op::Load { ty, address, volatile } => {
                 let address = self.scalar(address, pointer);
-                let shape = self.shape(ty);
+                let (shape, volatile) = (self.shape(ty), *volatile && !self.is_own(address));
                 let load = |lane: Lane| {
                     let address = self.field(address, lane.offset);
                     let load = self.lowerer.add(Expr::Load(address, Extent::Bytes(lane.size)));
-                    (lane, if *volatile || has_spare_bits(ty) { self.opaque([load]) } else { load })
+                    (lane, if volatile || has_spare_bits(ty) { self.opaque([load]) } else { load })
                 };
                 return Some(shape.into_iter().map(load).collect());
             }
@@ -224,8 +254,9 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
                 (&operands[0].ty, self.opaque(lanes.iter().chain(&part).map(|(_, expr)| *expr)))
             }
             // The size is not needed: a lane that is not of the size wanted gives an opaque value, which this is anyway.
-            Op::Pure(operands) => {
-                return Some(smallvec![(Lane { offset: 0, size: Lane::UNKNOWN_SIZE }, self.blend(operands))]);
+            Op::Pure(operation, operands) => {
+                let operands: Vec<ExprId> = operands.iter().map(|it| self.scalar(it, pointer)).collect();
+                return Some(smallvec![(Lane { offset: 0, size: Lane::UNKNOWN_SIZE }, self.computed(*operation, operands))]);
             }
             _ => return None,
         };
@@ -255,17 +286,26 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
                 let [a, b] = [a, b].map(|operand| exprs.typed(operand, kind));
                 self.add(Expr::Binary(op, Arithmetic { bits, signedness }, a, b))
             }
-            None => self.opaque([a, b]),
+            None if self.is_wide(&left.ty) && (op.gives_truth() || signedness != Signedness::Unsigned) => {
+                let signedness = if op.gives_truth() { signedness } else { Signedness::Unbounded };
+                self.add(Expr::Binary(op, Arithmetic { bits: 64, signedness }, a, b))
+            }
+            None => self.computed(Operation::Pure(number_of((op, signedness))), [a, b]),
         }
     }
 
     fn convert(&mut self, cast: Cast, ty: &Type<'a>, operand: &Typed<'a>) -> ExprId {
         let value = self.scalar(&operand.value, &operand.ty);
-        let Some((from, bits)) = self.bits(&operand.ty).zip(self.bits(ty)).filter(|_| cast != Cast::Float) else {
-            return self.opaque([value]);
+        let [from, bits] = [&operand.ty, ty].map(|it| self.bits(it).or(self.is_wide(it).then_some(64)));
+        let Some((from, bits)) = from.zip(bits).filter(|_| cast != Cast::Float) else {
+            let sizes = [&operand.ty, ty].map(|it| (self.stored(it), matches!(it, Type::Float(_))));
+            return self.computed(Operation::Pure(number_of((cast == Cast::Float, sizes))), [value]);
         };
-        let kind = Integer { bits: from, signed: cast == Cast::Signed && from > 1 };
+        let kind = Integer { bits: from, signed: cast == Cast::Signed && from > 1 || self.is_wide(&operand.ty) };
+        let changes_width = self.is_wide(&operand.ty) != self.is_wide(ty);
         let converted = match self.lowerer.program.exprs[value] {
+            // Only a sign extension is sure to keep the number that is held.
+            _ if from == bits && changes_width && cast != Cast::Signed => self.add(Expr::Convert { operand: value, from: kind, bits }),
             _ if from == bits => return value,
             Expr::Number(number) => self.add(Expr::Number(kind.convert(number, bits))),
             _ => self.add(Expr::Convert { operand: value, from: kind, bits }),

@@ -1,8 +1,11 @@
 //! The effects that a model entry lists, and their syntax.
 
-use crate::error::{Error, Result, did_you_mean};
+use crate::{
+    error::{Error, Result, did_you_mean},
+    program::memory::Failure,
+};
 
-const VERBS: [&str; 25] = [
+const VERBS: [&str; 39] = [
     "nothing",
     "reads",
     "prints",
@@ -28,6 +31,20 @@ const VERBS: [&str; 25] = [
     "sets-jump",
     "jumps",
     "starts-varargs",
+    "overlays",
+    "sets",
+    "calls-once",
+    "gives",
+    "fails",
+    "pure",
+    "needs",
+    "assumes",
+    "opens",
+    "closes",
+    "handles",
+    "adopts",
+    "maps",
+    "unmaps",
 ];
 
 const MAX_STARS: usize = 3;
@@ -51,6 +68,8 @@ pub enum Operand {
         index: usize,
         stride: Option<usize>,
     },
+    /// The same for the pointer that an argument points to.
+    WithinHeld(usize),
     Input,
     /// A pointer to memory that the library owns.
     Library,
@@ -70,16 +89,49 @@ pub enum Size {
     String,
 }
 
+/// What a write does to the string that was there.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Manner {
+    Anywhere,
+    /// It ends it.
+    Replaces,
+    /// It ends it, unless the source fills the size.
+    Overlays,
+}
+
+/// What a function promises its caller or asks of it. Only `check` reads these.
+#[derive(Clone, PartialEq)]
+pub enum Promise {
+    Gives(i64, i64),
+    Fails(Failure),
+    Pure,
+    Assumes(usize),
+    Opens,
+    /// A role of these arguments that the rules can read: "needs", "closes" or "handles".
+    Role(&'static str, Vec<usize>),
+    /// A call that fails has closed this.
+    ClosesOnFailure(usize),
+    /// Closing the result closes this too.
+    Adopts(usize),
+    Maps,
+    Unmaps(usize),
+}
+
+#[derive(Clone)]
 pub enum Effect {
     Reads(Vec<Operand>),
     Prints(Vec<Operand>),
     /// These must be valid pointers, to something that only the library looks into.
     Uses(Vec<Operand>),
-    /// `replaces` says that a string written at a buffer's start ends the one that was there.
     Writes {
         target: Operand,
         sources: Vec<Operand>,
-        replaces: bool,
+        manner: Manner,
+    },
+    /// A pointer in memory surely becomes one of these.
+    Sets {
+        target: Operand,
+        values: Vec<Operand>,
     },
     Stores {
         value: Operand,
@@ -117,8 +169,12 @@ pub enum Effect {
     SetsJump(usize),
     Jumps(Operand),
     StartsVarargs(usize),
+    /// The function is called unless the number that the argument points to says that it has been.
+    CallsOnce(Operand, usize),
+    Promises(Promise),
 }
 
+#[derive(Clone)]
 pub struct Clause {
     pub effect: Effect,
     pub size: Option<Size>,
@@ -128,7 +184,7 @@ pub struct Clause {
 
 impl Operand {
     /// Whether it names memory, and so can be written.
-    fn is_place(&self) -> bool {
+    pub fn is_place(&self) -> bool {
         matches!(self, Self::Argument { stars: 1.., .. } | Self::Variable { .. })
     }
 
@@ -142,6 +198,7 @@ impl Operand {
             ("library", _) => Some(Self::Library),
             ("unknown", _) => Some(Self::Unknown),
             ("zero", _) => Some(Self::Zero),
+            (_, Some((index, ""))) if stars == 1 => index[1..].parse().ok().map(Self::WithinHeld),
             (_, Some((index, stride))) => {
                 let stride =
                     Some(stride.trim_start_matches('+')).filter(|it| !it.is_empty()).map(str::parse).transpose();
@@ -188,7 +245,7 @@ impl Clause {
             | Effect::Command(all)
             | Effect::Format(all) => all.iter().collect(),
             Effect::Writes { target, sources, .. } => sources.iter().chain([target]).collect(),
-            Effect::Stores { target, .. } | Effect::ReallocatesAt(target) | Effect::Shares(target) => vec![target],
+            Effect::Stores { target, .. } | Effect::Sets { target, .. } | Effect::ReallocatesAt(target) | Effect::Shares(target) => vec![target],
             _ => Vec::new(),
         };
         let named = |operand: &Operand| match *operand {
@@ -214,13 +271,13 @@ impl Clause {
         }
         let (&verb, rest) = words.split_first().unwrap_or((&"", &[]));
         let fits = |effect: &Effect| match effect {
-            Effect::Fills { .. } => size.is_some(),
+            Effect::Fills { .. } | Effect::Promises(Promise::Maps | Promise::Unmaps(_)) => size.is_some(),
             Effect::Reads(_)
             | Effect::Prints(_)
             | Effect::Writes { .. }
             | Effect::Copies { .. }
             | Effect::Shares(_) => true,
-            Effect::Returns(_) | Effect::Allocates { .. } => true,
+            Effect::Returns(_) | Effect::Allocates { .. } | Effect::Reallocates(_) => true,
             _ => size.is_none(),
         };
         let effect = effect(verb, rest)?.filter(fits).ok_or_else(|| {
@@ -247,9 +304,16 @@ fn effect(verb: &str, rest: &[&str]) -> Result<Option<Effect>> {
         ("reads", [_, ..]) => Effect::Reads(from(0)?),
         ("prints", [_, ..]) => Effect::Prints(from(0)?),
         ("uses", [_, ..]) => Effect::Uses(from(0)?),
-        ("writes" | "replaces", [target] | [target, "from", _, ..]) => {
-            Effect::Writes { target: place(target)?, sources: from(2)?, replaces: verb == "replaces" }
+        ("writes" | "replaces" | "overlays", [target] | [target, "from", _, ..]) => {
+            let manner = match verb {
+                "writes" => Manner::Anywhere,
+                "replaces" => Manner::Replaces,
+                _ => Manner::Overlays,
+            };
+            Effect::Writes { target: place(target)?, sources: from(2)?, manner }
         }
+        ("sets", [target, "to", _, ..]) => Effect::Sets { target: place(target)?, values: from(2)? },
+        ("calls-once", [callee, "by", flag]) => Effect::CallsOnce(Operand::parse(callee)?, argument(flag, 1)?),
         ("stores", [value, "in", target]) => Effect::Stores { value: Operand::parse(value)?, target: place(target)? },
         ("copies", [from, "to", to]) => Effect::Copies { from: argument(from, 1)?, to: argument(to, 1)? },
         ("fills", [target, "with", value]) => {
@@ -275,6 +339,32 @@ fn effect(verb: &str, rest: &[&str]) -> Result<Option<Effect>> {
         ("sets-jump", [buffer]) => Effect::SetsJump(argument(buffer, 0)?),
         ("jumps", [buffer]) => Effect::Jumps(Operand::parse(buffer)?),
         ("starts-varargs", [list]) => Effect::StartsVarargs(argument(list, 1)?),
+        _ => return Ok(promise(verb, rest, |word| argument(word, 0))?.map(Effect::Promises)),
+    }))
+}
+
+fn promise(verb: &str, rest: &[&str], argument: impl Fn(&str) -> Result<usize>) -> Result<Option<Promise>> {
+    let role = ["needs", "closes", "handles"].into_iter().find(|it| *it == verb);
+    Ok(Some(match (verb, rest, role) {
+        ("gives", [range], _) => {
+            let (low, high) = range.split_once("..").unwrap_or((range, range));
+            let bounds = low.parse().ok().zip(if high.is_empty() { Some(i64::MAX) } else { high.parse().ok() });
+            let (low, high) = bounds.filter(|(low, high)| low <= high).ok_or_else(|| {
+                Error::input(format!("`{range}` is not a range")).help("a range is 0, 0..255, or 0.. for zero and above")
+            })?;
+            Promise::Gives(low, high)
+        }
+        ("fails", ["null"], _) => Promise::Fails(Failure::Null),
+        ("fails", ["-1"], _) => Promise::Fails(Failure::MinusOne),
+        ("fails", ["positive"], _) => Promise::Fails(Failure::Positive),
+        ("pure", [], _) => Promise::Pure,
+        ("opens", [], _) => Promise::Opens,
+        ("maps", [], _) => Promise::Maps,
+        ("unmaps", [pointer], _) => Promise::Unmaps(argument(pointer)?),
+        ("assumes", [truth], _) => Promise::Assumes(argument(truth)?),
+        ("adopts", [handle], _) => Promise::Adopts(argument(handle)?),
+        ("closes", [handle, "on", "failure"], _) => Promise::ClosesOnFailure(argument(handle)?),
+        (_, [_, ..], Some(role)) => Promise::Role(role, rest.iter().map(|it| argument(it)).collect::<Result<_>>()?),
         _ => return Ok(None),
     }))
 }

@@ -8,7 +8,7 @@ use std::rc::Rc;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-pub use self::effect::{Clause, Effect, Operand, Size};
+pub use self::effect::{Clause, Effect, Manner, Operand, Promise, Size};
 use super::syntax::{Function, Type};
 use crate::error::{Error, Result};
 
@@ -68,27 +68,46 @@ impl Model {
                 continue;
             }
             let locate = |error: Error| error.at_line(file, text, index + 1);
-            let (names, effects) = line.split_once(':').filter(|(names, _)| !names.is_empty()).ok_or_else(|| {
+            let addition = line.split_once("+=");
+            let (names, effects) = addition.or(line.split_once(':')).filter(|(names, _)| !names.is_empty()).ok_or_else(|| {
                 locate(
                     Error::input("expected function names, a colon, and effects")
                         .help("`my_copy: replaces *0 from *1; returns 0`"),
                 )
             })?;
-            let clauses = effects
+            let clauses: Vec<Clause> = effects
                 .split(';')
                 .filter_map(|text| Clause::parse(&words(text).collect_vec()).transpose())
                 .collect::<Result<_>>()
                 .map_err(locate)?;
-            let entry = Rc::new(Entry { clauses, is_users });
             for name in words(names) {
-                self.overrides.push(name.to_owned());
+                let entry = match addition {
+                    Some(_) => self.extended(name, &clauses).map_err(locate)?,
+                    None => self.replaced(name, &clauses, is_users),
+                };
+                self.overrides.extend(addition.is_none().then(|| name.to_owned()));
                 match name.strip_suffix('*') {
-                    Some(prefix) => self.prefixes.insert(0, (prefix.to_owned(), entry.clone())),
-                    None => _ = self.exact.insert(name.to_owned(), entry.clone()),
+                    Some(prefix) => self.prefixes.insert(0, (prefix.to_owned(), entry.into())),
+                    None => _ = self.exact.insert(name.to_owned(), entry.into()),
                 }
             }
         }
         Ok(())
+    }
+
+    fn extended(&self, name: &str, more: &[Clause]) -> Result<Entry> {
+        let earlier = self.entry(name.trim_end_matches('*')).ok_or_else(|| {
+            Error::input(format!("`{name}` has no entry to add to")).help("a line with `:` makes one")
+        })?;
+        Ok(Entry { clauses: [&earlier.clauses, more].concat(), is_users: earlier.is_users })
+    }
+
+    /// An entry that promises nothing keeps the promises of the one that it replaces.
+    fn replaced(&self, name: &str, own: &[Clause], is_users: bool) -> Entry {
+        let is_promise = |it: &&Clause| matches!(it.effect, Effect::Promises(_));
+        let earlier = self.exact.get(name).filter(|_| !own.iter().any(|it| is_promise(&it)));
+        let promises = earlier.iter().flat_map(|it| &it.clauses).filter(is_promise);
+        Entry { clauses: own.iter().chain(promises).cloned().collect(), is_users }
     }
 }
 

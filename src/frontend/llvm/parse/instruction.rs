@@ -3,8 +3,9 @@
 use super::tokens::{Cursor, Fault, Kind, Parsed, Token};
 use crate::{
     collections::Interner,
+    digest::number_of,
     frontend::llvm::syntax::{Argument, CallOp, Callee, Cast, Instruction, Local, Op, Type, Typed, Value},
-    program::{BinaryOp, Signedness},
+    program::{BinaryOp, Signedness, memory::Operation},
 };
 
 /// The names that one entity uses.
@@ -184,8 +185,10 @@ impl<'a> Cursor<'_, 'a> {
             }
             "unreachable" => Op::Unreachable,
             "resume" => Op::Resume,
-            "fadd" | "fsub" | "fmul" | "fdiv" | "frem" | "fneg" | "fcmp" | "extractelement" | "insertelement"
-            | "shufflevector" => Op::Pure(self.mentioned(locals)),
+            "insertelement" => Op::Pure(Operation::SetsLane, self.mentioned(locals)),
+            "fadd" | "fsub" | "fmul" | "fdiv" | "frem" | "fneg" | "fcmp" | "extractelement" | "shufflevector" => {
+                Op::Pure(Operation::Pure(number_of((word, self.form()))), self.mentioned(locals))
+            }
             _ => match integer_operator(word, self.flags()) {
                 Some((op, signedness)) => {
                     let left = self.typed(locals)?;

@@ -195,4 +195,14 @@ impl<'t, 'a> Cursor<'t, 'a> {
         }
         values
     }
+
+    /// The words and constants of an instruction, with a gap for each local.
+    pub fn form(self) -> Vec<&'a str> {
+        let form = |token: &Token<'a>| match token.kind {
+            Kind::Group => token.cursor().form(),
+            Kind::Local => vec![""],
+            _ => vec![token.text],
+        };
+        self.rest.iter().take_while(|it| it.kind != Kind::Metadata).flat_map(form).collect()
+    }
 }

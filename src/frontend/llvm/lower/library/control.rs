@@ -9,8 +9,8 @@ use crate::{
         model::Operand,
     },
     program::{
-        ExprId, NodeId, NodeKind,
-        memory::{Extent, Reading, Stored},
+        Arithmetic, BinaryOp, Expr, ExprId, NodeId, NodeKind,
+        memory::{Extent, Provision, Reading, Stored},
     },
 };
 
@@ -21,11 +21,38 @@ impl LibraryCall<'_, '_, '_, '_> {
         values.into_iter().map(|value| self.kept(value)).collect()
     }
 
-    pub(super) fn call_back(&mut self, callee: &Operand, operands: &[Operand]) {
+    pub(super) fn call_back(&mut self, callee: &Operand, operands: &[Operand], condition: Option<&(Operand, bool)>) {
+        let count = match condition {
+            Some(&(Operand::Argument { index, stars: 0, .. }, true)) if !self.is_pointer(index) => Some(self.argument(index)),
+            _ => None,
+        };
+        self.is_sure |= count.is_some();
+        self.add_callback(callee, operands, Times::Any, count.map(|it| (Provision::MayCallIf, it)));
+    }
+
+    pub(super) fn call_once(&mut self, callee: &Operand, flag: usize) {
+        if self.body.lowerer.memory.reading == Reading::Sound {
+            let (flag, unknown) = (self.argument(flag), self.body.lowerer.program.exprs.unknown());
+            self.store(flag, Extent::Rest, Stored::Perhaps(unknown));
+            return self.add_callback(callee, &[], Times::Any, None);
+        }
+        let (flag, extent, [zero, one]) = (self.argument(flag), Extent::Bytes(4), [0, 1].map(|it| self.add(Expr::Number(it))));
+        let done = self.add(Expr::Load(flag, extent));
+        let is_first = self.add(Expr::Binary(BinaryOp::Equal, Arithmetic::TOY, done, zero));
+        self.store(flag, extent, Stored::Value(one));
+        self.add_callback(callee, &[], Times::AtMostOnce, Some((Provision::CallsIf, is_first)));
+    }
+
+    fn add_callback(&mut self, callee: &Operand, operands: &[Operand], times: Times, condition: Option<(Provision, ExprId)>) {
         let values = self.callback(callee, operands);
+        let condition = condition.filter(|_| self.body.lowerer.memory.reading == Reading::Likely).map(|it| (it.0, self.kept(it.1)));
         let is_required = matches!(callee, Operand::Argument { stars: 0, .. }) && self.is_sure;
         let body = &mut *self.body;
-        body.lowerer.call_back(&mut body.chain, &values, is_required, Times::Any);
+        let head = body.lowerer.call_back(&mut body.chain, &values, is_required, times);
+        if let Some(condition) = condition {
+            body.lowerer.program.nodes[head].operands.push(condition.1);
+            body.lowerer.memory.contracts.entry(head).or_default().terms.push(condition);
+        }
         self.extend_site();
     }
 

@@ -2,6 +2,7 @@
 
 mod control;
 mod operands;
+mod promises;
 
 use std::sync::Arc;
 
@@ -11,14 +12,14 @@ use super::{body::Body, locals::Changes};
 use crate::{
     frontend::llvm::{
         model::{
-            Clause, Effect, Operand, Size,
+            Clause, Effect, Manner, Operand, Size,
             format::{self, Conversion, Directives},
         },
         syntax::{CallOp, Local, Type},
     },
     program::{
         Event, Expr, ExprId, NodeId, NodeKind,
-        memory::{Extent, Layout, ObjectId, Reading, Storage, Stored, UNKNOWN},
+        memory::{Contract, Extent, Layout, ObjectId, Operation, Provision, Reading, Storage, Stored, UNKNOWN},
     },
 };
 
@@ -44,6 +45,7 @@ struct LibraryCall<'b, 'l, 'm, 'a> {
     results: (Vec<ExprId>, bool),
     /// The memory that `library` stands for in this call.
     own: Option<ObjectId>,
+    contract: Contract,
 }
 
 /// The format that governs a call's extra arguments.
@@ -60,17 +62,19 @@ impl<'a> Body<'_, '_, 'a> {
     pub fn call_library(&mut self, result: Option<Local>, name: &str, call: &CallOp<'a>, clauses: &[Clause]) {
         let arguments =
             call.arguments.iter().map(|argument| self.evaluator().scalar(&argument.value, &argument.ty)).collect_vec();
-        let is_bookkeeping = name.starts_with("llvm.") && clauses.is_empty();
+        let is_sound = self.lowerer.memory.reading == Reading::Sound;
+        let is_idle = |it: &Clause| is_sound && matches!(it.effect, Effect::Promises(_));
+        let is_bookkeeping = name.starts_with("llvm.") && clauses.iter().all(is_idle);
         if is_bookkeeping && result.is_none() {
             return;
         }
         let only_reads = |clause: &Clause| {
-            matches!(clause.effect, Effect::Reads(_) | Effect::Prints(_) | Effect::Uses(_) | Effect::Returns(_))
+            matches!(clause.effect, Effect::Reads(_) | Effect::Prints(_) | Effect::Uses(_) | Effect::Returns(_) | Effect::Promises(_))
         };
         let changes = if clauses.iter().all(only_reads) { Changes::Nothing } else { Changes::Memory };
         let (node, format) = (self.node(NodeKind::Plain, changes), self.format_of(call, clauses));
         self.lowerer.program.nodes[node].operands.extend(&arguments);
-        let (size, results, own) = Default::default();
+        let (size, results, own, contract) = Default::default();
         let mut lowered = LibraryCall {
             body: self,
             name,
@@ -83,9 +87,15 @@ impl<'a> Body<'_, '_, 'a> {
             shows_digits: false,
             results,
             own,
+            contract,
         };
         clauses.iter().for_each(|clause| lowered.apply(clause));
-        let LibraryCall { results: (mut values, is_sure), arguments, .. } = lowered;
+        if !is_sound {
+            lowered.note_count(clauses);
+            lowered.prefer_arguments();
+        }
+        let LibraryCall { results: (mut values, is_sure), arguments, contract, .. } = lowered;
+        self.lowerer.memory.contracts.extend((!contract.is_empty()).then_some((node, contract)));
 
         let exprs = &mut self.lowerer.program.exprs;
         values.extend((!is_sure).then(|| exprs.unknown()));
@@ -150,6 +160,15 @@ impl LibraryCall<'_, '_, '_, '_> {
         self.results.1 |= self.is_sure;
     }
 
+    /// A result that may point into an argument or into the library's own memory is taken to do the first.
+    fn prefer_arguments(&mut self) {
+        let (Some(own), lowerer) = (self.own, &mut *self.body.lowerer) else { return };
+        let (own, exprs) = (lowerer.address_of(own), &lowerer.program.exprs);
+        if self.results.0.iter().any(|&it| self.arguments.contains(&exprs.base(it)) && exprs[it] != Expr::Number(0)) {
+            self.results.0.retain(|it| *it != own);
+        }
+    }
+
     /// A new block, each cell of which holds `content`.
     fn allocate(&mut self, content: ExprId) -> ExprId {
         let lowerer = &mut *self.body.lowerer;
@@ -171,6 +190,12 @@ impl LibraryCall<'_, '_, '_, '_> {
     fn apply(&mut self, clause: &Clause) {
         let holds =
             clause.condition.as_ref().map_or(Some(true), |(tested, wanted)| Some(self.truth(tested)? == *wanted));
+        // A pointer that the call does not show to be null is likely not to be.
+        let is_likely = self.body.lowerer.memory.reading == Reading::Likely && matches!(clause.effect, Effect::Returns(_));
+        let holds = match clause.condition {
+            Some((Operand::Argument { index, stars: 0, .. }, wanted)) if is_likely && self.is_pointer(index) => holds.or(Some(wanted)),
+            _ => holds,
+        };
         if holds == Some(false) {
             return;
         }
@@ -190,7 +215,14 @@ impl LibraryCall<'_, '_, '_, '_> {
             Effect::Uses(operands) => {
                 self.values(operands).into_iter().for_each(|it| self.event(Event::Dereferences(it)))
             }
-            Effect::Writes { target, sources, replaces } => self.write(target, sources, *replaces),
+            Effect::Writes { target, sources, manner } => self.write(target, sources, *manner),
+            Effect::Sets { target, values } => {
+                self.size = Some(Size::Word);
+                let (values, is_sure) = (self.values(values), self.is_sure && self.body.lowerer.memory.reading == Reading::Likely);
+                let value = self.body.lowerer.program.exprs.one_of(&values);
+                let value = if is_sure { Stored::Value(value) } else { Stored::Maybe(value) };
+                self.addresses(target).into_iter().for_each(|address| self.store(address, self.word(), value));
+            }
             Effect::Stores { value, target } => {
                 self.size = Some(Size::Word);
                 let value = self.pointer(value);
@@ -204,7 +236,7 @@ impl LibraryCall<'_, '_, '_, '_> {
             Effect::Fills { target, value } => {
                 let (address, value) = (self.argument(*target), self.combined(std::slice::from_ref(value)));
                 let is_zero = self.body.lowerer.program.exprs[value] == Expr::Number(0);
-                let value = if is_zero { value } else { self.body.evaluator().opaque([value]) };
+                let value = if is_zero { value } else { self.body.evaluator().computed(Operation::Byte, [value]) };
                 let value = if self.is_sure { Stored::Each(value) } else { Stored::Perhaps(value) };
                 self.store(address, self.extent(Extent::Rest), value);
             }
@@ -229,6 +261,8 @@ impl LibraryCall<'_, '_, '_, '_> {
                 let new = self.moved_block(old);
                 self.gives(new);
                 self.event(Event::Reallocates(old, true));
+                let size = self.stated_size();
+                self.contract.terms.extend(size.map(|it| (Provision::NewSize, it)));
             }
             Effect::ReallocatesAt(target) => {
                 self.size = Some(Size::Word);
@@ -241,7 +275,14 @@ impl LibraryCall<'_, '_, '_, '_> {
                 let pointer = self.argument(*index);
                 self.event(Event::Frees(pointer));
             }
-            Effect::Command(operands) => self.sink(operands, "a command"),
+            Effect::Command(operands) => {
+                // A list of arguments ends at its null.
+                let is_end = |&at: &usize| self.is_pointer(at) && self.body.lowerer.program.exprs[self.arguments[at]] == Expr::Number(0);
+                let end = (0..self.arguments.len()).find(is_end).filter(|_| matches!(operands[..], [Operand::Argument { rest: true, .. }]));
+                let after = self.arguments.split_off(end.unwrap_or(self.arguments.len()));
+                self.sink(operands, "a command");
+                self.arguments.extend(after);
+            }
             Effect::Format(operands) => {
                 self.sink(operands, "a format string");
                 self.write_counts();
@@ -265,7 +306,9 @@ impl LibraryCall<'_, '_, '_, '_> {
                 let extras = self.body.lowerer.address_of(extras);
                 self.store(list, Extent::String, Stored::Perhaps(extras));
             }
-            Effect::Calls(callee, operands) => self.call_back(callee, operands),
+            Effect::Calls(callee, operands) => self.call_back(callee, operands, clause.condition.as_ref()),
+            Effect::CallsOnce(callee, flag) => self.call_once(callee, *flag),
+            Effect::Promises(promise) => self.promise(promise),
             Effect::Starts(callee, operands) => self.start(callee, operands),
             Effect::AtExit(handler, operands) => self.at_exit(*handler, operands),
             Effect::Exits => _ = self.end(true),
@@ -297,7 +340,14 @@ impl LibraryCall<'_, '_, '_, '_> {
         }
     }
 
-    fn write(&mut self, target: &Operand, sources: &[Operand], replaces: bool) {
+    fn write(&mut self, target: &Operand, sources: &[Operand], manner: Manner) {
+        let replaces = manner != Manner::Anywhere;
+        if let (Manner::Overlays, [Operand::Argument { index, stars: 1, .. }], Extent::Bytes(size)) = (manner, sources, self.extent(Extent::Rest))
+            && let Some(&from) = self.arguments.get(*index)
+            && self.body.lowerer.memory.literals.get(&from).is_some_and(|text| text.len() as u64 > size)
+        {
+            return self.addresses(target).into_iter().for_each(|to| self.store(to, Extent::Bytes(size), Stored::Copy(from)));
+        }
         // The size of a string's buffer says nothing of the strings that go into it.
         let size = self.size.take_if(|_| replaces);
         let value = self.combined(sources);

@@ -196,6 +196,11 @@ impl LibraryCall<'_, '_, '_, '_> {
                     let stride = stride.and_then(|size| self.constant(size)).unwrap_or(1).min(MAX_SIZE);
                     values.push(self.add(Expr::Element { base, index, stride, of: Indexed::Pointer }));
                 }
+                Operand::WithinHeld(index) => {
+                    let (holder, index) = (self.argument(index), self.body.lowerer.program.exprs.unknown());
+                    let base = self.load(holder, self.word());
+                    values.push(self.add(Expr::Element { base, index, stride: 1, of: Indexed::Pointer }));
+                }
                 Operand::Input => values.push(self.add(Expr::Input)),
                 Operand::Library => values.push(self.library()),
                 Operand::Unknown => values.push(self.body.lowerer.address_of(UNKNOWN)),
