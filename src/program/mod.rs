@@ -125,12 +125,14 @@ pub enum Language {
 pub struct SourceFile {
     pub name: String,
     pub text: Option<String>,
+    /// The path of the first compiled file that has code from it.
+    pub unit: Option<String>,
     line_starts: OnceLock<Vec<usize>>,
 }
 
 impl SourceFile {
     pub fn new(name: &str, text: Option<String>) -> Self {
-        Self { name: name.to_owned(), text, line_starts: OnceLock::new() }
+        Self { name: name.to_owned(), text, unit: None, line_starts: OnceLock::new() }
     }
 
     /// The byte offset of a line and a column, which count from 1.

@@ -30,7 +30,7 @@ use crate::{
 
 pub const IR_EXTENSIONS: [&str; 2] = ["ll", "bc"];
 /// Changes with what an entry of the cache holds, and with how clang is run.
-const CACHE_FORMAT: &str = "2";
+const CACHE_FORMAT: &str = "3";
 
 /// What became of one file.
 pub struct Compiled {

@@ -107,7 +107,12 @@ impl<'a> Code<'a> {
                 .filter_map(|&it| Some(constant_address(&program.exprs, memory, it)?.0))
                 .collect(),
             shared: memory.shared.iter().map(|it| it.0).collect(),
-            refills: program.events.iter().filter(|it| matches!(it.1, Event::Reallocates(_, false))).map(|it| it.0).collect(),
+            refills: program
+                .events
+                .iter()
+                .filter(|it| matches!(it.1, Event::Reallocates(_, false)))
+                .map(|it| it.0)
+                .collect(),
             loops: Grouped::new([]),
             roles: FxHashMap::default(),
             stores: Grouped::new(memory.stores.iter().enumerate().map(|(index, store)| (store.node, index))),
@@ -198,10 +203,16 @@ impl<'a> Code<'a> {
         self.program.procedures[self.program.nodes[node].procedure].name == "main"
     }
 
+    pub fn is_in_loop(&self, node: NodeId) -> bool {
+        self.loops[self.nodes[node].procedure].iter().any(|&(head, last)| (head..=last).contains(&node))
+    }
+
     /// Whether it is an arm that leads out of a loop.
     pub fn leaves_loop(&self, arm: NodeId) -> bool {
         let (from, node) = (self.program.arms[&arm].from, &self.program.nodes[arm]);
-        let leaves = |&(head, last): &(NodeId, NodeId)| (head..=last).contains(&from) && !(head..=last).contains(&node.successors[0]);
+        let leaves = |&(head, last): &(NodeId, NodeId)| {
+            (head..=last).contains(&from) && !(head..=last).contains(&node.successors[0])
+        };
         self.loops[node.procedure].iter().any(leaves)
     }
 

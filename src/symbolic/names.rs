@@ -232,7 +232,10 @@ impl<'a> Names<'a> {
             all(code.results[id].iter().map(|&it| self.variables[it])),
             all(code.arms[id].iter().map(arm)),
             all(stores),
-            digest((code.memory.contracts.get(&id).map(|it| it.map(|part| value(&part))), code.memory.complete_switches.contains(&id))),
+            digest((
+                code.memory.contracts.get(&id).map(|it| it.map(|part| value(&part))),
+                code.memory.complete_switches.contains(&id),
+            )),
             self.rules_at(id),
         ];
         digest((std::mem::discriminant(&node.kind), node.site.is_some(), code.is_library(id), role, parts))

@@ -9,14 +9,14 @@ use std::{
 };
 
 use itertools::Itertools;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use typed_index_collections::{TiSlice, TiVec};
 
 use super::{
     cache::{Cache, Kept, Store},
     call_graph::{CallGraph, Component},
     code::Code,
-    evidence::{Context, Judged, judge, mostly_tested},
+    evidence::{Belief, Context, Judged, judge, mostly_tested},
     explore::{Callee, Known, explore},
     flow::{Flow, Verdict, Verdicts},
     machine::Machine,
@@ -53,7 +53,7 @@ struct Schedule<'a> {
     flow: Option<&'a Flow<'a>>,
     graph: &'a CallGraph,
     cache: Option<&'a Cache<'a>>,
-    mostly_tested: FxHashSet<ProcId>,
+    mostly_tested: FxHashMap<ProcId, usize>,
     /// The facts that each procedure gets from calls that the search does not follow.
     unfollowed: FxHashMap<ProcId, FactSet>,
     /// For each component, how many of its callees are still to be searched.
@@ -172,7 +172,7 @@ impl<'a> Schedule<'a> {
             let is_outside = self.graph.component_of(*it) != self.graph.component_of(component.members[0]);
             (
                 self.done[*it].get().filter(|_| is_outside).and_then(|it| it.kept.as_ref()).map(Kept::digest),
-                self.is_mostly_tested(*it),
+                self.belief(*it),
             )
         };
         let member =
@@ -180,8 +180,8 @@ impl<'a> Schedule<'a> {
         component.members.iter().map(member).collect_vec()
     }
 
-    fn is_mostly_tested(&self, procedure: ProcId) -> bool {
-        self.mostly_tested.contains(&self.code.program.function_of(procedure).unwrap_or(procedure))
+    fn belief(&self, procedure: ProcId) -> Belief {
+        Belief::of(self.mostly_tested.get(&self.code.program.function_of(procedure).unwrap_or(procedure)).copied())
     }
 
     /// Recursion is summarized in rounds, from its base cases.
@@ -237,7 +237,7 @@ impl<'a> Schedule<'a> {
         let context = Context {
             has_known_callers: graph.has_known_callers(procedure),
             is_specialized: depth > 0,
-            is_mostly_tested: &|it| self.is_mostly_tested(it),
+            belief: &|it| self.belief(it),
             lasting: &explored.lasting,
             entering: &self.flow.map(|it| it.before(code.program.procedures[procedure].entry)).unwrap_or_default(),
             unfollowed: &self.unfollowed.get(&procedure).cloned().unwrap_or_default(),

@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 use super::{
     protocol::Ban,
-    terms::{Guard, Guards, OriginId, Symbol, Witness},
+    terms::{Guard, Guards, History, OriginId, Symbol, Witness},
 };
 use crate::{
     program::{ExprId, NodeId, VarId},
@@ -29,9 +29,20 @@ pub struct Fault {
     pub cause: NodeId,
     pub caller: NodeId,
     pub steps: Vec<Step>,
-    pub is_confirmed: bool,
+    pub confidence: Confidence,
     /// The origin, if the value was reached from a global. Callers that never had it are seldom each at fault.
     pub shared_origin: Option<NodeId>,
+}
+
+/// How likely it is that a run can have a fault. The surest is the least.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Confidence {
+    /// Only input, arguments and the library's results decide whether it happens.
+    High,
+    /// It also takes some contents of memory, or a certain outcome of a callee.
+    Medium,
+    /// It rests on a guess, or on conditions that the program may know to exclude each other.
+    Low,
 }
 
 /// What a message is about.
@@ -94,6 +105,7 @@ pub struct Moment {
 pub struct Origin {
     pub moment: Moment,
     pub path: Guard,
+    pub history: History,
     /// The value began with the mark, and was not given it later.
     pub is_born: bool,
     /// To give the mark is what the call is for: it is not tied to a result, or to replacing the value.
@@ -126,6 +138,12 @@ pub struct Telling<'a> {
     pub carried: Symbol,
     /// The values that it is computed from, and that have brought it its mark.
     pub way: &'a [Symbol],
+}
+
+impl Fault {
+    pub fn is_confirmed(&self) -> bool {
+        self.confidence != Confidence::Low
+    }
 }
 
 impl Moment {
@@ -236,7 +254,14 @@ pub fn unfold(trail: &Trail, is_born: bool) -> Vec<Step> {
     steps.into_iter().skip_while(|it| is_born && it.kind == Kind::Calls).collect()
 }
 
-codec!(Fault { ban, subject, node, cause, caller, steps, is_confirmed, shared_origin });
+codec!(Fault { ban, subject, node, cause, caller, steps, confidence, shared_origin });
+codec!(
+    enum Confidence {
+        High,
+        Medium,
+        Low,
+    }
+);
 codec!(
     enum Subject {
         Value(expr),

@@ -13,7 +13,8 @@ const HEADERS: &str = "arpa/inet ctype dirent dlfcn err error fcntl fnmatch geto
 /// Pointers that are only addresses, by the manual pages; and those that are not `const` but are only read.
 const ADDRESSES: &str = "madvise:0 posix_madvise:0 msync:0 mprotect:0 mlock:0 munlock:0";
 const ONLY_READ: &str = "mmap:0 mremap:0 longjmp:0 _longjmp:0 siglongjmp:0 pthread_create:3 thrd_create:2 on_exit:1 \
-    pthread_exit:0 epoll_ctl:3 lfind:2 sem_getvalue:0 pthread_mutexattr_getrobust_np:0";
+    pthread_exit:0 epoll_ctl:3 lfind:2 sem_getvalue:0 pthread_mutexattr_getrobust_np:0 __cmsg_nxthdr:0 \
+    __cmsg_nxthdr:1";
 
 /// The parameters of each function, as clang writes their types.
 fn prototypes() -> BTreeMap<String, Vec<String>> {
@@ -55,7 +56,22 @@ fn each_entry_accounts_for_each_pointer_parameter() {
         let target = |effect: &'_ str| {
             let words: Vec<&str> = effect.split_whitespace().collect();
             let after = |word| words.iter().position(|it| *it == word).map(|at| words[at + 1]);
-            let verbs = ["writes", "replaces", "fills", "shares", "frees", "reallocates", "uses", "overlays", "sets", "by", "unmaps", "to", "in", "into"];
+            let verbs = [
+                "writes",
+                "replaces",
+                "fills",
+                "shares",
+                "frees",
+                "reallocates",
+                "uses",
+                "overlays",
+                "sets",
+                "by",
+                "unmaps",
+                "to",
+                "in",
+                "into",
+            ];
             named(verbs.into_iter().filter_map(after))
         };
         let (mentioned, written) = (named(effects.split(';')), effects.split(';').flat_map(target).collect::<Vec<_>>());

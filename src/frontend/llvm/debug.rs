@@ -119,6 +119,13 @@ impl<'m, 'a> Debug<'m, 'a> {
             .collect()
     }
 
+    /// The file that was compiled for a scope.
+    pub fn unit_of(&self, scope: Node) -> Option<PathBuf> {
+        let scopes = std::iter::successors(Some(scope), |&it| self.record(it).node("scope"));
+        let unit = scopes.take(MAX_TYPE_DEPTH).find_map(|it| self.record(it).node("unit"))?;
+        Some(self.record(self.record(unit).node("file")).path())
+    }
+
     pub fn is_const(&self, variable: &Record<'a>) -> bool {
         let types = std::iter::successors(variable.node("type"), |&ty| self.record(ty).node("baseType"));
         let mut tags = types.take(MAX_TYPE_DEPTH).map(|ty| self.record(ty).word("tag"));
@@ -130,7 +137,9 @@ impl<'m, 'a> Debug<'m, 'a> {
         let mut record = self.record(ty);
         for _ in 0..MAX_TYPE_DEPTH {
             record = match record.word("tag").trim_start_matches("DW_TAG_") {
-                "enumeration_type" => return self.elements(&record).iter().filter_map(|it| it.word("value").parse().ok()).collect(),
+                "enumeration_type" => {
+                    return self.elements(&record).iter().filter_map(|it| it.word("value").parse().ok()).collect();
+                }
                 "typedef" | "const_type" | "volatile_type" | "member" => self.record(record.node("baseType")),
                 "structure_type" | "class_type" => {
                     let start = |member: &Record<'a>| member.number("offset").unwrap_or(0) / 8;

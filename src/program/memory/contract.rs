@@ -35,6 +35,8 @@ pub enum Provision {
     ReleasesIf,
     /// The result remembers this, in the word before its start.
     Remembered,
+    /// The result counts characters of the string here.
+    Measured,
     /// A call that fails has disposed of this.
     GoneOnFailure,
     /// The size that a block is changed to. Where that is zero, the block may be freed.

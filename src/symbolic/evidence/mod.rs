@@ -1,13 +1,21 @@
 //! Which of a function's candidates are reported, and which are left to its callers.
 
+mod doubts;
 mod grade;
+mod roles;
+mod suspect;
+mod symbols;
 mod tested;
+mod usual;
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use self::grade::grade;
-pub use self::{grade::is_usual, tested::mostly_tested};
+pub use self::{
+    tested::{Belief, mostly_tested},
+    usual::is_usual,
+};
 use super::{
     codec::codec,
     flow::{Report, Verdict},
@@ -36,8 +44,7 @@ pub struct Context<'a> {
     pub has_known_callers: bool,
     /// Whether it is searched for one call, which then reports its faults.
     pub is_specialized: bool,
-    /// Whether most callers of a function test its result.
-    pub is_mostly_tested: &'a dyn Fn(ProcId) -> bool,
+    pub belief: &'a dyn Fn(ProcId) -> Belief,
     /// The paths that do not end the program.
     pub lasting: &'a [Guard],
     /// The facts of a flow problem that can hold at the entry, and those that a call brings which the search does not follow.
@@ -78,7 +85,7 @@ pub fn judge(machine: &mut Machine<'_>, context: &Context<'_>) -> (Judged, Pendi
         }
         *left = left.map(|it| it - 1);
         if let Some(Latent { fault, guard }) = grade(machine, context, &candidate) {
-            let is_confirmed = fault.is_confirmed;
+            let is_confirmed = fault.is_confirmed();
             *left = match (is_confirmed, verdicts.add(machine, context, fault, guard)) {
                 (true, is_reported) => is_reported.then_some(0),
                 (false, _) => left.or(Some(MAX_RETRIES)),
@@ -145,7 +152,7 @@ impl Verdicts {
         let guard =
             if context.has_known_callers || context.is_specialized { precondition(logic, guard) } else { guard };
         let is_same = |it: &&mut Latent| {
-            let key = |it: &Fault| (it.ban.checker, it.node, it.cause, it.caller, it.is_confirmed);
+            let key = |it: &Fault| (it.ban.checker, it.node, it.cause, it.caller, it.is_confirmed());
             key(&it.fault) == key(&fault)
         };
         let has_room = self.pending.latent.len() < MAX_LATENT;

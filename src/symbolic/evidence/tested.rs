@@ -10,6 +10,8 @@ use crate::{
 
 /// The share of a function's other calls that must test its result, for one call to be expected to.
 const MOST: f64 = 0.9;
+/// How many such calls make a firm belief.
+const MANY: usize = 4;
 
 /// What may hold a value within one function, whatever the path.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -21,7 +23,8 @@ enum Holder {
     Call(NodeId),
 }
 
-pub fn mostly_tested(code: &Code<'_>) -> FxHashSet<ProcId> {
+/// Each with the number of calls that do.
+pub fn mostly_tested(code: &Code<'_>) -> FxHashMap<ProcId, usize> {
     let (program, exprs) = (code.program, &code.program.exprs);
     let calls = || code.nodes.iter_enumerated().filter(|(_, node)| node.call().is_some());
     let call_before: FxHashMap<NodeId, NodeId> = calls().map(|(id, node)| (node.successors[0], id)).collect();
@@ -66,6 +69,21 @@ pub fn mostly_tested(code: &Code<'_>) -> FxHashSet<ProcId> {
     counts
         .into_iter()
         .filter(|(_, (careful, all))| *careful > 0 && *careful as f64 >= MOST * (*all - 1) as f64)
-        .map(|it| it.0)
+        .map(|it| (it.0, it.1.0))
         .collect()
+}
+
+/// How firmly a function's callers believe that it can fail.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Belief {
+    None,
+    Some,
+    Firm,
+}
+
+impl Belief {
+    /// `careful` calls test the result, if most do.
+    pub fn of(careful: Option<usize>) -> Self {
+        careful.map_or(Self::None, |it| if it >= MANY { Self::Firm } else { Self::Some })
+    }
 }

@@ -106,9 +106,11 @@ fn take_arm(machine: &mut Machine<'_>, arm: NodeId, test: Guard, compared: &Valu
     };
     machine.state_atoms(atoms.into_iter().filter(is_own).collect_vec());
     for &(symbol, _) in equations.iter().filter(|it| it.1 == 0) {
-        if machine.is_nonnull(symbol) {
+        let known = where_nonnull(machine, symbol);
+        if !known.is_false() {
             let is_null = machine.logic.test(symbol.into(), Test::Equals(0));
-            machine.exclude(is_null);
+            let cannot_be = machine.logic.guards.and(is_null, known);
+            machine.exclude(cannot_be);
         }
     }
     machine.assume(test);
@@ -119,7 +121,7 @@ fn take_arm(machine: &mut Machine<'_>, arm: NodeId, test: Guard, compared: &Valu
     if !test.is_true() {
         machine.journal.note(arm, machine.state.path, Event::Takes(test));
     }
-    if machine.protocol.follows_zeros() && !test.is_true() {
+    if machine.protocol.follows_zeros() && !test.is_true() && !compares_variables(machine, arm) {
         note_settled(machine, &equations, compared);
     }
     refine(machine, arm);
@@ -128,6 +130,21 @@ fn take_arm(machine: &mut Machine<'_>, arm: NodeId, test: Guard, compared: &Valu
     facts::carry(machine, arm);
     let changes = changes(machine, Guard::TRUE);
     change(machine, &changes, &[]);
+}
+
+/// Where a pointer has been used. A new block has been, wherever something is written in it.
+fn where_nonnull(machine: &mut Machine<'_>, symbol: Symbol) -> Guard {
+    let (heap, logic) = (&machine.state.heap, &mut machine.logic);
+    let is_block = matches!(logic.terms.get(symbol), Term::Block(_));
+    let first_write = heap.writes(symbol).iter().find(|it| is_block && it.what.kind == Kind::Exact);
+    logic.guards.or(heap.has(symbol, Mark::NonNull), first_write.map_or(Guard::FALSE, |it| it.guard))
+}
+
+/// Such a comparison may leave one number for a value, but is not meant to ask for it.
+fn compares_variables(machine: &Machine<'_>, arm: NodeId) -> bool {
+    let (exprs, last) = (&machine.code.program.exprs, machine.code.program.arms[&arm].assumes.last());
+    let is_constant = |it| matches!(exprs[exprs.uncast(it)], Expr::Number(_));
+    last.is_some_and(|it| matches!(exprs[it.0], Expr::Binary(op, _, a, b) if op.is_comparison() && !is_constant(a) && !is_constant(b)))
 }
 
 /// What an arm says to be zero (`false`) or not.
@@ -150,7 +167,9 @@ fn zero_test(machine: &Machine<'_>, arm: NodeId) -> Option<(ExprId, bool)> {
 
 /// Takes from a variable the numbers that its comparison with a constant rules out.
 fn drop_refuted(machine: &mut Machine<'_>, arm: NodeId) {
-    let (program, Some(&(test, truth))) = (machine.code.program, machine.code.program.arms[&arm].assumes.last()) else { return };
+    let (program, Some(&(test, truth))) = (machine.code.program, machine.code.program.arms[&arm].assumes.last()) else {
+        return;
+    };
     let Expr::Binary(op, kind, a, b) = program.exprs[test] else { return };
     let (&Expr::Variable(x), &Expr::Number(limit)) = (&program.exprs[a], &program.exprs[b]) else { return };
     let fits = |number: i64| op.apply(kind, Integer::hold(number.into(), kind.bits), limit) == Some(truth.into());
@@ -166,12 +185,16 @@ fn drop_refuted(machine: &mut Machine<'_>, arm: NodeId) {
 fn refine(machine: &mut Machine<'_>, arm: NodeId) {
     let Some((tested, truth)) = zero_test(machine, arm) else { return drop_refuted(machine, arm) };
     let before = evaluate(machine, tested);
-    let mut values: Values = before.iter().copied().filter(|it| it.1.as_number().is_none_or(|it| (it != 0) == truth)).collect();
+    let mut values: Values =
+        before.iter().copied().filter(|it| it.1.as_number().is_none_or(|it| (it != 0) == truth)).collect();
     if !truth && machine.protocol.follows_zeros() {
         // The program has now shown that it expects this failure.
         for (_, value) in values.iter_mut().filter(|it| it.1.is_failure()) {
             *value = Value::number(0).with_origin(machine.origin(false, None));
         }
+    }
+    for &(guard, value) in values.iter().filter(|it| truth && it.1.offset == 0) {
+        machine.state.heap.unsettle(&mut machine.logic, value.symbol, guard);
     }
     if let [(_, only)] = values[..] {
         values = Logic::only(only);
@@ -193,9 +216,9 @@ fn refine(machine: &mut Machine<'_>, arm: NodeId) {
 /// Two values that a condition has found equal go by one name from here on, if nothing is known of either yet.
 fn unify(machine: &mut Machine<'_>, equations: &[(Symbol, i64)], compared: &Values) {
     for &(symbol, amount) in equations {
-        // A blend that is null is none of the blocks that went into it.
-        if amount == 0 && matches!(machine.logic.terms.get(symbol), Term::Derived(..)) {
-            let is_null = machine.logic.test(symbol.into(), Test::Equals(0));
+        // A blend that is null, or -1, is none of the blocks and handles that went into it.
+        if matches!(amount, 0 | -1) && matches!(machine.logic.terms.get(symbol), Term::Derived(..)) {
+            let is_null = machine.logic.test(symbol.into(), Test::Equals(amount));
             let (is_null, aliases) = (machine.open(is_null), reach::aliases(machine, symbol));
             let own = aliases.into_iter().filter(|&it| !machine.logic.terms.is_entry(it)).collect_vec();
             reach::let_go(machine, own, is_null);

@@ -12,11 +12,12 @@ use crate::{
     symbolic::{
         code::Role,
         fields::{FieldId, FieldSet},
+        hash,
         heap::Mark,
         machine::{Machine, State, facts, marks, reach},
         protocol::Label,
         summary::{Call, Summary, apply},
-        terms::{Guard, Logic, Symbol, Term, Value, Values},
+        terms::{Choice, Guard, Logic, Symbol, Term, Value, Values},
     },
 };
 
@@ -185,13 +186,35 @@ fn call_known(machine: &mut Machine<'_>, call: &Call<'_>, site: &Site) {
         machine.state = before;
     }
     let path = machine.state.path;
-    let results = apply(machine, call);
+    let mut results = apply(machine, call);
+    if call.summary.is_pure() && !machine.is_dead() {
+        recall_answer(machine, call, &mut results);
+    }
     if call.is_deferred {
         machine.state.path = path;
         disturb(machine, &[call.arguments, &site.handed].concat(), false);
     }
     for (slot, values) in program.slots(call.callee, Scope::Result).zip(results) {
         machine.assign(slot, values);
+    }
+}
+
+/// A function that only looks is likely to say what it said to the same question elsewhere.
+fn recall_answer(machine: &mut Machine<'_>, call: &Call<'_>, results: &mut [Values]) {
+    let (terms, heap) = (&machine.logic.terms, &machine.state.heap);
+    let asked = call.arguments.iter().flatten().map(|&(guard, value)| {
+        let text =
+            if let Term::Literal(it) = terms.get(value.symbol) { machine.code.memory.literals.get(&it) } else { None };
+        (guard, text.ok_or(value.plain()), heap.writes(terms.root(value.symbol)).last().map(|it| it.serial))
+    });
+    let question = hash((call.callee, asked.collect_vec()));
+    let (node, earlier) = machine.answers.entry(question).or_insert_with(|| (machine.node, results.to_vec()));
+    if *node != machine.node && earlier != results {
+        let is_unchanged = machine.logic.choice(Choice::Unchanged);
+        results
+            .iter_mut()
+            .zip(earlier)
+            .for_each(|(own, earlier)| *own = machine.logic.choose(is_unchanged, earlier, own));
     }
 }
 

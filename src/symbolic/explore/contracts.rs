@@ -12,7 +12,7 @@ use crate::{
     symbolic::{
         fields::FieldId,
         hash,
-        heap::{Kind, Mark},
+        heap::{Kind, Mark, Write},
         machine::{Machine, reach},
         terms::{Guard, Logic, Name, Term, Test, Value, Values, range::Span},
     },
@@ -89,9 +89,15 @@ impl<'a> Obligations<'a> {
         {
             machine.logic.terms.confine(value.symbol, span);
         }
+        if let Some(text) = self.get(Provision::Measured) {
+            stop_at_terminators(machine, text, &result);
+        }
         if contract.opens && contract.failure == Some(Failure::Null) && machine.protocol.follows_zeros() {
             let origin = machine.origin(false, None);
-            result.iter().filter(|it| it.1.as_number().is_none()).for_each(|it| machine.mark(it.1.symbol, it.0, Mark::Settled(origin)));
+            result
+                .iter()
+                .filter(|it| it.1.as_number().is_none())
+                .for_each(|it| machine.mark(it.1.symbol, it.0, Mark::Settled(origin)));
         }
         if let Some(remembered) = self.get(Provision::Remembered) {
             let (size, fails) = (machine.code.memory.pointer_size, self.fails(machine, &result));
@@ -128,13 +134,35 @@ fn span(contract: &Contract) -> Option<Span> {
 
 /// A count that no condition has asked about is taken not to be zero.
 fn unless_known_zero(machine: &mut Machine<'_>, count: &Values) -> Guard {
-    let is_zero = machine.logic.where_any(count, |logic, it| match it.as_number().is_some() || logic.is_tested(it.symbol) {
-        true => logic.test(it, Test::Equals(0)),
-        false => Guard::FALSE,
-    });
+    let is_zero =
+        machine.logic.where_any(count, |logic, it| match it.as_number().is_some() || logic.is_tested(it.symbol) {
+            true => logic.test(it, Test::Equals(0)),
+            false => Guard::FALSE,
+        });
     let is_zero = machine.open(is_zero);
     let is_plain = count.iter().any(|it| it.1.as_number() == Some(0));
     if is_plain || is_zero.is_true() { machine.logic.guards.not(is_zero) } else { Guard::TRUE }
+}
+
+/// A length does not go past a zero that the program has written.
+fn stop_at_terminators(machine: &mut Machine<'_>, text: &Values, length: &Values) {
+    let &[(_, start)] = &text[..] else { return };
+    let is_end = |it: &Write| {
+        it.place.via == start.symbol
+            && it.place.size() == 1
+            && it.value.as_number() == Some(0)
+            && it.place.start >= start.offset
+    };
+    for place in
+        machine.state.heap.writes(start.symbol).iter().map(|it| it.what).filter(is_end).map(|it| it.place).collect_vec()
+    {
+        let byte = machine.reader().read(&Logic::only(place.address()), Extent::Bytes(1), FieldId::NONE);
+        let ends = machine.logic.where_any(&byte, |_, it| (it.as_number() == Some(0)).into());
+        let fits =
+            machine.logic.where_any(length, |logic, it| logic.test(it, Test::AtMost(place.start - start.offset)));
+        let goes_past = machine.logic.guards.without(ends, fits);
+        machine.exclude(goes_past);
+    }
 }
 
 /// The same name for each call of a function that reads the same.
@@ -146,7 +174,9 @@ fn answer(machine: &mut Machine<'_>, function: u64) -> Name {
             return hash(text);
         }
         let values = evaluate(machine, operand);
-        let latest = |it: &(Guard, Value)| machine.state.heap.writes(machine.logic.terms.root(it.1.symbol)).last().map(|it| it.serial);
+        let latest = |it: &(Guard, Value)| {
+            machine.state.heap.writes(machine.logic.terms.root(it.1.symbol)).last().map(|it| it.serial)
+        };
         hash(values.iter().map(|it| (it.0, it.1.plain(), latest(it))).collect_vec())
     };
     Name(0, hash((function, code.nodes[node].operands.iter().map(&mut read).collect_vec())))
@@ -154,7 +184,9 @@ fn answer(machine: &mut Machine<'_>, function: u64) -> Name {
 
 /// A program reads `errno` after a failure, when it is positive, or else it has cleared it first.
 pub fn change_errno(machine: &mut Machine<'_>) {
-    let Some(errno) = machine.code.memory.errno.and_then(|it| machine.logic.terms.find(Term::Global(it))) else { return };
+    let Some(errno) = machine.code.memory.errno.and_then(|it| machine.logic.terms.find(Term::Global(it))) else {
+        return;
+    };
     let may_be_zero = machine.state.heap.writes(errno).iter().any(|it| machine.logic.span(it.what.value).0 == 0);
     let number = machine.logic.terms.add(Term::Input(machine.name(errno)));
     machine.logic.terms.confine(number.symbol, ((!may_be_zero).into(), i32::MAX.into()));

@@ -143,9 +143,7 @@ impl Evaluator<'_, '_> {
     /// One of the results that the library may give.
     fn any_of(&mut self, expr: ExprId, sides: [ExprId; 2]) -> Values {
         let (values, exprs) = (sides.map(|side| self.value(side)), &self.machine.code.program.exprs);
-        let is_nothing = |at: usize| {
-            values[at] == Logic::only(Value::number(0)) || exprs[sides[at]].is_unknown()
-        };
+        let is_nothing = |at: usize| values[at] == Logic::only(Value::number(0)) || exprs[sides[at]].is_unknown();
         let is_pointer = |at: usize| values[at].iter().any(|it| it.1.as_number().is_none());
         let name = self.machine.name(expr);
         match [0, 1].into_iter().find(|&at| is_nothing(1 - at) && is_pointer(at)).map(|at| &values[at]) {
@@ -215,7 +213,9 @@ impl Evaluator<'_, '_> {
             (Stored::Copy(_), extent) => return self.copy(&values, &to, extent),
             (Stored::Value(_), Extent::Bytes(_)) => (true, Kind::Exact),
             (Stored::Maybe(_), _) if is_pointer => (true, Kind::Exact),
-            (Stored::Each(byte), Extent::Bytes(_)) if code.memory.operations.get(&byte) == Some(&Operation::Byte) => (true, Kind::Bytes),
+            (Stored::Each(byte), Extent::Bytes(_)) if code.memory.operations.get(&byte) == Some(&Operation::Byte) => {
+                (true, Kind::Bytes)
+            }
             (Stored::Each(_) | Stored::Value(_), Extent::Bytes(_) | Extent::Object) => (true, Kind::Each),
             (Stored::Each(_) | Stored::Replacement(_), _) => (false, Kind::Each),
             _ => (false, Kind::Blend),

@@ -24,8 +24,6 @@ use crate::{
 /// The nodes that a step leads to, each with its state. One that a condition rules out has none.
 pub type Next = SmallVec<[(NodeId, Option<State>); 2]>;
 
-
-
 pub fn step(machine: &mut Machine<'_>, callees: &Callees<'_>, id: NodeId, next: &mut Next) {
     let (code, node) = (machine.code, &machine.code.nodes[id]);
     (machine.node, machine.tick) = (id, machine.tick + 1);

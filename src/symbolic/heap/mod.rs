@@ -110,6 +110,10 @@ fn bounded_mark(logic: &mut Logic, symbol: Symbol, guard: Guard, mark: Mark) -> 
     }
 }
 
+fn guard_in(marks: &[(Guard, Mark)], mark: Mark) -> Guard {
+    marks.iter().find(|it| it.1 == mark).map_or(Guard::FALSE, |it| it.0)
+}
+
 fn widen(logic: &mut Logic, guard: Guard, size: usize) -> Guard {
     logic.guards.widen(guard, if logic.is_hurried { 0 } else { size })
 }
@@ -236,7 +240,7 @@ impl Heap {
 
     /// Where a symbol has a mark.
     pub fn has(&self, symbol: Symbol, mark: Mark) -> Guard {
-        self.marks(symbol).iter().find(|it| it.1 == mark).map_or(Guard::FALSE, |it| it.0)
+        guard_in(self.marks(symbol), mark)
     }
 
     pub fn mark(&mut self, logic: &mut Logic, symbol: Symbol, guard: Guard, mut mark: Mark) {
@@ -255,6 +259,18 @@ impl Heap {
             *own = bounded_mark(logic, symbol, new, *old);
         }
         marks.retain(|it| !it.0.is_false());
+    }
+
+    /// Where the guard holds, no condition has left the symbol just one number.
+    pub fn unsettle(&mut self, logic: &mut Logic, symbol: Symbol, guard: Guard) {
+        if self.marks(symbol).iter().any(|it| matches!(it.1, Mark::Settled(_))) {
+            let marks = self.marks.entry(symbol.0 as usize);
+            marks
+                .iter_mut()
+                .filter(|it| matches!(it.1, Mark::Settled(_)))
+                .for_each(|it| it.0 = logic.guards.without(it.0, guard));
+            marks.retain(|it| !it.0.is_false());
+        }
     }
 
     /// Drops the marks and the writes that a path condition rules out.
@@ -298,14 +314,13 @@ impl Heap {
         }
         for key in self.marks.differences(&other.marks) {
             let [a, b] = [&self.marks, &other.marks].map(|it| it.get(key).map_or(&[][..], Vec::as_slice));
-            let guard_in =
-                |all: &[(Guard, Mark)], mark| all.iter().find(|it| it.1 == mark).map_or(Guard::FALSE, |it| it.0);
             let only_in_b = b.iter().filter(|it| guard_in(a, it.1).is_false());
             let merged = a.iter().chain(only_in_b).filter_map(|&(_, mark)| {
                 let (a, b) = (guard_in(a, mark), guard_in(b, mark));
                 let guard =
                     if mark == Mark::NonNull { logic.guards.and(a, b) } else { logic.guards.choose(selector, a, b) };
-                Some((if a == b { a } else { bounded_mark(logic, Symbol(key as u32), guard, mark) }, mark)).filter(|it| !it.0.is_false())
+                Some((if a == b { a } else { bounded_mark(logic, Symbol(key as u32), guard, mark) }, mark))
+                    .filter(|it| !it.0.is_false())
             });
             self.marks.set(key, Some(merged.collect_vec()).filter(|it| !it.is_empty()));
         }

@@ -14,7 +14,7 @@ use crate::{
         code::{Address, Code},
         fields::FieldId,
         hash,
-        terms::{Content, FAR, Guard, Logic, MAX_GUARD, Name, Symbol, Term, Value, Values},
+        terms::{CHARACTERS, Content, FAR, Guard, Logic, MAX_GUARD, Name, Symbol, Term, Value, Values},
     },
 };
 
@@ -138,7 +138,14 @@ impl<'a> Reader<'a> {
         let mut writes = self.heap.writes(place.root).iter().rev().filter(|it| it.serial < limit).peekable();
         // The writes that give only a part, or perhaps none, so that the older ones still count.
         let (mut found, mut partial, mut open) = (Values::new(), Vec::new(), Guard::TRUE);
-        let most_partial = if matches!(self.logic.terms.get(place.root), Term::Stack(_)) { MAX_PARTIAL_IN_LOCAL } else { MAX_PARTIAL };
+        let is_partly_written = place.via != place.root
+            && self
+                .heap
+                .writes(place.root)
+                .iter()
+                .any(|it| it.what.place.start != -FAR && it.what.place.may_overlap(&self.logic.terms, place));
+        let most_partial =
+            if matches!(self.logic.terms.get(place.root), Term::Stack(_)) { MAX_PARTIAL_IN_LOCAL } else { MAX_PARTIAL };
         while !open.is_false() {
             let is_write_next = |write: &&Guarded<Write>| havocs.last().is_none_or(|it| it.serial < write.serial);
             let (guard, value) = if let Some(write) = writes.next_if(is_write_next) {
@@ -149,6 +156,14 @@ impl<'a> Reader<'a> {
                     continue;
                 }
                 let guard = self.where_open(write.guard, open);
+                // Which cells have been written goes with the index, in ways that the search seldom sees.
+                if is_partly_written
+                    && write.what.kind == Kind::Each
+                    && write.what.place.start == -FAR
+                    && write.what.value.as_number().is_none()
+                {
+                    partial.push((guard, write.what.value));
+                }
                 match (!guard.is_false()).then(|| self.whole_of(write.what, access)) {
                     None => continue,
                     Some(Some(value)) => (guard, value),
@@ -193,7 +208,12 @@ impl<'a> Reader<'a> {
     fn derived(&mut self, access: Access, sources: impl IntoIterator<Item = Value>) -> Value {
         let content =
             if matches!(access.extent, Extent::Bytes(..4) | Extent::String) { Content::Data } else { Content::Any };
-        self.logic.terms.derived_as(content, Name(Name::BLEND, hash((access.place, access.extent))), sources)
+        let value =
+            self.logic.terms.derived_as(content, Name(Name::BLEND, hash((access.place, access.extent))), sources);
+        if access.extent == Extent::Bytes(1) {
+            self.logic.terms.confine(value.symbol, CHARACTERS);
+        }
+        value
     }
 
     fn is_ruled_out(&mut self, guard: Guard) -> bool {
@@ -238,9 +258,10 @@ impl<'a> Reader<'a> {
             Kind::Copy => self.derived(access, [write.value]),
             Kind::Exact if write.place == place => write.value,
             _ if is_zero => write.value,
-            Kind::Bytes if write.value.as_number().is_some() && place.size() <= 8 => {
-                Value::number(Integer::hold(i64::from_ne_bytes([write.value.offset as u8; 8]).into(), 8 * place.size().max(1) as u8))
-            }
+            Kind::Bytes if write.value.as_number().is_some() && place.size() <= 8 => Value::number(Integer::hold(
+                i64::from_ne_bytes([write.value.offset as u8; 8]).into(),
+                8 * place.size().max(1) as u8,
+            )),
             _ => self.logic.terms.add(Term::Part(write.value.symbol, place.address(), place.size())),
         })
     }

@@ -11,10 +11,10 @@ use crate::{
     symbolic::{
         codec::codec,
         fields::FieldId,
-        heap::Mark,
+        heap::{Guarded, Kind, Mark, Write},
         protocol::{Ban, Label, Nature},
         story::{Fault, Moment, Subject},
-        terms::{Guard, History, Logic, OriginId, Proposition, Symbol, Term, Test, Value, Values},
+        terms::{FAR, Guard, History, Logic, OriginId, Proposition, Symbol, Term, Test, Value, Values},
     },
 };
 
@@ -195,6 +195,8 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
             let is_void = machine.logic.test(subject.into(), Test::AtMost(0));
             assumed = machine.logic.guards.without(assumed, is_void);
         }
+        let used =
+            &Use { is_sure: used.is_sure && !(traits.is_unset && is_filled_by_loop(machine, subject)), ..used.clone() };
         propose(machine, used, subject, Some(origin), (shown, assumed));
         let happens = machine.logic.guards.and(guard, under);
         if traits.is_exact {
@@ -205,6 +207,17 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
             machine.mark(subject, happens, Mark::Taken(label));
         }
     }
+}
+
+/// Whether a value is read from an array that a loop has filled for an unknown number of rounds. It is then unset only if that
+/// loop has ended sooner than the one that reads, and the two mostly count to one bound.
+fn is_filled_by_loop(machine: &Machine<'_>, value: Symbol) -> bool {
+    let is_open_ended = |it: &Guarded<Write>| {
+        it.what.place.via != it.what.place.root || it.what.kind == Kind::Blend && it.what.place.end == FAR
+    };
+    let holder = machine.logic.terms.holder(value);
+    machine.code.is_in_loop(machine.node)
+        && holder.is_some_and(|it| machine.state.heap.writes(it).iter().any(is_open_ended))
 }
 
 /// Whether the function's own conditions test each symbol that a guard does.
@@ -248,6 +261,7 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
             _ if machine.logic.is_tested(tested.symbol) => machine.logic.test(tested, Test::Equals(0)),
             _ => Guard::TRUE,
         };
+        let may_be_zero = machine.logic.guards.and(may_be_zero, guard);
         if !machine.open(may_be_zero).is_false() {
             demand(machine, used, (tested, root), guard);
         }

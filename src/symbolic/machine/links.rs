@@ -61,7 +61,10 @@ fn may_be_unlinked(machine: &Machine<'_>, node: Symbol, (extent, field): (Extent
     };
     machine.state.heap.objects().any(|(root, object)| {
         let is_beyond = std::iter::successors(terms.holder(root), |&it| terms.holder(it)).any(|it| it == node);
-        let is_named = |it: &Guarded<Option<_>>| fields.is_member(field) && it.what.iter().any(|all| FieldSet::contains(all, field));
-        is_beyond && object.writes.iter().any(may_hit) || (is_beyond || root == node) && object.havocs.iter().any(is_named)
+        let is_named = |it: &Guarded<Option<_>>| {
+            fields.is_member(field) && it.what.iter().any(|all| FieldSet::contains(all, field))
+        };
+        is_beyond && object.writes.iter().any(may_hit)
+            || (is_beyond || root == node) && object.havocs.iter().any(is_named)
     })
 }

@@ -117,7 +117,8 @@ pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
         });
         let assumed = is_there(&mut machine.logic, root);
         // What a callee has put into the caller's memory is for callees to replace, in ways that their summaries may leave out.
-        let (subject, is_sure) = (machine.watched[&root], !(machine.is_unnamed(root) && machine.lodged.contains(&root)));
+        let (subject, is_sure) =
+            (machine.watched[&root], !(machine.is_unnamed(root) && machine.lodged.contains(&root)));
         let used = Use { ban, moment: machine.moment(None), at: machine.node, subject, is_sure };
         propose(machine, &used, root, Some(origin), (guard, assumed));
     }

@@ -53,6 +53,9 @@ pub struct Machine<'a> {
     /// What each step that is a call has passed, and what it has got back.
     pub passed: FxHashSet<(u32, Symbol)>,
     pub returned: FxHashSet<(u32, Symbol)>,
+    /// The results of the calls that change nothing, by what they were asked.
+    pub answers: FxHashMap<u64, (NodeId, Vec<Values>)>,
+    pub callee_takes_input: bool,
     /// Whether the latest step may have lost a value that must be kept.
     pub may_lose: bool,
     /// What the latest condition compares, and its value.
@@ -66,7 +69,7 @@ pub struct Machine<'a> {
     born: FxHashMap<Symbol, SmallVec<[(Label, OriginId); 1]>>,
     /// What has had a mark that must not be lost, and the first name that it got.
     watched: indexmap::IndexMap<Symbol, Option<(Subject, NodeId)>, rustc_hash::FxBuildHasher>,
-    /// Those of them that have been stored where this function does not answer for them.
+    /// Those of them that a callee has stored where this function does not answer for them.
     lodged: FxHashSet<Symbol>,
     /// The addresses that have had a mark of their own.
     addresses: Interner<Symbol>,
@@ -106,6 +109,8 @@ impl<'a> Machine<'a> {
             stated: FxHashMap::default(),
             returned: FxHashSet::default(),
             passed: FxHashSet::default(),
+            answers: FxHashMap::default(),
+            callee_takes_input: false,
             may_lose: false,
             tested: None,
             is_start: procedure == code.program.main,
@@ -251,7 +256,11 @@ impl<'a> Machine<'a> {
         if self.born.contains_key(&self.logic.terms.root(write.value.symbol)) {
             self.stores.insert(new.serial, self.moment(None));
         }
-        if self.is_watched(write.value) && !matches!(self.logic.terms.get(write.place.root), Term::Stack(_) | Term::Block(_)) {
+        let is_callees = self.code.nodes.get(self.node).is_some_and(|it| it.call().is_some());
+        if is_callees
+            && self.is_watched(write.value)
+            && !matches!(self.logic.terms.get(write.place.root), Term::Stack(_) | Term::Block(_))
+        {
             self.lodged.insert(self.logic.terms.root(write.value.symbol));
         }
         for old in self.state.heap.write(&mut self.logic, new) {
@@ -287,7 +296,8 @@ impl<'a> Machine<'a> {
     pub fn paste(&mut self, to: &Values, extent: Extent, parts: &[(Guard, Write)], under: Guard) {
         for (&(own, address), &(guard, part)) in to.iter().cartesian_product(parts) {
             let Some(to) = self.place(address, extent) else { continue };
-            let place = Place { start: to.start + part.place.start, end: (to.start + part.place.end).min(to.end), ..to };
+            let place =
+                Place { start: to.start + part.place.start, end: (to.start + part.place.end).min(to.end), ..to };
             let guard = self.logic.guards.all([own, guard, under]);
             if place.start < place.end {
                 self.write(guard, Write { place, ..part });
@@ -329,6 +339,12 @@ impl<'a> Machine<'a> {
 
     pub fn origin(&mut self, is_born: bool, inner: Option<Trail>) -> OriginId {
         let moment = self.moment(inner);
-        self.journal.add_origin(Origin { moment, path: self.state.path, is_born, is_outright: true })
+        self.journal.add_origin(Origin {
+            moment,
+            path: self.state.path,
+            history: self.state.history.clone(),
+            is_born,
+            is_outright: true,
+        })
     }
 }

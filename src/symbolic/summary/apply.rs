@@ -51,6 +51,7 @@ enum Change {
 /// Returns the results.
 pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
     let summary = call.summary;
+    machine.callee_takes_input |= summary.takes_input;
     let (symbols, origins) = (vec![None; summary.logic.terms.len()], vec![None; summary.origins.len()]);
     let mut binder =
         Binder { machine, call, symbols, atoms: FxHashMap::default(), guards: FxHashMap::default(), origins };
@@ -96,7 +97,9 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
                     let guard = results.first().map_or(guard, |it| unless_failed(&mut machine.logic, guard, it));
                     marks::give(machine, subject, label, guard, origin);
                 }
-                Mark::Given(label, origin) if is_new && is_sure => marks::give_from_birth(machine, subject, label, origin),
+                Mark::Given(label, origin) if is_new && is_sure => {
+                    marks::give_from_birth(machine, subject, label, origin)
+                }
                 Mark::Given(label, origin) => marks::give(machine, subject, label, guard, origin),
                 Mark::Taken(label) => marks::take(machine, subject, label, guard),
                 Mark::Escaped => reach::let_go(machine, [subject], guard),
@@ -387,8 +390,7 @@ impl Binder<'_, '_> {
                 .where_any(&a, |logic, a| logic.where_any(&b, |logic, b| logic.compare(op, kind, a, b.plus(amount))));
         }
         let mut values = self.symbol(symbol);
-        for (_, value) in
-            values.iter_mut().filter(|it| test == Test::Equals(0) && self.machine.is_nonnull(it.1.symbol))
+        for (_, value) in values.iter_mut().filter(|it| test == Test::Equals(0) && self.machine.is_nonnull(it.1.symbol))
         {
             *value = Value::number(1);
         }

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     collections::Interner,
-    program::{FactId, NodeId, memory::Extent},
+    program::{FactId, Language, NodeId, memory::Extent},
     symbolic::{
         evidence::{Pending, is_usual},
         heap::{Kind, Mark, Place, Write},
@@ -24,7 +24,8 @@ use crate::{
         },
         story::{Moment, Origin, Outcome, Telling, Trail},
         terms::{
-            Atom, Choice, FAR, Guard, OriginId, Projection, Proposition, Symbol, Term, Test, Value, Values, any_way,
+            Atom, Choice, FAR, Guard, Name, OriginId, Projection, Proposition, Symbol, Term, Test, Value, Values,
+            any_way,
         },
     },
 };
@@ -52,9 +53,19 @@ pub fn build(machine: &mut Machine<'_>, results: &[Values], pending: Pending) ->
     summary
 }
 
+fn takes_input(machine: &Machine<'_>) -> bool {
+    let (code, terms) = (machine.code, &machine.logic.terms);
+    let is_impure = |node: NodeId| {
+        code.nodes[node].call().is_none() && code.memory.contracts.get(&node).is_none_or(|it| it.pure.is_none())
+    };
+    let is_input = |it| matches!(terms.get(Symbol(it)), Term::Input(Name(step @ 1.., _)) if machine.steps.get(step as usize).is_none_or(|it| is_impure(it.node)));
+    machine.callee_takes_input || code.program.language == Language::Toy || (0..terms.len() as u32).any(is_input)
+}
+
 fn build_exit(machine: &mut Machine<'_>, mut results: Vec<Values>, pending: Pending) -> Summary {
     results.iter_mut().for_each(|it| *it = results::classes(machine, it));
     let mut effects = if machine.is_dead() { Effects::default() } else { Effects::of(machine, &results) };
+    let takes_input = takes_input(machine);
     let (path, first) = (machine.state.path, results.first().map_or(&[][..], |it| it));
     let mut classes =
         first.iter().map(|&(guard, value)| (machine.logic.guards.and(guard, path), Some(value))).collect_vec();
@@ -67,8 +78,7 @@ fn build_exit(machine: &mut Machine<'_>, mut results: Vec<Values>, pending: Pend
 
     let mut copier = Copier::default();
     copier.present = std::mem::take(&mut effects.present);
-    let mut builder =
-        Builder { machine, copier, origins: Vec::new(), origin_ids: FxHashMap::default() };
+    let mut builder = Builder { machine, copier, origins: Vec::new(), origin_ids: FxHashMap::default() };
     let (returns, mut first, mut outcomes) = (builder.guard(cases.returns), Values::new(), Vec::new());
     for (class, (paths, value)) in classes.iter().enumerate().filter_map(|(class, it)| Some((class, (it.0, it.1?)))) {
         let guard = builder.guard(cases.selector(class));
@@ -101,6 +111,7 @@ fn build_exit(machine: &mut Machine<'_>, mut results: Vec<Values>, pending: Pend
         returns,
         results,
         outcomes,
+        takes_input,
         havocs,
         writes,
         marks,

@@ -9,7 +9,10 @@ use crate::{
     program::memory::Extent,
     symbolic::{
         machine::{Machine, reach},
-        terms::{Atom, Choice, Content, Decision, Guard, Logic, MAX_ENTRY_DEPTH, Name, Proposition, Symbol, Term, Test, Value},
+        terms::{
+            Atom, Choice, Content, Decision, Guard, Logic, MAX_ENTRY_DEPTH, Name, Proposition, Symbol, Term, Test,
+            Value,
+        },
     },
 };
 

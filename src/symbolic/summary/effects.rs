@@ -24,6 +24,8 @@ const MAX_MARKS: usize = 64;
 /// The size in decisions of the guard that an effect may have if it is not near, and of that of a havoc.
 const FAR_GUARD: usize = 4;
 const HAVOC_GUARD: usize = 10;
+/// The share of a function's ways on which something else must keep a block, for that to be what is meant.
+const MOSTLY_KEPT: f64 = 0.5;
 
 /// They are still in the function's own terms.
 #[derive(Default)]
@@ -56,7 +58,13 @@ impl Effects {
         let mut effects = Self::default();
         results.iter().flatten().for_each(|it| effects.hand_back(machine, it.1.symbol));
         let terms = &machine.logic.terms;
-        let objects = machine.state.heap.objects().map(|it| it.0).filter(|&it| !machine.code.is_errno(terms.get(it))).collect_vec();
+        let objects = machine
+            .state
+            .heap
+            .objects()
+            .map(|it| it.0)
+            .filter(|&it| !machine.code.is_errno(terms.get(it)))
+            .collect_vec();
         let named = objects.iter().copied().filter(|&it| terms.is_told(it));
         let mut named = named.sorted_by_key(|&it| (terms.depth(it), terms.get(it).is_object()));
         let (mut told, mut next) = (Interner::default(), 0);
@@ -117,7 +125,8 @@ impl Effects {
         let terms = &machine.logic.terms;
         for block in machine.logic.tested().filter(|&it| matches!(terms.get(it), Term::Block(_))).sorted() {
             let is_null = machine.logic.test(block.into(), Test::Equals(0));
-            let reach = if self.handed_back.contains(&block) { self.reach(machine, results, block) } else { Guard::FALSE };
+            let reach =
+                if self.handed_back.contains(&block) { self.reach(machine, results, block) } else { Guard::FALSE };
             let both = machine.logic.guards.and(reach, is_null);
             self.present.extend(machine.open(both).is_false().then_some(block));
         }
@@ -143,7 +152,11 @@ impl Effects {
             let guard = self.where_it_matters(machine, results, root, guard);
             // A havoc of some fields does not hide all that the caller had there.
             let (happens, changes) = (machine.open(old.guard), machine.logic.guards.without(old.guard, guard));
-            if is_near(&machine.logic.terms, root) && machine.logic.terms.is_entry(root) && happens != guard && !is_released {
+            if is_near(&machine.logic.terms, root)
+                && machine.logic.terms.is_entry(root)
+                && happens != guard
+                && !is_released
+            {
                 self.tell_unknown(machine, changes, write);
             }
             let terms = &machine.logic.terms;
@@ -181,14 +194,16 @@ impl Effects {
     /// Tells that the place of a write may hold anything.
     fn tell_unknown(&mut self, machine: &mut Machine<'_>, guard: Guard, write: Write) {
         let (place, guard) = (write.place, machine.open(guard));
-        let is_covered = !machine.code.fields.is_member(write.field) || self.writes.iter().any(|it| it.1.place.root == place.root);
+        let is_covered =
+            !machine.code.fields.is_member(write.field) || self.writes.iter().any(|it| it.1.place.root == place.root);
         if guard.is_false() || !is_covered {
             return;
         }
         let (start, end) = place.bounds(&machine.logic.terms).0;
         let place = Place::of(place.root, (if place.via == place.root { start } else { start.max(0) }, end));
         let write = Write { place, value: Value::number(1), kind: Kind::Blend, ..write };
-        let earlier = self.writes.iter().position(|it| it.1 == write).map_or(Guard::FALSE, |at| self.writes.remove(at).0);
+        let earlier =
+            self.writes.iter().position(|it| it.1 == write).map_or(Guard::FALSE, |at| self.writes.remove(at).0);
         let guard = machine.logic.guards.or(guard, earlier);
         self.writes.push((machine.logic.guards.widen(guard, HAVOC_GUARD), write));
     }
@@ -208,7 +223,8 @@ impl Effects {
             _ => reach::let_go(machine, [write.value.symbol], lasts),
         }
         // An earlier write that is told would hide the havoc.
-        let overlaps = |it: &(Guard, Write)| it.1.place.root == root && it.1.place.may_overlap(&machine.logic.terms, write.place);
+        let overlaps =
+            |it: &(Guard, Write)| it.1.place.root == root && it.1.place.may_overlap(&machine.logic.terms, write.place);
         if self.writes.iter().any(overlaps) {
             self.tell_unknown(machine, guard, write);
         }
@@ -264,7 +280,10 @@ impl Effects {
     fn tell_entry_marks(&mut self, machine: &mut Machine<'_>) {
         let (terms, heap) = (&machine.logic.terms, &machine.state.heap);
         let is_told = |it: &&(Guard, Mark)| !matches!(it.1, Mark::NonNull | Mark::Settled(_));
-        let marked = heap.marked().filter(|it| terms.is_entry(it.0) && !machine.code.is_errno(terms.get(it.0))).sorted_by_key(|it| terms.depth(it.0));
+        let marked = heap
+            .marked()
+            .filter(|it| terms.is_entry(it.0) && !machine.code.is_errno(terms.get(it.0)))
+            .sorted_by_key(|it| terms.depth(it.0));
         let marked =
             marked.map(|(symbol, all)| (symbol, all.iter().filter(is_told).copied().collect_vec())).collect_vec();
         for (symbol, marks) in marked.into_iter().filter(|it| !it.1.is_empty()) {
@@ -297,7 +316,8 @@ impl Effects {
             let is_named = results.iter().flatten().any(|it| machine.logic.terms.root(it.1.symbol) == symbol)
                 || self.writes.iter().any(is_held);
             let may_be_null = is_named && !self.present.contains(&symbol);
-            let is_told = |it: &&(Guard, Mark)| it.1 == Mark::Released || may_be_null && matches!(it.1, Mark::Settled(_));
+            let is_told =
+                |it: &&(Guard, Mark)| it.1 == Mark::Released || may_be_null && matches!(it.1, Mark::Settled(_));
             marks.extend(machine.state.heap.marks(symbol).iter().filter(is_told));
             for (guard, mark) in &mut marks {
                 *guard = match mark.label().is_some_and(|it| protocol.must_be_kept(it)) {
@@ -355,10 +375,12 @@ fn may_be_shared(machine: &mut Machine<'_>, symbol: Symbol, mark: Mark, reach: G
     let paths = machine.logic.guards.and(machine.state.path, reach);
     let (is_taken, logic) = (machine.logic.guards.given(is_taken, paths), &machine.logic);
     let is_on_memory = |it| match logic.proposition(it) {
-        Proposition::Test(tested, _) => logic.entry_depth(it) != Some(0) && !logic.terms.is_from_outside(tested) && tested != symbol,
+        Proposition::Test(tested, _) => {
+            logic.entry_depth(it) != Some(0) && !logic.terms.is_from_outside(tested) && tested != symbol
+        }
         choice => choice != Proposition::Choice(Choice::Failure),
     };
-    logic.guards.support(is_taken).into_iter().any(is_on_memory)
+    logic.guards.share(is_taken) >= MOSTLY_KEPT && logic.guards.support(is_taken).into_iter().any(is_on_memory)
 }
 
 /// A destructor frees what a field held at the entry, even if it has called unknown code first.

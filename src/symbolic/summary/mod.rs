@@ -45,11 +45,23 @@ pub struct Summary {
     derivations: Vec<(Symbol, Trail)>,
     /// The arguments that it calls as unknown code. A call that passes a function there gets a summary of its own.
     pub called_arguments: Vec<usize>,
+    /// Whether it reads input or asks the system, so that two calls may differ.
+    takes_input: bool,
     /// The ways in which it leaves by a `longjmp`. The result of each is the buffer.
     pub jumps: Vec<Summary>,
 }
 
-codec!(Summary { logic, origins, demands, latent, returns, results, outcomes, havocs, writes, marks, derivations, called_arguments, jumps; sightings, facts });
+impl Summary {
+    /// Whether it only looks at its arguments and at memory.
+    pub fn is_pure(&self) -> bool {
+        !self.takes_input
+            && self.havocs.is_empty()
+            && self.writes.is_empty()
+            && self.marks.iter().all(|it| !it.2.is_given())
+    }
+}
+
+codec!(Summary { logic, origins, demands, latent, returns, results, outcomes, havocs, writes, marks, derivations, called_arguments, takes_input, jumps; sightings, facts });
 
 /// An origin, as callers see it.
 struct Source {

@@ -1,7 +1,5 @@
 //! Sorts a function's results into a few classes.
 
-use itertools::Itertools;
-
 use crate::symbolic::{
     heap::Mark,
     machine::Machine,
@@ -23,10 +21,11 @@ enum Class {
 }
 
 pub fn classes(machine: &mut Machine<'_>, values: &Values) -> Values {
-    let values = values.iter().map(|&(guard, value)| (guard, {
+    let simplified = |&(guard, value): &(Guard, Value)| {
         let value = settled(machine, guard, value);
-        signed(machine, guard, value)
-    })).collect();
+        (guard, signed(machine, guard, value))
+    };
+    let values = values.iter().map(simplified).collect();
     let values = machine.logic.gather(values);
     if values.len() <= MAX_RESULTS {
         return values;
@@ -42,11 +41,8 @@ pub fn classes(machine: &mut Machine<'_>, values: &Values) -> Values {
         _ if !logic.terms.range(value.symbol).allows(value.offset.wrapping_neg()) => Class::Nonzero,
         _ => Class::Other,
     };
-    let sorted = values.into_iter().map(|it| (class(it.1), it)).sorted_by(|a, b| a.0.cmp(&b.0)).collect_vec();
-    let join = |alike: &[(Class, (Guard, Value))]| {
-        (logic.guards.any(alike.iter().map(|it| it.1.0)), logic.blend(&alike.iter().map(|it| it.1.1).collect_vec()))
-    };
-    sorted.chunk_by(|a, b| a.0 == b.0).map(join).collect()
+    let classified = values.into_iter().map(|it| (class(it.1), it)).collect();
+    logic.blend_classes(classified)
 }
 
 /// A block that has been found to be null is just null.
@@ -71,7 +67,8 @@ fn settled(machine: &mut Machine<'_>, guard: Guard, value: Value) -> Value {
 /// A status of which nothing is known but what the function has tested is just that.
 fn signed(machine: &mut Machine<'_>, guard: Guard, value: Value) -> Value {
     let terms = &machine.logic.terms;
-    let is_vague = matches!(terms.get(value.symbol), Term::Derived(..) | Term::Unknown(_) | Term::Among(..) | Term::Changed(..));
+    let is_vague =
+        matches!(terms.get(value.symbol), Term::Derived(..) | Term::Unknown(_) | Term::Among(..) | Term::Changed(..));
     if !is_vague || !machine.logic.is_tested(value.symbol) {
         return value;
     }

@@ -70,7 +70,9 @@ fn compute(logic: &mut Logic, op: BinaryOp, kind: Arithmetic, a: Value, b: Value
         (Multiply | Divide, _, Some(1)) | (BitOr | BitXor | ShiftLeft | ShiftRight, _, Some(0)) => a,
         // A block is aligned, so a program may keep a tag in the low bits of its address.
         (BitOr, _, Some(tag @ 0..ALIGNMENT)) if is_block(a) => a.plus((a.offset | tag) - a.offset),
-        (BitAnd, _, Some(mask)) if is_block(a) && (0..ALIGNMENT).contains(&!mask) => a.plus((a.offset & mask) - a.offset),
+        (BitAnd, _, Some(mask)) if is_block(a) && (0..ALIGNMENT).contains(&!mask) => {
+            a.plus((a.offset & mask) - a.offset)
+        }
         (BitAnd, _, Some(mask @ 0..ALIGNMENT)) if is_block(a) => Value::number(a.offset & mask),
         (Multiply, Some(1), _) | (BitOr | BitXor, Some(0), _) => b,
         // A distance leads to neither of its ends.
@@ -151,7 +153,8 @@ pub fn opaque(logic: &mut Logic, name: Name, operation: Option<Operation>, opera
         (Some(Operation::Overflows(op, kind)), [a, b]) => logic.pairs(a, b, |logic, a, b| {
             let known = overflows(op, kind, [a, b].map(|it| logic.span(it))).map(|it| Value::number(it.into()));
             Logic::only(known.unwrap_or_else(|| {
-                let flag = logic.terms.derived_as(Content::Data, Name(0, hash((operation, a.plain(), b.plain()))), [a, b]);
+                let flag =
+                    logic.terms.derived_as(Content::Data, Name(0, hash((operation, a.plain(), b.plain()))), [a, b]);
                 logic.terms.confine(flag.symbol, (0, 1));
                 flag
             }))

@@ -18,13 +18,18 @@ impl History {
         self.0.as_ref().map(|it| it.as_ptr())
     }
 
+    /// Whether nothing has been forgotten since the other.
+    pub fn is_same(&self, other: &Self) -> bool {
+        self.id() == other.id()
+    }
+
     pub fn remember(&mut self, path: Guard) {
         *self = Self(Some([(path, self.clone())].into()));
     }
 
     /// Becomes itself where `selector` holds, and the other elsewhere.
     pub fn merge(&mut self, guards: &mut Guards, selector: Guard, other: &Self) {
-        if self.id() != other.id() {
+        if !self.is_same(other) {
             *self = Self(Some([(selector, self.clone()), (guards.not(selector), other.clone())].into()));
         }
     }
@@ -78,8 +83,8 @@ mod tests {
         let [(first, side), (second, test)] = [(); 2].map(|()| guards.new_atom());
         let mut history = History::default();
         history.remember(guards.not(test));
-        assert!(history.restrict(&mut guards, test, &[]).is_false());
+        assert!(history.restrict(&mut guards, test, &[]).0.is_false());
         history.merge(&mut guards, side, &History::default());
-        assert_eq!(history.restrict(&mut guards, test, &[first, second]), guards.without(test, side));
+        assert_eq!(history.restrict(&mut guards, test, &[first, second]).0, guards.without(test, side));
     }
 }

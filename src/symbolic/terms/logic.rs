@@ -24,6 +24,8 @@ const MAX_NUMBERS: usize = 16;
 pub const MAX_GUARD: usize = 24;
 /// How many earlier tests of a symbol a new one is held against.
 const MAX_RELATED: usize = 6;
+/// How many atoms a blend remembers.
+const MAX_BLURRED: usize = 64;
 
 /// The guards exclude each other, and one of them holds.
 pub type Values = SmallVec<[(Guard, Value); 1]>;
@@ -76,6 +78,8 @@ pub struct Logic {
     given_up: FxHashSet<Atom>,
     /// The tests of values that are likely as they were before a havoc, and that could not be held against those.
     estranged: FxHashSet<Atom>,
+    /// For a blend, the atoms that told its values apart.
+    blurred: FxHashMap<Symbol, Vec<Atom>>,
     names: u64,
     choices: FxHashMap<Name, Guard>,
 }
@@ -169,6 +173,13 @@ impl Logic {
         self.before.insert(changed, (values, None));
     }
 
+    /// The tests of the symbols that an atom's own is computed from.
+    pub fn on_operands(&self, atom: Atom) -> Vec<Atom> {
+        let Proposition::Test(symbol, _) = self.proposition(atom) else { return Vec::new() };
+        let operands = self.terms.leaves(symbol).into_iter().filter(|it| *it != symbol);
+        self.guards.support_of_all(operands.filter_map(|it| self.tests.get(&it)).flatten().map(|it| it.1))
+    }
+
     pub fn tested(&self) -> impl Iterator<Item = Symbol> {
         self.tests.keys().copied()
     }
@@ -216,14 +227,22 @@ impl Logic {
                 Some(self.test(operand, Test::Equals(Integer::hold(number.into(), from.bits))))
             }
             // A narrow number is held with its sign, so its upper half is negative.
-            (Term::Convert(operand, from @ Integer { bits: ..32, signed: false }, bits), Test::AtMost(number)) if bits > from.bits => {
+            (Term::Convert(operand, from @ Integer { bits: ..32, signed: false }, bits), Test::AtMost(number))
+                if bits > from.bits =>
+            {
                 let (is_upper, half) = (self.test(operand, Test::AtMost(-1)), 1 << (from.bits - 1));
                 let limit = if number < half { number } else { number - 2 * half };
                 let is_within = if number == half - 1 { Guard::TRUE } else { self.test(operand, Test::AtMost(limit)) };
-                Some(if number < half { self.guards.without(is_within, is_upper) } else { self.guards.choose(is_upper, is_within, Guard::TRUE) })
+                Some(if number < half {
+                    self.guards.without(is_within, is_upper)
+                } else {
+                    self.guards.choose(is_upper, is_within, Guard::TRUE)
+                })
             }
             // One bit has two values.
-            (Term::Binary(BinaryOp::BitAnd, _, _, mask), Test::Equals(number @ 1..)) if mask.as_number() == Some(number) && number.count_ones() == 1 => {
+            (Term::Binary(BinaryOp::BitAnd, _, _, mask), Test::Equals(number @ 1..))
+                if mask.as_number() == Some(number) && number.count_ones() == 1 =>
+            {
                 let is_clear = self.test(symbol.into(), Test::Equals(0));
                 Some(self.guards.not(is_clear))
             }
@@ -449,12 +468,34 @@ impl Logic {
             (1.., _) => Some(2),
             _ => None,
         };
-        let classes = values.into_iter().map(|it| (class(it.1), it)).sorted_by_key(|it| it.0).collect_vec();
-        let mut blend = |alike: &[(Option<usize>, (Guard, Value))]| {
-            let values = alike.iter().map(|it| it.1.1).collect_vec();
-            (self.guards.any(alike.iter().map(|it| it.1.0)), self.blend(&values))
+        let classified = values.into_iter().map(|it| (class(it.1), it)).collect();
+        self.blend_classes(classified)
+    }
+
+    /// One value for each class.
+    pub fn blend_classes<Class: Ord>(&mut self, mut values: Vec<(Class, (Guard, Value))>) -> Values {
+        values.sort_by(|a, b| a.0.cmp(&b.0));
+        let blend = |alike: &[(Class, (Guard, Value))]| {
+            let alike = alike.iter().map(|it| it.1).collect_vec();
+            (self.guards.any(alike.iter().map(|it| it.0)), self.blend_guarded(&alike))
         };
-        classes.chunk_by(|a, b| a.0 == b.0).map(&mut blend).collect()
+        values.chunk_by(|a, b| a.0 == b.0).map(blend).collect()
+    }
+
+    fn blend_guarded(&mut self, values: &[(Guard, Value)]) -> Value {
+        let blend = self.blend(&values.iter().map(|it| it.1).collect_vec());
+        if blend != values[0].1 {
+            let earlier = values.iter().flat_map(|it| self.blurred(it.1.symbol)).copied();
+            let own = self.guards.support_of_all(values.iter().map(|it| it.0));
+            let atoms = own.into_iter().chain(earlier).unique().take(MAX_BLURRED).collect();
+            self.blurred.insert(blend.symbol, atoms);
+        }
+        blend
+    }
+
+    /// The atoms that a symbol depends on in a way that is no longer known.
+    pub fn blurred(&self, symbol: Symbol) -> &[Atom] {
+        self.blurred.get(&symbol).map_or(&[], |it| it)
     }
 
     fn blend_large(&mut self, values: Values, most: usize) -> Values {
@@ -462,9 +503,9 @@ impl Logic {
             values.iter().copied().partition(|it| self.guards.is_larger(it.0, most));
         let covered = self.guards.any(kept.iter().map(|it| it.0));
         if large.len() == 1 || self.guards.is_larger(covered, most) {
-            return Self::only(self.blend(&values.iter().map(|it| it.1).collect_vec()));
+            return Self::only(self.blend_guarded(&values));
         }
-        kept.push((self.guards.not(covered), self.blend(&large.iter().map(|it| it.1).collect_vec())));
+        kept.push((self.guards.not(covered), self.blend_guarded(&large)));
         kept
     }
 
@@ -493,11 +534,11 @@ impl Logic {
     /// Frees what a finished summary has no use for.
     pub fn shrink(&mut self) {
         self.guards.shrink();
-        self.tests = FxHashMap::default();
+        (self.tests, self.blurred) = Default::default();
     }
 }
 
-codec!(Logic { terms, guards, propositions; is_hurried, tests, before, given_up, estranged, names, choices });
+codec!(Logic { terms, guards, propositions; is_hurried, tests, before, given_up, estranged, blurred, names, choices });
 codec!(
     enum Proposition {
         Test(symbol, test),

@@ -31,6 +31,8 @@ use crate::{
 
 /// An offset beyond the end of anything.
 pub const FAR: i64 = 1 << 60;
+/// The span of a byte that is read from text.
+pub const CHARACTERS: Span = (-128, 127);
 /// How many loads and operators deep an entry value may be for callers to be told of it.
 pub const MAX_ENTRY_DEPTH: u16 = 4;
 
@@ -252,7 +254,16 @@ impl Terms {
             let root = if let Term::Indexed { base, .. } = term { self.root(base) } else { symbol };
             let depth = parts.iter().map(|&it| self.depth(it).saturating_add(1)).max().unwrap_or(0);
             let bounds = self.span_of(term);
-            self.traits.push(Traits { root, is_entry, may_lead, is_integer: false, bounds, is_nonzero: false, depth, field: FieldId::NONE });
+            self.traits.push(Traits {
+                root,
+                is_entry,
+                may_lead,
+                is_integer: false,
+                bounds,
+                is_nonzero: false,
+                depth,
+                field: FieldId::NONE,
+            });
         }
         symbol.into()
     }
@@ -505,7 +516,8 @@ impl Codec for Terms {
 
     fn read(from: &mut Reader<'_>) -> Option<Self> {
         let mut terms = Self { lists: Vec::read(from)?.into_iter().collect(), ..Self::default() };
-        for (index, (mut term, name, learned)) in Vec::<(Term, Option<u64>, (FieldId, Span, bool))>::read(from)?.into_iter().enumerate()
+        for (index, (mut term, name, learned)) in
+            Vec::<(Term, Option<u64>, (FieldId, Span, bool))>::read(from)?.into_iter().enumerate()
         {
             if let Term::Global(object) | Term::Stack(object) = &mut term {
                 *object = *from.ids.objects.get(&name?)?;

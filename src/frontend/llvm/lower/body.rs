@@ -193,8 +193,8 @@ impl<'l, 'm, 'a> Body<'l, 'm, 'a> {
                 };
             }
             (Op::Return(value), _) => return self.leave(value.as_ref()),
-            (Op::Resume, _) => return self.unwind(true),
-            (Op::Unreachable, _) => {
+            (Op::Resume, _) if self.lowerer.unwinds => return self.unwind(true),
+            (Op::Unreachable | Op::Resume, _) => {
                 self.hidden_node(NodeKind::Stop);
                 return;
             }

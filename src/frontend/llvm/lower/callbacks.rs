@@ -32,7 +32,13 @@ impl Lowerer<'_, '_> {
     }
 
     /// Returns the node whose first edge leads to the call, and whose second leads past it.
-    pub(super) fn call_back(&mut self, chain: &mut Chain, values: &[ExprId], is_required: bool, times: Times) -> NodeId {
+    pub(super) fn call_back(
+        &mut self,
+        chain: &mut Chain,
+        values: &[ExprId],
+        is_required: bool,
+        times: Times,
+    ) -> NodeId {
         let head = chain.node(&mut self.program, NodeKind::Plain);
         self.call_pointer(chain, values, is_required);
         if times == Times::Any {

@@ -18,7 +18,8 @@ use crate::{
         syntax::{Argument, CallOp, Callee, Cast, Local, Op, Type, Typed, Value},
     },
     program::{
-        Arithmetic, BinaryOp, Call, Expr, ExprId, Integer, Invocation, NodeId, NodeKind, ProcId, Scope, Signedness, VarId,
+        Arithmetic, BinaryOp, Call, Expr, ExprId, Integer, Invocation, NodeId, NodeKind, ProcId, Scope, Signedness,
+        VarId,
         memory::{Extent, Operation, Provision, Reading, Stored, UNKNOWN},
     },
 };
@@ -57,10 +58,16 @@ impl<'a> Body<'_, '_, 'a> {
             place.and_then(|place| self.lowerer.model.entry(&name).filter(|it| it.fits(linked.function(place))));
         match (&call.callee, entry) {
             (Callee::Assembly { clobbers_memory }, _) => {
-                let is_number = |it: &&Argument<'a>| it.ty != Type::Pointer && self.lowerer.memory.reading == Reading::Likely;
+                let is_number =
+                    |it: &&Argument<'a>| it.ty != Type::Pointer && self.lowerer.memory.reading == Reading::Likely;
                 let (numbers, others): (Vec<_>, Vec<_>) = call.arguments.iter().partition(is_number);
                 let numbers = numbers.into_iter().map(|it| self.evaluator().scalar(&it.value, &it.ty)).collect();
-                self.unmodelled_with("inline assembly", result, &others.iter().map(|it| &it.value).collect_vec(), numbers);
+                self.unmodelled_with(
+                    "inline assembly",
+                    result,
+                    &others.iter().map(|it| &it.value).collect_vec(),
+                    numbers,
+                );
                 if *clobbers_memory {
                     let node = self.node(NodeKind::Plain, Changes::Memory);
                     self.call_outside(node, Vec::new());
@@ -70,7 +77,8 @@ impl<'a> Body<'_, '_, 'a> {
                 self.call_procedure(result, call, place, callee)
             }
             (_, Some(entry)) => self.call_library(result, &name, call, &entry.clauses),
-            _ if self.lowerer.memory.reading == Reading::Likely && self.check_overflow(result, &name, call).is_some() => {}
+            _ if self.lowerer.memory.reading == Reading::Likely
+                && self.check_overflow(result, &name, call).is_some() => {}
             _ if name.starts_with("llvm.") && takes_pointers => self.unmodelled(&name, result, &arguments()),
             _ if name.starts_with("llvm.") => {
                 self.call_library(result, &name, call, &[super::library::computes_from_all()])
@@ -102,7 +110,9 @@ impl<'a> Body<'_, '_, 'a> {
         let ops = [("add", BinaryOp::Add), ("sub", BinaryOp::Subtract), ("mul", BinaryOp::Multiply)];
         let (op, [a, b]) = (ops.into_iter().find(|it| it.0 == verb)?.1, &call.arguments[..]) else { return None };
         let mut evaluator = self.evaluator();
-        let (bits, &[first, second]) = (evaluator.bits(&a.ty)?, &evaluator.shape(&call.result)[..]) else { return None };
+        let (bits, &[first, second]) = (evaluator.bits(&a.ty)?, &evaluator.shape(&call.result)[..]) else {
+            return None;
+        };
         let [a, b] = [a, b].map(|it| evaluator.scalar(&it.value, &it.ty));
         let overflows = evaluator.computed(Operation::Overflows(op, Integer { bits, signed: sign == "s" }), [a, b]);
         let wrapped = self.lowerer.add(Expr::Binary(op, Arithmetic { bits, signedness: Signedness::Wrapping }, a, b));

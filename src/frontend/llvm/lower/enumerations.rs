@@ -10,7 +10,9 @@ use crate::{
 };
 
 pub fn is_complete<'a>(body: &mut Body<'_, '_, 'a>, tested: &Typed<'a>, cases: &[i128]) -> bool {
-    let (Some((ty, offset)), Type::Int(bits @ 1..=64)) = (read_from(body, &tested.value), &tested.ty) else { return false };
+    let (Some((ty, offset)), Type::Int(bits @ 1..=64)) = (read_from(body, &tested.value), &tested.ty) else {
+        return false;
+    };
     let (all, held) = (body.lowerer.debug[body.module].enumerators(ty, offset), |it| Integer::hold(it, *bits as u8));
     !all.is_empty() && all.into_iter().all(|own| cases.iter().any(|&case| held(case) == held(own)))
 }

@@ -75,7 +75,7 @@ struct Lowerer<'m, 'a> {
     /// The expression for each operation on some operands.
     computed: FxHashMap<(Operation, Expr), ExprId>,
     has_exit_handlers: bool,
-    /// Whether the program has C++ exceptions.
+    /// Whether C++ exceptions are followed out of a function. They look like returns, which would mislead the checkers.
     unwinds: bool,
     /// Whether any code outside the program runs.
     runs_outside: bool,
@@ -117,7 +117,8 @@ pub fn program<'m, 'a>(
         sources: Sources::new(request.read_source),
         shared_slots: interface::Slots::new("<callee>".to_owned()),
         cloned: if request.purpose == Purpose::FlowCheckers { clones::choose(linked) } else { FxHashSet::default() },
-        unwinds: linked.defined().any(|place| linked.function(place).instructions().any(|i| is_invoke(&i.op))),
+        unwinds: reading == Reading::Sound
+            && linked.defined().any(|place| linked.function(place).instructions().any(|i| is_invoke(&i.op))),
         program,
         memory,
         globals: FxHashMap::default(),

@@ -28,7 +28,6 @@ pub struct Sources<'m> {
     by_path: FxHashMap<String, FileId>,
     /// By module and debug scope.
     by_scope: FxHashMap<(usize, Node), FileId>,
-    line_starts: FxHashMap<FileId, Vec<usize>>,
     /// Of the files that are not in UTF-8.
     code_pages: FxHashMap<FileId, &'static Encoding>,
     /// For modules without debug information.
@@ -39,8 +38,8 @@ pub struct Sources<'m> {
 
 impl<'m> Sources<'m> {
     pub fn new(read: &'m ReadSource<'m>) -> Self {
-        let (by_path, by_scope, line_starts, code_pages, ir_lines, ids) = Default::default();
-        Self { read, by_path, by_scope, line_starts, code_pages, ir_lines, ids }
+        let (by_path, by_scope, code_pages, ir_lines, ids) = Default::default();
+        Self { read, by_path, by_scope, code_pages, ir_lines, ids }
     }
 
     /// `wanted`, with a number after it if it has been asked for before.
@@ -56,9 +55,6 @@ impl Lowerer<'_, '_> {
         *self.sources.by_path.entry(path.to_owned()).or_insert_with(|| {
             let (text, code_page) = has_source.then(|| (self.sources.read)(path)).flatten().unzip();
             self.sources.code_pages.extend(code_page.flatten().map(|it| (self.program.files.next_key(), it)));
-            let starts =
-                std::iter::once(0).chain(text.iter().flat_map(|text| text.match_indices('\n').map(|(at, _)| at + 1)));
-            self.sources.line_starts.insert(self.program.files.next_key(), starts.collect());
             self.program.files.push_and_get_key(SourceFile::new(name, text))
         })
     }
@@ -72,8 +68,10 @@ impl Lowerer<'_, '_> {
         // Clang may split a path differently from how it was given. Users should see the file by their own name for it.
         let source = unescape_name(self.linked.modules[module].source);
         let is_main = !source.is_empty() && path.ends_with(source.trim_start_matches("./"));
-        let path = path.to_string_lossy();
+        let (path, unit) = (path.to_string_lossy(), debug.unit_of(scope).map(|it| it.to_string_lossy().into_owned()));
         let file = self.file(&path, if is_main { &source } else { &path }, true);
+        let known = &mut self.program.files[file].unit;
+        *known = known.take().or(unit);
         self.sources.by_scope.insert((module, scope), file);
         file
     }
@@ -106,8 +104,8 @@ impl Lowerer<'_, '_> {
     }
 
     fn text_from_line(&self, at: Location) -> Option<&str> {
-        let start = *self.sources.line_starts[&at.file].get(at.line as usize - 1)?;
-        self.program.files[at.file].text.as_ref()?.get(start..)
+        let file = &self.program.files[at.file];
+        file.text.as_ref()?.get(file.offset(at.line, 1)?..)
     }
 
     /// The place of a piece of the IR in its own file.

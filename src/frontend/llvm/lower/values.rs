@@ -60,7 +60,8 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
     fn is_own(&self, address: ExprId) -> bool {
         let (exprs, memory) = (&self.lowerer.program.exprs, &self.lowerer.memory);
         let Expr::Address(cell) = exprs[exprs.base(address)] else { return false };
-        memory.reading == Reading::Likely && matches!(memory.objects[memory.by_first_cell[&cell]].storage, Storage::Stack(_))
+        memory.reading == Reading::Likely
+            && matches!(memory.objects[memory.by_first_cell[&cell]].storage, Storage::Stack(_))
     }
 
     pub fn shape(&self, ty: &Type<'a>) -> SmallVec<[Lane; 1]> {
@@ -148,7 +149,9 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
             },
             Value::Int(number) => match self.bits(ty) {
                 Some(bits) => Expr::Number(Integer::hold(*number, bits)),
-                None if *number == 0 || self.is_wide(ty) && i64::try_from(*number).is_ok() => Expr::Number(*number as i64),
+                None if *number == 0 || self.is_wide(ty) && i64::try_from(*number).is_ok() => {
+                    Expr::Number(*number as i64)
+                }
                 None if self.is_wide(ty) => {
                     let zero = self.add(Expr::Number(0));
                     let constant = self.computed(Operation::Pure(number_of(number)), [zero]);
@@ -256,7 +259,10 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
             // The size is not needed: a lane that is not of the size wanted gives an opaque value, which this is anyway.
             Op::Pure(operation, operands) => {
                 let operands: Vec<ExprId> = operands.iter().map(|it| self.scalar(it, pointer)).collect();
-                return Some(smallvec![(Lane { offset: 0, size: Lane::UNKNOWN_SIZE }, self.computed(*operation, operands))]);
+                return Some(smallvec![(
+                    Lane { offset: 0, size: Lane::UNKNOWN_SIZE },
+                    self.computed(*operation, operands)
+                )]);
             }
             _ => return None,
         };
@@ -305,7 +311,9 @@ impl<'l, 'm, 'a> Evaluator<'l, 'm, 'a> {
         let changes_width = self.is_wide(&operand.ty) != self.is_wide(ty);
         let converted = match self.lowerer.program.exprs[value] {
             // Only a sign extension is sure to keep the number that is held.
-            _ if from == bits && changes_width && cast != Cast::Signed => self.add(Expr::Convert { operand: value, from: kind, bits }),
+            _ if from == bits && changes_width && cast != Cast::Signed => {
+                self.add(Expr::Convert { operand: value, from: kind, bits })
+            }
             _ if from == bits => return value,
             Expr::Number(number) => self.add(Expr::Number(kind.convert(number, bits))),
             _ => self.add(Expr::Convert { operand: value, from: kind, bits }),

@@ -5,7 +5,7 @@ use crate::{
     program::memory::Failure,
 };
 
-const VERBS: [&str; 39] = [
+const VERBS: [&str; 40] = [
     "nothing",
     "reads",
     "prints",
@@ -37,6 +37,7 @@ const VERBS: [&str; 39] = [
     "gives",
     "fails",
     "pure",
+    "measures",
     "needs",
     "assumes",
     "opens",
@@ -106,6 +107,7 @@ pub enum Promise {
     Fails(Failure),
     Pure,
     Assumes(usize),
+    Measures(usize),
     Opens,
     /// A role of these arguments that the rules can read: "needs", "closes" or "handles".
     Role(&'static str, Vec<usize>),
@@ -245,7 +247,10 @@ impl Clause {
             | Effect::Command(all)
             | Effect::Format(all) => all.iter().collect(),
             Effect::Writes { target, sources, .. } => sources.iter().chain([target]).collect(),
-            Effect::Stores { target, .. } | Effect::Sets { target, .. } | Effect::ReallocatesAt(target) | Effect::Shares(target) => vec![target],
+            Effect::Stores { target, .. }
+            | Effect::Sets { target, .. }
+            | Effect::ReallocatesAt(target)
+            | Effect::Shares(target) => vec![target],
             _ => Vec::new(),
         };
         let named = |operand: &Operand| match *operand {
@@ -350,7 +355,8 @@ fn promise(verb: &str, rest: &[&str], argument: impl Fn(&str) -> Result<usize>) 
             let (low, high) = range.split_once("..").unwrap_or((range, range));
             let bounds = low.parse().ok().zip(if high.is_empty() { Some(i64::MAX) } else { high.parse().ok() });
             let (low, high) = bounds.filter(|(low, high)| low <= high).ok_or_else(|| {
-                Error::input(format!("`{range}` is not a range")).help("a range is 0, 0..255, or 0.. for zero and above")
+                Error::input(format!("`{range}` is not a range"))
+                    .help("a range is 0, 0..255, or 0.. for zero and above")
             })?;
             Promise::Gives(low, high)
         }
@@ -362,6 +368,7 @@ fn promise(verb: &str, rest: &[&str], argument: impl Fn(&str) -> Result<usize>) 
         ("maps", [], _) => Promise::Maps,
         ("unmaps", [pointer], _) => Promise::Unmaps(argument(pointer)?),
         ("assumes", [truth], _) => Promise::Assumes(argument(truth)?),
+        ("measures", [text], _) => Promise::Measures(argument(text)?),
         ("adopts", [handle], _) => Promise::Adopts(argument(handle)?),
         ("closes", [handle, "on", "failure"], _) => Promise::ClosesOnFailure(argument(handle)?),
         (_, [_, ..], Some(role)) => Promise::Role(role, rest.iter().map(|it| argument(it)).collect::<Result<_>>()?),

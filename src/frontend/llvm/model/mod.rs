@@ -69,12 +69,13 @@ impl Model {
             }
             let locate = |error: Error| error.at_line(file, text, index + 1);
             let addition = line.split_once("+=");
-            let (names, effects) = addition.or(line.split_once(':')).filter(|(names, _)| !names.is_empty()).ok_or_else(|| {
-                locate(
-                    Error::input("expected function names, a colon, and effects")
-                        .help("`my_copy: replaces *0 from *1; returns 0`"),
-                )
-            })?;
+            let (names, effects) =
+                addition.or(line.split_once(':')).filter(|(names, _)| !names.is_empty()).ok_or_else(|| {
+                    locate(
+                        Error::input("expected function names, a colon, and effects")
+                            .help("`my_copy: replaces *0 from *1; returns 0`"),
+                    )
+                })?;
             let clauses: Vec<Clause> = effects
                 .split(';')
                 .filter_map(|text| Clause::parse(&words(text).collect_vec()).transpose())

@@ -23,7 +23,9 @@ impl LibraryCall<'_, '_, '_, '_> {
 
     pub(super) fn call_back(&mut self, callee: &Operand, operands: &[Operand], condition: Option<&(Operand, bool)>) {
         let count = match condition {
-            Some(&(Operand::Argument { index, stars: 0, .. }, true)) if !self.is_pointer(index) => Some(self.argument(index)),
+            Some(&(Operand::Argument { index, stars: 0, .. }, true)) if !self.is_pointer(index) => {
+                Some(self.argument(index))
+            }
             _ => None,
         };
         self.is_sure |= count.is_some();
@@ -36,16 +38,24 @@ impl LibraryCall<'_, '_, '_, '_> {
             self.store(flag, Extent::Rest, Stored::Perhaps(unknown));
             return self.add_callback(callee, &[], Times::Any, None);
         }
-        let (flag, extent, [zero, one]) = (self.argument(flag), Extent::Bytes(4), [0, 1].map(|it| self.add(Expr::Number(it))));
+        let (flag, extent, [zero, one]) =
+            (self.argument(flag), Extent::Bytes(4), [0, 1].map(|it| self.add(Expr::Number(it))));
         let done = self.add(Expr::Load(flag, extent));
         let is_first = self.add(Expr::Binary(BinaryOp::Equal, Arithmetic::TOY, done, zero));
         self.store(flag, extent, Stored::Value(one));
         self.add_callback(callee, &[], Times::AtMostOnce, Some((Provision::CallsIf, is_first)));
     }
 
-    fn add_callback(&mut self, callee: &Operand, operands: &[Operand], times: Times, condition: Option<(Provision, ExprId)>) {
+    fn add_callback(
+        &mut self,
+        callee: &Operand,
+        operands: &[Operand],
+        times: Times,
+        condition: Option<(Provision, ExprId)>,
+    ) {
         let values = self.callback(callee, operands);
-        let condition = condition.filter(|_| self.body.lowerer.memory.reading == Reading::Likely).map(|it| (it.0, self.kept(it.1)));
+        let condition =
+            condition.filter(|_| self.body.lowerer.memory.reading == Reading::Likely).map(|it| (it.0, self.kept(it.1)));
         let is_required = matches!(callee, Operand::Argument { stars: 0, .. }) && self.is_sure;
         let body = &mut *self.body;
         let head = body.lowerer.call_back(&mut body.chain, &values, is_required, times);

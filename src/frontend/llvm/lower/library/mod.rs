@@ -69,7 +69,10 @@ impl<'a> Body<'_, '_, 'a> {
             return;
         }
         let only_reads = |clause: &Clause| {
-            matches!(clause.effect, Effect::Reads(_) | Effect::Prints(_) | Effect::Uses(_) | Effect::Returns(_) | Effect::Promises(_))
+            matches!(
+                clause.effect,
+                Effect::Reads(_) | Effect::Prints(_) | Effect::Uses(_) | Effect::Returns(_) | Effect::Promises(_)
+            )
         };
         let changes = if clauses.iter().all(only_reads) { Changes::Nothing } else { Changes::Memory };
         let (node, format) = (self.node(NodeKind::Plain, changes), self.format_of(call, clauses));
@@ -191,9 +194,12 @@ impl LibraryCall<'_, '_, '_, '_> {
         let holds =
             clause.condition.as_ref().map_or(Some(true), |(tested, wanted)| Some(self.truth(tested)? == *wanted));
         // A pointer that the call does not show to be null is likely not to be.
-        let is_likely = self.body.lowerer.memory.reading == Reading::Likely && matches!(clause.effect, Effect::Returns(_));
+        let is_likely =
+            self.body.lowerer.memory.reading == Reading::Likely && matches!(clause.effect, Effect::Returns(_));
         let holds = match clause.condition {
-            Some((Operand::Argument { index, stars: 0, .. }, wanted)) if is_likely && self.is_pointer(index) => holds.or(Some(wanted)),
+            Some((Operand::Argument { index, stars: 0, .. }, wanted)) if is_likely && self.is_pointer(index) => {
+                holds.or(Some(wanted))
+            }
             _ => holds,
         };
         if holds == Some(false) {
@@ -218,7 +224,8 @@ impl LibraryCall<'_, '_, '_, '_> {
             Effect::Writes { target, sources, manner } => self.write(target, sources, *manner),
             Effect::Sets { target, values } => {
                 self.size = Some(Size::Word);
-                let (values, is_sure) = (self.values(values), self.is_sure && self.body.lowerer.memory.reading == Reading::Likely);
+                let (values, is_sure) =
+                    (self.values(values), self.is_sure && self.body.lowerer.memory.reading == Reading::Likely);
                 let value = self.body.lowerer.program.exprs.one_of(&values);
                 let value = if is_sure { Stored::Value(value) } else { Stored::Maybe(value) };
                 self.addresses(target).into_iter().for_each(|address| self.store(address, self.word(), value));
@@ -277,8 +284,12 @@ impl LibraryCall<'_, '_, '_, '_> {
             }
             Effect::Command(operands) => {
                 // A list of arguments ends at its null.
-                let is_end = |&at: &usize| self.is_pointer(at) && self.body.lowerer.program.exprs[self.arguments[at]] == Expr::Number(0);
-                let end = (0..self.arguments.len()).find(is_end).filter(|_| matches!(operands[..], [Operand::Argument { rest: true, .. }]));
+                let is_end = |&at: &usize| {
+                    self.is_pointer(at) && self.body.lowerer.program.exprs[self.arguments[at]] == Expr::Number(0)
+                };
+                let end = (0..self.arguments.len())
+                    .find(is_end)
+                    .filter(|_| matches!(operands[..], [Operand::Argument { rest: true, .. }]));
                 let after = self.arguments.split_off(end.unwrap_or(self.arguments.len()));
                 self.sink(operands, "a command");
                 self.arguments.extend(after);
@@ -342,11 +353,15 @@ impl LibraryCall<'_, '_, '_, '_> {
 
     fn write(&mut self, target: &Operand, sources: &[Operand], manner: Manner) {
         let replaces = manner != Manner::Anywhere;
-        if let (Manner::Overlays, [Operand::Argument { index, stars: 1, .. }], Extent::Bytes(size)) = (manner, sources, self.extent(Extent::Rest))
+        if let (Manner::Overlays, [Operand::Argument { index, stars: 1, .. }], Extent::Bytes(size)) =
+            (manner, sources, self.extent(Extent::Rest))
             && let Some(&from) = self.arguments.get(*index)
             && self.body.lowerer.memory.literals.get(&from).is_some_and(|text| text.len() as u64 > size)
         {
-            return self.addresses(target).into_iter().for_each(|to| self.store(to, Extent::Bytes(size), Stored::Copy(from)));
+            return self
+                .addresses(target)
+                .into_iter()
+                .for_each(|to| self.store(to, Extent::Bytes(size), Stored::Copy(from)));
         }
         // The size of a string's buffer says nothing of the strings that go into it.
         let size = self.size.take_if(|_| replaces);

@@ -22,6 +22,7 @@ impl LibraryCall<'_, '_, '_, '_> {
             Promise::Opens => self.contract.opens = true,
             Promise::Assumes(index) => self.provide(Provision::Assumed, index),
             Promise::ClosesOnFailure(index) => self.provide(Provision::GoneOnFailure, index),
+            Promise::Measures(index) => self.provide(Provision::Measured, index),
             Promise::Adopts(index) => self.provide(Provision::Remembered, index),
             Promise::Role(role, ref indices) => indices.iter().for_each(|&index| self.give_role(role, index)),
             Promise::Maps => {
@@ -30,7 +31,8 @@ impl LibraryCall<'_, '_, '_, '_> {
             }
             Promise::Unmaps(index) => {
                 let (pointer, Some(size)) = (self.argument(index), self.stated_size()) else { return };
-                let (mapped, kind) = (self.remembered(pointer), Arithmetic { bits: 64, signedness: Signedness::Unsigned });
+                let (mapped, kind) =
+                    (self.remembered(pointer), Arithmetic { bits: 64, signedness: Signedness::Unsigned });
                 let is_whole = self.add(Expr::Binary(BinaryOp::Equal, kind, mapped, size));
                 self.contract.terms.push((Provision::ReleasesIf, is_whole));
                 self.event(Event::Frees(pointer));
@@ -72,7 +74,9 @@ impl LibraryCall<'_, '_, '_, '_> {
         };
         let mut sizes = clauses.iter().filter(is_access).map(|it| it.size);
         let first = sizes.next().flatten();
-        self.size = first.filter(|_| sizes.all(|it| it == first) && self.contract.terms.is_empty());
+        self.size = first.filter(|_| {
+            sizes.all(|it| it == first) && self.contract.terms.iter().all(|it| it.0 == Provision::Measured)
+        });
         let count = self.stated_size().filter(|&it| !matches!(self.body.lowerer.program.exprs[it], Expr::Number(1..)));
         self.contract.terms.extend(count.map(|it| (Provision::Count, it)));
     }

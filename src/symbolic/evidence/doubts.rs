@@ -1,0 +1,80 @@
+//! The faults that are unconfirmed whichever way their conditions go.
+
+use itertools::Itertools;
+
+use super::{
+    suspect::{Class, Suspect},
+    symbols::is_of_memory,
+};
+use crate::{
+    program::{Assignment, Expr, NodeId, Program},
+    symbolic::{
+        story::Origin,
+        terms::{Guard, Proposition, Term},
+    },
+};
+
+/// On how many tests of memory a function's own null, zero or unset value may depend. Each makes it likelier that some
+/// invariant ties them together.
+const MAX_COINCIDENCES: usize = 3;
+/// A fault that takes more of the function's conditions than this to tell is mostly the search's own confusion.
+const MAX_DECIDING: usize = 16;
+
+/// `between` is what it takes to get from the origin to the fault.
+pub fn is_doubtful(suspect: &Suspect<'_, '_>, between: Guard) -> bool {
+    let is_far_fetched = |origin| match suspect.class {
+        Class::Nature => is_kept_away(suspect, origin) || is_default(suspect, origin, between),
+        Class::Unset => is_default(suspect, origin, between),
+        Class::Loss => is_repeated_option(suspect, origin),
+        Class::Outright | Class::Marked | Class::Spreading => false,
+    };
+    !suspect.candidate.used.is_sure
+        || suspect.deciding.iter().filter(|&&it| !suspect.is_of_origin(it)).count() > MAX_DECIDING
+        || suspect.origin.is_some_and(is_far_fetched)
+}
+
+fn position(program: &Program, node: NodeId) -> Option<(u32, u32)> {
+    program.site_near(node).map(|it| (program.sites[it].line, program.sites[it].column))
+}
+
+/// Whether something that the search cannot see is likely to keep a null or a zero from its use.
+fn is_kept_away(suspect: &Suspect<'_, '_>, origin: &Origin) -> bool {
+    let (code, candidate, terms) = (suspect.machine.code, suspect.candidate, &suspect.machine.logic.terms);
+    let (node, used, is_asked) = (origin.moment.node, candidate.used.moment.node, suspect.asked_until.is_some());
+    let from = code.program.arms.get(&node).map_or(node, |it| it.from);
+    // A search that ends early if it finds something is expected to.
+    let is_end_of_search = is_asked && code.leaves_loop(node) && !candidate.condition.is_true();
+    // A macro that tests a pointer and then uses it relies on more than its test says.
+    let is_in_macro =
+        is_asked && terms.is_pointer(candidate.carried) && position(code.program, from) == position(code.program, used);
+    // The path has forgotten a condition, which may be the one that matters.
+    let has_forgotten =
+        !origin.history.is_same(&candidate.history) && !matches!(terms.get(candidate.carried), Term::Argument(_));
+    // A later round of a loop mostly works on other memory.
+    let is_in_later_round =
+        used < from && (is_asked || code.stores(node).next().is_some() || origin.moment.inner.is_some());
+    is_end_of_search || is_in_macro || !suspect.is_failure && (has_forgotten || is_in_later_round)
+}
+
+/// Whether it is a default value of this function's own, which the use is not expected to meet.
+fn is_default(suspect: &Suspect<'_, '_>, origin: &Origin, between: Guard) -> bool {
+    let (code, logic) = (suspect.machine.code, &suspect.machine.logic);
+    // The null in `i < n ? a[i] : NULL` is mostly a macro's caution.
+    let is_temporary = |it: &Assignment| {
+        code.program.variables[it.target].hidden && !matches!(code.program.exprs[it.value], Expr::Binary(..))
+    };
+    let assignments = code.nodes.get(origin.moment.node).filter(|it| it.call().is_none()).map(|it| &it.assignments);
+    let is_fallback =
+        suspect.class == Class::Nature && assignments.is_some_and(|it| !it.is_empty() && it.iter().all(is_temporary));
+    let needed = logic.guards.implied(between).into_iter().map(|it| logic.proposition(it.0));
+    let tested = needed.filter_map(|it| if let Proposition::Test(it, _) = it { Some(it) } else { None });
+    let coincidences = tested.filter(|&it| is_of_memory(&logic.terms, it)).unique().count();
+    origin.moment.inner.is_none() && (is_fallback || coincidences > MAX_COINCIDENCES)
+}
+
+/// An option that is given twice loses a little, once.
+fn is_repeated_option(suspect: &Suspect<'_, '_>, origin: &Origin) -> bool {
+    let (code, lost_at) = (suspect.machine.code, suspect.candidate.used.at);
+    let line = |node| position(code.program, node).map(|it| it.0);
+    code.is_in_main(lost_at) && line(origin.moment.node) == line(lost_at)
+}

@@ -1,0 +1,119 @@
+//! A candidate fault, with what its grade depends on.
+
+use super::{Belief, Context};
+use crate::symbolic::{
+    machine::{Machine, Started, bans::Candidate},
+    story::Origin,
+    terms::{Atom, Choice, Logic, Proposition, Symbol, Term, Test},
+};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Class {
+    Loss,
+    /// A mark that a callee has given as a matter of course.
+    Outright,
+    /// Any other mark.
+    Marked,
+    Spreading,
+    Unset,
+    /// Null, zero, or the middle of a block.
+    Nature,
+}
+
+pub struct Suspect<'m, 'a> {
+    pub machine: &'m Machine<'a>,
+    pub candidate: &'m Candidate,
+    pub origin: Option<&'m Origin>,
+    pub class: Class,
+    /// The atoms that say whether the use is a fault, and not only whether it is reached.
+    pub deciding: Vec<Atom>,
+    /// Whether the value comes from a callee whose result most callers test.
+    pub is_expected: bool,
+    /// If it is null or zero only because a condition has asked, the last step of that condition's statement.
+    pub asked_until: Option<u32>,
+    /// Whether all that the path condition has forgotten of the fault's conditions was recalled.
+    pub is_recalled: bool,
+    /// Whether it is the null of a failed allocation, which the program's other conditions know nothing of.
+    pub is_failure: bool,
+}
+
+impl<'m, 'a> Suspect<'m, 'a> {
+    pub fn new(machine: &'m Machine<'a>, context: &Context<'_>, candidate: &'m Candidate, is_recalled: bool) -> Self {
+        let origin = candidate.origin.map(|it| machine.journal.origin(it));
+        let (class, deciding) = (class(machine, candidate, origin), machine.logic.guards.support(candidate.condition));
+        let has_failure = deciding.iter().any(|&it| is_failure(&machine.logic, it, candidate.carried));
+        Self {
+            machine,
+            candidate,
+            origin,
+            class,
+            deciding,
+            is_expected: origin.is_some_and(|it| is_expected(machine, context, it)),
+            asked_until: origin.filter(|_| class == Class::Nature).and_then(|it| asked_until(machine, it)),
+            is_recalled,
+            is_failure: class == Class::Nature && has_failure,
+        }
+    }
+
+    /// The step at which the value gets its mark.
+    pub fn tick(&self) -> Option<u32> {
+        self.origin.map(|it| it.moment.tick)
+    }
+
+    /// The step at which an atom is first met.
+    pub fn step_of(&self, atom: Atom) -> Option<u32> {
+        atom.index().map(|index| self.machine.steps.partition_point(|it| it.atoms <= index) as u32 - 1)
+    }
+
+    pub fn is_of_origin(&self, atom: Atom) -> bool {
+        self.origin.is_some() && self.step_of(atom) == self.tick()
+    }
+
+    /// Whether the origin's call is given this value.
+    pub fn is_passed(&self, symbol: Symbol) -> bool {
+        self.tick().is_some_and(|tick| self.machine.passed.contains(&(tick, symbol)))
+    }
+}
+
+fn class(machine: &Machine<'_>, candidate: &Candidate, origin: Option<&Origin>) -> Class {
+    let traits = machine.protocol.of(candidate.used.ban.label);
+    match origin {
+        _ if machine.protocol.losses.contains(&candidate.used.ban) => Class::Loss,
+        _ if traits.nature.is_some() => Class::Nature,
+        _ if traits.is_unset => Class::Unset,
+        _ if traits.spreads => Class::Spreading,
+        Some(origin) if origin.is_outright && !origin.is_born && !traits.is_exact => Class::Outright,
+        _ => Class::Marked,
+    }
+}
+
+fn is_expected(machine: &Machine<'_>, context: &Context<'_>, origin: &Origin) -> bool {
+    let callees = origin.moment.inner.iter().flat_map(|_| machine.code.callees(origin.moment.node));
+    let is_plain = |it: Symbol| matches!(machine.logic.terms.get(it), Term::Argument(_) | Term::Zero | Term::Input(_));
+    match callees.copied().map(context.belief).max() {
+        Some(Belief::Firm) => true,
+        // The function knows no more of what it asks about than its callers have told it.
+        Some(Belief::Some) => machine.passed.iter().filter(|it| it.0 == origin.moment.tick).all(|it| is_plain(it.1)),
+        _ => false,
+    }
+}
+
+fn asked_until(machine: &Machine<'_>, origin: &Origin) -> Option<u32> {
+    let program = machine.code.program;
+    let place = |node| program.site_near(node).map(|it| (program.sites[it].line, program.sites[it].column));
+    let (line, column) = place(program.arms.get(&origin.moment.node)?.from)?;
+    let is_part = |it: &&Started| place(it.node).is_some_and(|it| it.0 == line && it.1 > column);
+    Some(
+        origin.moment.tick + machine.steps[origin.moment.tick as usize + 1..].iter().take_while(is_part).count() as u32,
+    )
+}
+
+/// Whether it asks if an allocation, or the opening of a file, has failed.
+fn is_failure(logic: &Logic, atom: Atom, pointer: Symbol) -> bool {
+    match logic.proposition(atom) {
+        Proposition::Test(symbol, Test::Equals(0)) if symbol == pointer => {
+            matches!(logic.terms.get(symbol), Term::Block(_) | Term::Input(_))
+        }
+        proposition => proposition == Proposition::Choice(Choice::Failure),
+    }
+}
