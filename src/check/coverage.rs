@@ -1,11 +1,15 @@
 //! How much of a project a run has looked at.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, BTreeSet},
+};
 
+use itertools::Itertools;
 use serde::Serialize;
 
 use crate::{
-    program::{ProcId, Program},
+    program::{Invocation, ProcId, Program},
     project::root::Root,
 };
 
@@ -40,6 +44,18 @@ pub struct Coverage {
     /// How many no entry leads to.
     unloaded: usize,
     unfinished: BTreeSet<String>,
+    /// Where each function with no body and no model is called.
+    unmodelled: BTreeMap<String, BTreeSet<(String, u32)>>,
+}
+
+/// A function that is called, and has neither a body nor an entry in the model.
+#[derive(Serialize)]
+pub struct Unmodelled<'a> {
+    pub function: &'a str,
+    pub calls: usize,
+    /// Its first call.
+    pub file: &'a str,
+    pub line: u32,
 }
 
 impl Coverage {
@@ -52,6 +68,16 @@ impl Coverage {
                 *self.functions.entry(key).or_default() |= is_wanted(id) && reached.contains(&id);
             }
         }
+        let is_unknown = |call: &&Invocation| {
+            program.unresolved.as_ref().is_some_and(|it| it.nodes[call.node].callees() == [it.memory.outside])
+        };
+        for call in program.library_calls.iter().filter(is_unknown) {
+            let place = program
+                .site_near(call.node)
+                .map(|it| &program.sites[it])
+                .map(|it| (names[usize::from(it.file)].clone(), it.line));
+            self.unmodelled.entry(call.name.clone()).or_default().extend(place);
+        }
         self.files.extend(names.into_iter().filter(|it| !self.excluded.contains(it)));
         self.unloaded += program.left_out;
         self.unfinished.extend(unfinished);
@@ -63,6 +89,15 @@ impl Coverage {
         let mut namesakes = self.functions.range(key(0)..=key(u32::MAX)).map(|it| *it.1).peekable();
         let is_checked = if namesakes.peek().is_some() { namesakes.any(|it| it) } else { !self.is_narrowed };
         is_checked && !self.unfinished.contains(function)
+    }
+
+    /// The most called first. One program of a project may lack what another has.
+    pub fn unmodelled(&self) -> Vec<Unmodelled<'_>> {
+        let defined: BTreeSet<&String> = self.functions.keys().map(|it| &it.1).collect();
+        let all = self.unmodelled.iter().filter(|it| !defined.contains(it.0)).filter_map(|(function, places)| {
+            places.first().map(|(file, line)| Unmodelled { function, calls: places.len(), file, line: *line })
+        });
+        all.sorted_by_key(|it| Reverse(it.calls)).collect()
     }
 
     pub fn functions(&self) -> Functions {

@@ -13,7 +13,7 @@ pub fn of_findings(survey: &Survey, checker: &str, sites: &[SiteId]) -> Explanat
             format!("`{checker}` reports nothing at {place}. To see what its rules derive there, ask with --row.");
         return Explanation::new(checker.to_owned(), false, message);
     };
-    let doubt = if first.is_confirmed { "" } else { " This rests on a guess." };
+    let doubt = if first.is_confirmed() { "" } else { " This rests on a guess." };
     let others =
         if here.len() > 1 { format!(" It is the first of {} findings there.", here.len()) } else { String::new() };
     let message = format!("`{checker}` reports at {place}: {}.{doubt}{others}", first.headline());

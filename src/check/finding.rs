@@ -2,10 +2,11 @@
 
 use serde::{Serialize, Serializer};
 
-use super::identity::Identity;
+use super::{generated::Generated, identity::Identity};
 use crate::{
     program::{Program, SiteId},
     query::path::{PathStep, StepKind},
+    symbolic::story::Confidence,
 };
 
 #[derive(Serialize)]
@@ -21,7 +22,7 @@ pub struct Finding {
     /// If the use is in a callee of the procedure with the mistake, the call that leads to it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub caller: Option<PathStep>,
-    /// Where else the value from the same origin is used.
+    /// The other faults with the same cause.
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "only_places")]
     pub also: Vec<Self>,
     /// The same for as long as its statement and its function are. A number tells equal ones apart.
@@ -32,9 +33,22 @@ pub struct Finding {
     pub is_loss: bool,
     #[serde(skip)]
     pub site: SiteId,
-    /// Whether its path is known to be possible, as far as its conditions were followed.
-    #[serde(skip)]
-    pub is_confirmed: bool,
+    #[serde(serialize_with = "as_word")]
+    pub confidence: Confidence,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub generated: Option<Generated>,
+}
+
+pub fn word_for(confidence: Confidence) -> &'static str {
+    match confidence {
+        Confidence::High => "high",
+        Confidence::Medium => "medium",
+        Confidence::Low => "low",
+    }
+}
+
+fn as_word<S: Serializer>(confidence: &Confidence, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(word_for(*confidence))
 }
 
 fn only_places<S: Serializer>(findings: &[Finding], serializer: S) -> Result<S::Ok, S::Error> {
@@ -74,8 +88,14 @@ impl Finding {
             fingerprint: String::new(),
             identity: Identity::default(),
             site,
-            is_confirmed: true,
+            confidence: Confidence::High,
+            generated: None,
         }
+    }
+
+    /// Whether it is shown by default.
+    pub fn is_confirmed(&self) -> bool {
+        self.confidence != Confidence::Low
     }
 
     /// Where the bad value is used.
@@ -105,7 +125,7 @@ impl Finding {
 
     /// For when its program is appended to another, which has the sites before `first`.
     pub(super) fn shift_sites(&mut self, first: SiteId) {
-        self.path.iter_mut().for_each(|step| step.site.0 += first.0);
+        self.path.iter_mut().chain(&mut self.caller).for_each(|step| step.site.0 += first.0);
         self.also.iter_mut().for_each(|other| other.shift_sites(first));
     }
 }

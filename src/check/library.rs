@@ -2,7 +2,10 @@
 
 use std::path::Path;
 
-use super::run::{Request, Run};
+use super::{
+    finding::word_for,
+    run::{Request, Run},
+};
 use crate::{
     engine::{Analysis, Catalog},
     error::Result,
@@ -33,7 +36,7 @@ pub struct Check {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
-    /// In the order of the source.
+    /// The surest first, and then in the order of the source.
     pub findings: Vec<Finding>,
     /// How many more candidates could be neither confirmed nor refuted.
     pub unconfirmed: usize,
@@ -59,6 +62,8 @@ pub struct Finding {
     pub path: Vec<PathStep>,
     /// Where else the value from the same origin is used.
     pub also: Vec<PathStep>,
+    /// `"high"` or `"medium"`.
+    pub confidence: &'static str,
 }
 
 impl Check {
@@ -82,13 +87,14 @@ impl Check {
             place: it.lead().clone(),
             path: it.path.clone(),
             also: it.also.iter().map(|other| other.place().clone()).collect(),
+            confidence: word_for(it.confidence),
         };
         Ok(Report {
             findings: survey.findings.iter().map(finding).collect(),
             unconfirmed: survey.unconfirmed,
             skipped: survey.coverage.skipped.iter().map(|it| it.file.clone()).collect(),
             unfinished: survey.coverage.functions().unfinished,
-            warnings: [survey.warnings, survey.notes].concat(),
+            warnings: [survey.warnings, survey.remarks, survey.notes].concat(),
         })
     }
 }

@@ -1,9 +1,10 @@
 //! The findings of checkers that mark values: their rules go to the search, and its faults come back as paths.
 
 use itertools::Itertools;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::{
+    causes::Causes,
     finding::Finding,
     wording::{found_path, name_of},
 };
@@ -23,9 +24,6 @@ use crate::{
         story::Fault,
     },
 };
-
-/// How many findings there are for what is likely to be one mistake.
-const MOST_ALIKE: usize = 3;
 
 /// A checker, and what its rules have derived.
 pub struct Marker<'a> {
@@ -133,45 +131,12 @@ pub fn findings(
     let program = &*input.with_arms().program;
     let protocol = protocol(program, markers)?;
     let outcome = symbolic::search(program, &input.program.nodes, &protocol, store);
-    let line = |node| program.site_near(node).map(|site| (program.sites[site].file, program.sites[site].line));
-    let (mut causes, mut callers, mut findings) = (FxHashSet::default(), FxHashSet::default(), Vec::<Finding>::new());
-    let (mut lost, mut shared) = (FxHashSet::default(), FxHashMap::default());
-    let mut by_cause = FxHashMap::default();
-    let order = |fault: &&Fault| (!fault.is_confirmed, fault.steps.len(), fault.node, fault.cause, fault.caller);
+    let mut causes = Causes::new(program, &protocol);
+    let order = |fault: &&Fault| (!fault.is_confirmed(), fault.steps.len(), fault.node, fault.cause, fault.caller);
     for fault in outcome.faults.iter().sorted_by_key(order) {
-        let Some(finding) = finding(program, &markers[fault.ban.checker], fault) else { continue };
-        if protocol.losses.contains(&fault.ban) {
-            // There are often many ways to lose one value.
-            findings.extend(
-                lost.insert((fault.ban.checker, line(fault.cause))).then_some(Finding { is_loss: true, ..finding }),
-            );
-            continue;
-        }
-        // One use can be two mistakes only if they differ both in where the value comes from and in who uses it.
-        let place = (
-            fault.ban.checker,
-            line(fault.node).filter(|_| program.site_of(fault.node).is_some()),
-            finding.message.clone(),
-        );
-        if causes.insert((place.clone(), line(fault.cause))) & callers.insert((place.clone(), line(fault.caller))) {
-            let count =
-                fault.shared_origin.map(|origin| *shared.entry((place, origin)).and_modify(|it| *it += 1).or_insert(1));
-            if count.is_some_and(|it| it > MOST_ALIKE) {
-                continue;
-            }
-            // What one call has left behind is often met in many places.
-            let alike: &mut Vec<usize> =
-                by_cause.entry((fault.ban.checker, line(fault.cause), fault.is_confirmed)).or_default();
-            match alike.get(MOST_ALIKE - 1).filter(|_| finding.caller.is_some()) {
-                Some(&last) => findings[last].also.push(finding),
-                None => {
-                    alike.push(findings.len());
-                    findings.push(finding);
-                }
-            }
-        }
+        causes.add(fault, || finding(program, &markers[fault.ban.checker], fault));
     }
-    Ok((findings, outcome.unfinished))
+    Ok((causes.findings, outcome.unfinished))
 }
 
 fn finding(program: &Program, marker: &Marker<'_>, fault: &Fault) -> Option<Finding> {
@@ -186,5 +151,5 @@ fn finding(program: &Program, marker: &Marker<'_>, fault: &Fault) -> Option<Find
         .filter(|caller| *caller != site)
         .map(|it| PathStep { note: "by way of this call".to_owned(), ..PathStep::at(program, it) });
     let finding = Finding::new(program, marker.name, site, message, path, depth);
-    Some(Finding { caller, is_confirmed: fault.is_confirmed, ..finding })
+    Some(Finding { caller, confidence: fault.confidence, ..finding })
 }

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::{
     finding::Finding,
+    generated,
     marks::{self, Marker},
     wording::found_path,
 };
@@ -14,7 +15,7 @@ use crate::{
     datalog::{Report, rules::field::Field},
     engine::{Analysis, Input, Options, Prepared, Relation, Results, SetInstance},
     error::{Error, Result},
-    program::{Direction, Program, SiteId},
+    program::{Direction, Event, Language, Program, SiteId, memory::Storage},
     query::{
         path::{PathStep, StepKind},
         why::Explainer,
@@ -22,17 +23,22 @@ use crate::{
     symbolic::{
         self, Store,
         flow::{Flow, Verdict},
-        story::Step,
+        story::{Confidence, Step},
     },
 };
 
 const FINDINGS_PER_ORIGIN: usize = 3;
+/// A program frees nothing by design if it loses so many blocks, and has more than so many allocations for each `free`.
+const MANY_LOSSES: usize = 10;
+const ALLOCATIONS_PER_FREE: usize = 10;
 
 /// What the checkers have found in one program.
 pub struct Checked {
     pub findings: Vec<Finding>,
     /// The functions whose search ran out of steps before their end.
     pub unfinished: Vec<String>,
+    /// What stands in the place of many findings.
+    pub remarks: Vec<String>,
 }
 
 pub fn check(input: &Input, checkers: &[Analysis], options: &Options, store: Option<&dyn Store>) -> Result<Checked> {
@@ -53,8 +59,24 @@ pub fn check(input: &Input, checkers: &[Analysis], options: &Options, store: Opt
     let markers: Vec<_> = markers.into_iter().try_collect()?;
     let (found, cut) = if markers.is_empty() { Default::default() } else { marks::findings(input, &markers, store)? };
     all.extend(found);
+    let remarks = Vec::from_iter(sum_up_losses(&input.program, &mut all));
+    generated::name_sources(&input.program, &mut all);
     let name = |it| input.program.function_of(it).map_or("main", |it| &input.program.procedures[it].name).to_owned();
-    Ok(Checked { findings: all, unfinished: cut.into_iter().map(name).collect() })
+    Ok(Checked { findings: all, unfinished: cut.into_iter().map(name).collect(), remarks })
+}
+
+/// Makes the leaks of a program that frees nothing by design unconfirmed, and says so.
+fn sum_up_losses(program: &Program, findings: &mut [Finding]) -> Option<String> {
+    let frees = program.events.iter().filter(|it| matches!(it.1, Event::Frees(_))).count();
+    let objects = &program.unresolved.as_ref()?.memory.objects;
+    let allocations = objects.iter().filter(|it| matches!(it.storage, Storage::Heap(_))).count();
+    let mut leaks = findings.iter_mut().filter(|it| it.rule == "leak" && it.is_confirmed()).collect_vec();
+    if leaks.len() < MANY_LOSSES || frees * ALLOCATIONS_PER_FREE >= allocations {
+        return None;
+    }
+    leaks.iter_mut().for_each(|it| it.confidence = Confidence::Low);
+    let (file, count) = (&leaks[0].lead().file, leaks.len());
+    Some(format!("The program with {file} seems to free nothing by design, so its {count} leaks count as unconfirmed."))
 }
 
 fn findings(input: &Input, checker: &Analysis, options: &Options) -> Result<Vec<Finding>> {
@@ -131,7 +153,13 @@ fn reports(input: &Input, prepared: &Prepared<'_>) -> Result<Vec<Finding>> {
     let judged = confirm(input, sets, reports.filter(holds).collect());
     let with_verdict = |(report, verdict): (_, Verdict)| {
         let steps = if let Verdict::Found(steps) = &verdict { Some(&steps[..]) } else { None };
-        finding(report, steps).map(|it| it.map(|it| Finding { is_confirmed: !matches!(verdict, Verdict::Open), ..it }))
+        let confidence = match (&verdict, input.program.language) {
+            (Verdict::Open, _) => Confidence::Low,
+            // A flow problem sees memory by points-to, which may join what is apart.
+            (_, Language::C) => Confidence::Medium,
+            _ => Confidence::High,
+        };
+        finding(report, steps).map(|it| it.map(|it| Finding { confidence, ..it }))
     };
     judged.into_iter().unique_by(|(report, _)| same_place(report)).map(with_verdict).flatten_ok().collect()
 }
@@ -155,7 +183,7 @@ fn confirm<'a>(input: &Input, sets: &SetInstance, reports: Vec<&'a Report>) -> V
 fn group_by_origin(findings: Vec<Finding>) -> Vec<Finding> {
     let by_origin = findings
         .into_iter()
-        .into_group_map_by(|finding| (finding.path[0].file.clone(), finding.path[0].line, finding.is_confirmed));
+        .into_group_map_by(|finding| (finding.path[0].file.clone(), finding.path[0].line, finding.is_confirmed()));
     let condense = |mut group: Vec<Finding>| {
         group.sort_by_key(|finding| (finding.path.len(), finding.site));
         let rest = group.split_off(group.len().min(FINDINGS_PER_ORIGIN));

@@ -43,6 +43,8 @@ pub struct Request {
     pub baseline: Option<Baseline>,
     pub updates_baseline: bool,
     pub lists_unconfirmed: bool,
+    /// Whether to stop once the programs are read, as only their coverage is wanted.
+    pub only_reads: bool,
     pub options: Options,
 }
 
@@ -94,6 +96,7 @@ struct Tally<'a> {
     coverage: Coverage,
     ignores: Ignores,
     warnings: Vec<String>,
+    remarks: Vec<String>,
     /// The notes on rule files that hold of each program. `None` before the first.
     notes: Option<Vec<String>>,
     /// The names from --procedure that no program has had, each with its error.
@@ -104,9 +107,21 @@ impl<'a> Tally<'a> {
     fn new(run: Run<'a>, selection: Selection, root: &'a Arc<Root>) -> Self {
         let named = run.catalog.own.iter().chain(&run.catalog.checkers).map(|it| it.name.clone());
         let ignores = Ignores::new(named.chain(run.settings.rule_names()).collect());
-        let (findings, outline, mut coverage, warnings) = <(_, _, Coverage, _)>::default();
+        let (findings, outline, mut coverage, warnings, remarks) = <(_, _, Coverage, _, _)>::default();
         coverage.is_narrowed = !run.request.procedures.is_empty();
-        Self { run, selection, root, findings, outline, coverage, ignores, warnings, notes: None, unknown: None }
+        Self {
+            run,
+            selection,
+            root,
+            findings,
+            outline,
+            coverage,
+            ignores,
+            warnings,
+            remarks,
+            notes: None,
+            unknown: None,
+        }
     }
 
     fn add_project(&mut self, project: &Project<'_>, exclusions: &Exclusions<'_>) -> Result<()> {
@@ -191,12 +206,14 @@ impl<'a> Tally<'a> {
         if wanted.is_empty() && !request.procedures.is_empty() {
             return Ok(());
         }
-        let find = || program::check(&input, &self.selection.checkers, &request.options, store);
+        let checkers = if request.only_reads { &[][..] } else { &self.selection.checkers };
+        let find = || program::check(&input, checkers, &request.options, store);
         let mut checked = monitor.phase("check".into(), find, |it| counted(it.findings.len(), "finding"))?;
 
         let is_wanted = |procedure: ProcId| wanted.is_empty() || wanted.contains(&procedure);
         self.coverage.add(program, is_wanted, checked.unfinished, self.root);
         self.ignores.add(program, self.root);
+        self.remarks.extend(checked.remarks);
         self.warnings.extend(program.warnings.iter().cloned());
         let is_there = |site: SiteId| is_wanted(program.sites[site].procedure);
         checked.findings.retain(|it| it.places().any(|step| is_there(step.site)));
@@ -211,8 +228,19 @@ impl<'a> Tally<'a> {
     }
 
     fn survey(self, exclusions: &Exclusions<'_>) -> Result<Survey> {
-        let Self { run, selection, root, findings, outline, coverage, mut ignores, mut warnings, notes, unknown } =
-            self;
+        let Self {
+            run,
+            selection,
+            root,
+            findings,
+            outline,
+            coverage,
+            mut ignores,
+            mut warnings,
+            remarks,
+            notes,
+            unknown,
+        } = self;
         if let Some((_, error)) = unknown.into_iter().flatten().next() {
             return Err(error);
         }
@@ -222,8 +250,8 @@ impl<'a> Tally<'a> {
         let baseline = baseline.map(|it| (it, updates_baseline));
         let (mut findings, left_out, progress) =
             triage.apply(findings, &Excerpts::new(&outline), &mut ignores, baseline);
-        let unconfirmed = findings.iter().filter(|it| !it.is_confirmed).count();
-        findings.retain(|it| it.is_confirmed || lists_unconfirmed);
+        let unconfirmed = findings.iter().filter(|it| !it.is_confirmed()).count();
+        findings.retain(|it| it.is_confirmed() || lists_unconfirmed);
 
         warnings.extend(run.catalog.warnings());
         let is_whole = !coverage.is_narrowed && coverage.skipped.is_empty();
@@ -240,6 +268,7 @@ impl<'a> Tally<'a> {
             progress,
             coverage,
             warnings,
+            remarks,
             notes,
             checkers,
             further,

@@ -10,7 +10,7 @@ use super::{
 use crate::{engine::Analysis, program::Program, project::root::Root};
 
 pub struct Survey {
-    /// In the order of the source, with any unconfirmed ones last.
+    /// The surest first.
     pub findings: Vec<Finding>,
     /// How many candidates could be neither confirmed nor refuted.
     pub unconfirmed: usize,
@@ -19,6 +19,8 @@ pub struct Survey {
     pub progress: Option<Progress>,
     pub coverage: Coverage,
     pub warnings: Vec<String>,
+    /// What stands in the place of many findings.
+    pub remarks: Vec<String>,
     /// What the user's rule files say that matches nothing in any program.
     pub notes: Vec<String>,
     pub checkers: Vec<Analysis>,

@@ -20,12 +20,15 @@ use crate::{
     query::path::PathStep,
 };
 
+const SYSTEM_FOLDERS: [&str; 5] = ["/usr/", "/opt/", "/nix/", "/Library/", "/Applications/"];
+
 /// How many findings are not reported, by the reason.
 #[derive(Default, Serialize)]
 pub struct LeftOut {
     pub excluded: usize,
     pub ignored: usize,
     pub baseline: usize,
+    pub system_headers: usize,
 }
 
 /// How a run stands to its baseline.
@@ -50,6 +53,7 @@ enum Status {
     Excluded,
     Ignored,
     Known,
+    InSystemHeader,
 }
 
 struct Item {
@@ -66,13 +70,14 @@ fn merged(findings: Vec<Finding>) -> Vec<Finding> {
     let lost = |it: &Finding| it.is_loss.then(|| it.path.iter().min_by_key(|it| it.depth).map(place));
     findings
         .into_iter()
-        .sorted_by_cached_key(|it| (!it.is_confirmed, key(it)))
+        .sorted_by_cached_key(|it| (!it.is_confirmed(), key(it), it.confidence))
         .unique_by(|it| (key(it), lost(it)))
         .collect()
 }
 
 impl Triage<'_> {
     /// `baseline` comes with whether it is to be updated.
+    /// Returns the surest findings first, and those that are equally sure in the order of the source.
     pub fn apply(
         &self,
         findings: Vec<Finding>,
@@ -96,6 +101,7 @@ impl Triage<'_> {
                 {
                     (true, _) => Status::Excluded,
                     (_, true) => Status::Ignored,
+                    _ if finding.places().all(|it| self.is_of_system(&it.file)) => Status::InSystemHeader,
                     _ => Status::Shown,
                 };
             Item { finding, group, status }
@@ -104,11 +110,12 @@ impl Triage<'_> {
         let progress = baseline.map(|(baseline, updates)| self.compare(&mut items, baseline, updates));
 
         let left_out =
-            |status| items[..count].iter().filter(|it| it.status == status && it.finding.is_confirmed).count();
+            |status| items[..count].iter().filter(|it| it.status == status && it.finding.is_confirmed()).count();
         let left_out = LeftOut {
             excluded: left_out(Status::Excluded),
             ignored: left_out(Status::Ignored),
             baseline: left_out(Status::Known),
+            system_headers: left_out(Status::InSystemHeader),
         };
         let mut shown: Vec<Option<Finding>> = (0..count).map(|_| None).collect();
         for Item { finding, group, .. } in items.into_iter().filter(|it| it.status == Status::Shown) {
@@ -117,7 +124,14 @@ impl Triage<'_> {
                 none => *none = Some(finding),
             }
         }
-        (shown.into_iter().flatten().collect(), left_out, progress)
+        (shown.into_iter().flatten().sorted_by_key(|it| it.confidence).collect(), left_out, progress)
+    }
+
+    /// Whether it is a header of the compiler or of an installed library.
+    fn is_of_system(&self, file: &str) -> bool {
+        let name = self.root.name(file);
+        let is_installed = SYSTEM_FOLDERS.iter().any(|it| name.starts_with(it)) || name.contains("/sysroot/");
+        Path::new(&name).is_absolute() && name.contains("/include/") && (is_installed || name.contains("/include/c++/"))
     }
 
     fn is_gone(&self, file: &str) -> bool {
@@ -129,7 +143,7 @@ impl Triage<'_> {
         baseline.place_in(self.root, &coverage.files);
         // A finding that is now silenced still uses up its entry, which would otherwise hide a new twin.
         let all =
-            items.iter().map(|it| (&it.finding, it.status == Status::Shown && it.finding.is_confirmed)).collect_vec();
+            items.iter().map(|it| (&it.finding, it.status == Status::Shown && it.finding.is_confirmed())).collect_vec();
         let Matches { is_known, missing } = matching::pair(&baseline, &all, |file| self.is_gone(file));
         for (item, _) in
             items.iter_mut().zip(is_known).filter(|(item, is_known)| *is_known && item.status == Status::Shown)
@@ -155,7 +169,7 @@ impl Triage<'_> {
         let (mended, kept): (Vec<_>, Vec<_>) = missing.into_iter().partition(|&it| was_sought(&baseline.findings[it]));
         let updated = updates.then(|| {
             let is_accepted =
-                |it: &&Item| it.status == Status::Known || it.status == Status::Shown && it.finding.is_confirmed;
+                |it: &&Item| it.status == Status::Known || it.status == Status::Shown && it.finding.is_confirmed();
             let accepted = items.iter().filter(is_accepted).map(|it| &it.finding).collect_vec();
             let files = coverage.files.iter().chain(baseline.files.iter().filter(|it| !self.is_gone(it)));
             baseline.updated(&accepted, &kept, files.filter(|it| Path::new(it).is_relative()).collect(), self.root)

@@ -65,6 +65,9 @@ pub enum Command {
         after_help = "Examples:\n  ipdfa-datalog check --build \"make -j4\"\n  ipdfa-datalog check . --format sarif -o findings.sarif"
     )]
     Check(Check),
+    /// List the functions that C calls and that have neither a body nor a model
+    #[command(after_help = "Example:\n  ipdfa-datalog unmodelled . --model project.model")]
+    Unmodelled(Unmodelled),
     /// Run a rule file on examples that have their expected results in comments
     #[command(
         after_help = "Example:\n  ipdfa-datalog test mine.dl    runs mine.test.toy, and any other mine.*.toy or mine.*.c"
@@ -358,6 +361,14 @@ pub enum TestFormat {
 pub struct Facts {
     #[command(flatten)]
     pub sources: Sources,
+}
+
+#[derive(Args)]
+pub struct Unmodelled {
+    #[command(flatten)]
+    pub sources: Sources,
+    #[arg(long, value_enum, default_value_t = TestFormat::Text, help = "How to print the list")]
+    pub format: TestFormat,
 }
 
 #[derive(Args)]

@@ -1,4 +1,4 @@
-//! `ipdfa-datalog check`.
+//! `ipdfa-datalog check` and `unmodelled`.
 
 use std::{io::Write, path::Path};
 
@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 use super::{
     Outcome,
-    args::{Check, CheckFormat, Sources, markup},
+    args::{Check, CheckFormat, Sources, TestFormat, Unmodelled, markup},
     load::{self, Setup},
 };
 use crate::{
@@ -47,6 +47,7 @@ pub fn run(args: &Check) -> Result<Outcome> {
         baseline: read_baseline(args, baseline_path)?,
         updates_baseline: args.update_baseline,
         lists_unconfirmed: args.unconfirmed,
+        only_reads: false,
         options: sources.options(),
     };
     sources.refuse_to_overwrite()?;
@@ -76,10 +77,31 @@ pub fn run(args: &Check) -> Result<Outcome> {
         written.map_err(|error| files::failed("write", path, &error))?;
     }
     write(args, &survey)?;
-    Ok(match survey.findings.iter().any(|it| it.is_confirmed) && !args.update_baseline {
+    Ok(match survey.findings.iter().any(|it| it.is_confirmed()) && !args.update_baseline {
         false if !survey.coverage.skipped.is_empty() => Outcome::Incomplete,
         is_found => Outcome::found_if(is_found),
     })
+}
+
+pub fn unmodelled(Unmodelled { sources, format }: &Unmodelled) -> Result<Outcome> {
+    if !sources.is_c() {
+        return Err(Error::input("`unmodelled` needs C: sources, LLVM IR, a compile_commands.json or its folder"));
+    }
+    let setup = Setup::new(sources)?;
+    let (listing, given) = (Listing::of(&sources.files, setup.encoding)?, sources.for_project(setup.encoding));
+    let settings = read::settings(&sources.files, Some(&listing), &given)?;
+    let request = Request { only_reads: true, ..Request::default() };
+    let survey = Run { request, catalog: &setup.catalog, settings: &settings, monitor: &setup.monitor }.on_project(
+        listing,
+        &sources.files,
+        &given,
+    )?;
+    survey.coverage.skipped.iter().for_each(|it| terminal::warn(format!("{} is not read: {}", it.file, it.reason)));
+    sources.refuse_to_overwrite()?;
+    output::write(sources.output.as_deref(), |out, _| {
+        report::findings::unmodelled(out, &survey, *format == TestFormat::Json)
+    })?;
+    Ok(if survey.coverage.skipped.is_empty() { Outcome::found_if(false) } else { Outcome::Incomplete })
 }
 
 /// The findings in these sources, whatever a project's settings say.

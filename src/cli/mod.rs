@@ -62,6 +62,7 @@ fn dispatch(cli: Cli) -> Result<Outcome> {
         Some(Command::Diff(args)) => diff::run(args),
         Some(Command::Why(args)) => queries::why(args),
         Some(Command::Check(args)) => check::run(args),
+        Some(Command::Unmodelled(args)) => check::unmodelled(args),
         Some(Command::Test(args)) => test::run(args),
         Some(Command::Facts(args)) => queries::facts(args),
         Some(Command::Run(args)) => tools::run(args),

@@ -9,9 +9,14 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use serde_json::{Value as Json, json};
 
 use crate::{
-    check::{excerpts::Excerpts, finding::Finding, survey::Survey},
+    check::{
+        excerpts::Excerpts,
+        finding::{Finding, word_for},
+        survey::Survey,
+    },
     engine::Analysis,
     query::path::PathStep,
+    symbolic::story::Confidence,
 };
 
 const ESCAPED_IN_PATHS: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
@@ -83,10 +88,18 @@ pub fn write(out: &mut dyn Write, survey: &Survey) -> io::Result<()> {
     let result = |finding: &Finding| {
         let used_in_callee = finding.caller.as_ref().map(|_| finding.place());
         let steps = &finding.path[finding.path.len().saturating_sub(MAX_STEPS)..];
+        let mut properties = json!({"confidence": word_for(finding.confidence)});
+        finding.generated.iter().for_each(|it| properties["generated"] = json!(it));
         json!({
             "ruleId": finding.rule,
             "ruleIndex": checkers.iter().position(|it| it.name == finding.rule),
-            "level": if finding.is_confirmed { "warning" } else { "note" },
+            "level": if finding.is_confirmed() { "warning" } else { "note" },
+            "rank": match finding.confidence {
+                Confidence::High => 90.0,
+                Confidence::Medium => 50.0,
+                Confidence::Low => 10.0,
+            },
+            "properties": properties,
             "message": message(&finding.headline()),
             "locations": [location(finding.lead())],
             "partialFingerprints": {"primaryLocationLineHash": finding.fingerprint},
@@ -94,8 +107,8 @@ pub fn write(out: &mut dyn Write, survey: &Survey) -> io::Result<()> {
             "codeFlows": [{"threadFlows": [{"locations": steps.iter().map(step).collect::<Json>()}]}],
         })
     };
-    let notes: Json =
-        survey.warnings.iter().map(|warning| json!({"level": "warning", "message": message(warning)})).collect();
+    let notes = survey.warnings.iter().map(|it| ("warning", it)).chain(survey.remarks.iter().map(|it| ("note", it)));
+    let notes: Json = notes.map(|(level, text)| json!({"level": level, "message": message(text)})).collect();
     let log = json!({
         "$schema": "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json",
         "version": "2.1.0",

@@ -128,8 +128,14 @@ fn initial_numbers(program: &Program) -> Vec<(ExprId, i64, i64)> {
     let (Some(unresolved), mut all) = (&program.unresolved, Vec::new()) else { return Vec::new() };
     for &address in program.library_calls.iter().flat_map(|it| &it.arguments).unique() {
         let Expr::Address(cell) = program.exprs[address] else { continue };
-        for &(offset, _, value) in unresolved.memory.contents.get(&unresolved.memory.by_first_cell[&cell]).into_iter().flatten() {
-            all.extend(if let Expr::Number(number) = program.exprs[value] { Some((address, offset as i64, number)) } else { None });
+        for &(offset, _, value) in
+            unresolved.memory.contents.get(&unresolved.memory.by_first_cell[&cell]).into_iter().flatten()
+        {
+            all.extend(if let Expr::Number(number) = program.exprs[value] {
+                Some((address, offset as i64, number))
+            } else {
+                None
+            });
         }
     }
     all
@@ -176,9 +182,12 @@ fn consumed(program: &Program) -> Vec<(NodeId, ExprId)> {
         |&(node, event): &(NodeId, Event)| if let Event::Moves(value) = event { Some((node, value)) } else { None };
     let mut moved: FxHashSet<(NodeId, ExprId)> = program.events.iter().filter_map(moves).collect();
     // To set a bit-field or a lane, clang reads the word or the vector that it is in.
-    for (memory, store) in program.unresolved.iter().flat_map(|it| it.memory.stores.iter().map(|store| (&it.memory, store))) {
+    for (memory, store) in
+        program.unresolved.iter().flat_map(|it| it.memory.stores.iter().map(|store| (&it.memory, store)))
+    {
         program.exprs.walk(store.value.operand(), &mut |id, part| {
-            let sets_part = matches!(part, Expr::Binary(BinaryOp::BitAnd, ..)) || memory.operations.get(&id) == Some(&Operation::SetsLane);
+            let sets_part = matches!(part, Expr::Binary(BinaryOp::BitAnd, ..))
+                || memory.operations.get(&id) == Some(&Operation::SetsLane);
             if let Some(&word) = part.children().first().filter(|_| sets_part)
                 && matches!(program.exprs[word], Expr::Load(address, _) if address == store.address)
             {

@@ -23,7 +23,7 @@
  * @property {TraceRow[]} trace
  */
 /** @typedef {{left: number, right: number, names: string[], points: [site: number, side: Side, verdict: number][]}} Comparison */
-/** @typedef {{rule: string, message: string, place: string, also: string, path: Step[]}} Finding */
+/** @typedef {{rule: string, message: string, place: string, path: Step[]}} Finding */
 /**
  * @typedef {object} ReportData
  * @property {string} title

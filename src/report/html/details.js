@@ -130,10 +130,10 @@ function differenceSection({ left, right, names, points }) {
 
 /** @type {(findings: Finding[]) => HTMLElement} */
 function findingSection(findings) {
-  const list = fill(element("ul", ""), findings, ({ rule, message, place, also, path }, index) => {
+  const list = fill(element("ul", ""), findings, ({ rule, message, place, path }, index) => {
     const isChosen = index === state.finding;
     const made = listItem(isChosen, () => selectFinding(index), element("b", "warning", `${rule} `), message, element("code", "note", place));
-    if (isChosen) made.append(pathList(path), element("p", "faint", also && `The same value is also used at ${also}.`));
+    if (isChosen) made.append(pathList(path));
     return made;
   });
   return section("findings", findings.length === 1 ? "1 finding" : `${findings.length || "No"} findings`, list);

@@ -107,13 +107,14 @@ pub fn findings(survey: &Survey) -> Result<Page<'_>> {
     let mut page = Page::new(program, program.blocks(&program.sites.keys().filter(is_wanted).collect_vec(), false));
     check_size(&page.sites)?;
     let describe = |finding: &Finding| {
-        let also = super::findings::other_places(finding);
         let place = format!("{}:{}", finding.lead().file, finding.lead().line);
-        let message = format!("{}{}", if finding.is_confirmed { "" } else { "Unconfirmed: " }, finding.headline());
-        json!({"rule": finding.rule, "message": message, "place": place, "also": also, "path": page.path(&finding.path)})
+        let (doubt, notes) =
+            (if finding.is_confirmed() { "" } else { "Unconfirmed: " }, super::findings::footnotes(finding));
+        let message = format!("{doubt}{} ({})", finding.headline(), notes.collect::<Vec<_>>().join("; "));
+        json!({"rule": finding.rule, "message": message, "place": place, "path": page.path(&finding.path)})
     };
     let findings = Some(findings.iter().map(describe).collect());
-    Ok(Page { findings, warnings: survey.warnings.clone(), ..page })
+    Ok(Page { findings, warnings: [&survey.warnings[..], &survey.remarks].concat(), ..page })
 }
 
 impl<'a> Page<'a> {
