@@ -52,7 +52,7 @@ void twice(pthread_mutex_t *m) {{ enter(m); enter(m + 1); enter(m); }}
 {padding}",
         "n++; ".repeat(50)
     );
-    let findings = run_in(&scratch(&[("a.c", &source)]), "check a.c --all --format json").findings();
+    let findings = run_in(&scratch(&[("a.c", &source)]), "check a.c --all --format json").faults();
     let null = "null-dereference";
     let expected = [
         (6, null),
@@ -60,7 +60,9 @@ void twice(pthread_mutex_t *m) {{ enter(m); enter(m + 1); enter(m); }}
         (8, "invalid-free"),
         (11, "lock"),
         (12, "leak"),
+        (13, null),
         (15, null),
+        (18, null),
         (18, "resource"),
     ];
     assert_eq!(findings, expected.map(|(line, rule)| (line, rule.to_owned())));

@@ -24,7 +24,7 @@ fn check_finds_what_is_marked_and_nothing_else() {
         let marked: Vec<_> = marked.collect();
         for clang in CLANGS {
             assert_eq!(
-                run_with(clang, &format!("check {} --format json", path.display())).findings(),
+                run_with(clang, &format!("check {} --format json", path.display())).faults(),
                 marked,
                 "{} by {clang}",
                 path.display()

@@ -8,6 +8,8 @@ mod checkers;
 mod clang;
 mod classroom;
 mod compilers;
+mod confidence;
+mod contracts;
 mod datalog;
 mod errors;
 mod examples;
@@ -121,6 +123,18 @@ impl Outcome {
             (finding["line"].as_u64().unwrap(), finding["rule"].as_str().unwrap().to_owned())
         };
         self.json()["findings"].as_array().unwrap().iter().map(describe).collect()
+    }
+
+    /// As `findings`, with the faults that are listed under one, and in the order of the source.
+    #[track_caller]
+    fn faults(self) -> Vec<(u64, String)> {
+        let mut all = Vec::new();
+        for finding in self.json()["findings"].as_array().unwrap() {
+            let places = [finding].into_iter().chain(finding["also"].as_array().into_iter().flatten());
+            all.extend(places.map(|it| (it["line"].as_u64().unwrap(), finding["rule"].as_str().unwrap().to_owned())));
+        }
+        all.sort();
+        all
     }
 }
 

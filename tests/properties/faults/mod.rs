@@ -177,11 +177,13 @@ fn generate(family: &Family, shape: Shape, seed: u64) -> String {
     shaped(family, &body, shape)
 }
 
-/// A loss goes by the line that made the value, and any other fault by its own.
-fn place(finding: &serde_json::Value) -> (u64, String) {
+/// A loss goes by the line that made the value. Any other fault goes by its own, also if it is listed under another.
+fn places(finding: &serde_json::Value) -> Vec<(u64, String)> {
     let is_loss = finding["message"].as_str().unwrap().contains("is lost");
     let made = finding["path"].as_array().unwrap().iter().find(|step| is_loss && step["procedure"] == "work");
-    (made.unwrap_or(finding)["line"].as_u64().unwrap(), finding["rule"].as_str().unwrap().into())
+    let listed = finding["also"].as_array().into_iter().flatten().filter(|_| !is_loss);
+    let place = |it: &serde_json::Value| (it["line"].as_u64().unwrap(), finding["rule"].as_str().unwrap().into());
+    [made.unwrap_or(finding)].into_iter().chain(listed).map(place).collect()
 }
 
 /// The faults of all runs, and the findings.
@@ -203,7 +205,7 @@ fn try_seed(family: &Family, shape: Shape, seed: u64) -> (Faults, Faults) {
             .args(family.flags),
     );
     let report: serde_json::Value = serde_json::from_str(&report).unwrap();
-    (real.collect(), report["findings"].as_array().unwrap().iter().map(place).collect())
+    (real.collect(), report["findings"].as_array().unwrap().iter().flat_map(places).collect())
 }
 
 fn hold_against_runs(family: &Family, shape: Shape, seeds: u64) {
