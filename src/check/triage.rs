@@ -64,8 +64,8 @@ struct Item {
 }
 
 /// In the order of the source, with unconfirmed ones last. Several programs may have found one fault.
-fn merged(findings: Vec<Finding>) -> Vec<Finding> {
-    let place = |step: &PathStep| (step.file.clone(), step.line, step.column);
+fn merged(findings: Vec<Finding>, root: &Root) -> Vec<Finding> {
+    let place = |step: &PathStep| (root.name(&step.file), step.line, step.column);
     let key = |it: &Finding| (place(it.place()), it.rule.clone(), it.message.clone(), it.caller.as_ref().map(place));
     let lost = |it: &Finding| it.is_loss.then(|| it.path.iter().min_by_key(|it| it.depth).map(place));
     findings
@@ -86,7 +86,7 @@ impl Triage<'_> {
         baseline: Option<(Baseline, bool)>,
     ) -> (Vec<Finding>, LeftOut, Option<Progress>) {
         // A further use that is only listed with a finding is judged by itself, lest it vanish with that one.
-        let mut findings = merged(findings);
+        let mut findings = merged(findings, self.root);
         let listed = findings
             .iter_mut()
             .enumerate()

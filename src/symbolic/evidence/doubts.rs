@@ -28,7 +28,8 @@ pub fn is_doubtful(suspect: &Suspect<'_, '_>, between: Guard) -> bool {
         Class::Loss => is_repeated_option(suspect, origin),
         Class::Outright | Class::Marked | Class::Spreading => false,
     };
-    !suspect.candidate.used.is_sure
+    // No guess on a callee's way to a use is about an allocation that has failed elsewhere.
+    !(suspect.candidate.used.is_sure || suspect.is_failure && suspect.is_expected)
         || suspect.deciding.iter().filter(|&&it| !suspect.is_of_origin(it)).count() > MAX_DECIDING
         || suspect.origin.is_some_and(is_far_fetched)
 }
@@ -47,13 +48,15 @@ fn is_kept_away(suspect: &Suspect<'_, '_>, origin: &Origin) -> bool {
     // A macro that tests a pointer and then uses it relies on more than its test says.
     let is_in_macro =
         is_asked && terms.is_pointer(candidate.carried) && position(code.program, from) == position(code.program, used);
+    // A test that does nothing is an assertion that has been compiled out.
+    let is_idle = is_asked && code.nodes[from].successors.iter().all_equal();
     // The path has forgotten a condition, which may be the one that matters.
     let has_forgotten =
         !origin.history.is_same(&candidate.history) && !matches!(terms.get(candidate.carried), Term::Argument(_));
     // A later round of a loop mostly works on other memory.
     let is_in_later_round =
         used < from && (is_asked || code.stores(node).next().is_some() || origin.moment.inner.is_some());
-    is_end_of_search || is_in_macro || !suspect.is_failure && (has_forgotten || is_in_later_round)
+    is_end_of_search || is_in_macro || is_idle || !suspect.is_failure && (has_forgotten || is_in_later_round)
 }
 
 /// Whether it is a default value of this function's own, which the use is not expected to meet.

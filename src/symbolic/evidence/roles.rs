@@ -83,10 +83,12 @@ fn for_lost_tie(suspect: &Suspect<'_, '_>, part: Part, symbol: Symbol, test: Tes
         return Some(if asks_if_empty { Projection::Fix(class == Class::Nature) } else { BOTH });
     }
     let mut blurred = logic.terms.leaves(symbol).into_iter().flat_map(|it| logic.blurred(it));
-    let was_tied = !part.is_moot && blurred.any(|it| suspect.deciding.contains(it));
+    let is_excused = part.is_moot || class == Class::Outright && part.is_deciding;
+    let was_tied = !is_excused && blurred.any(|it| suspect.deciding.contains(it));
     let minds_blur = match class {
         Class::Nature => !(suspect.is_failure && part.is_granted),
         Class::Unset => true,
+        Class::Outright => false,
         _ => part.is_deciding && suspect.deciding.len() > 1,
     };
     let is_lost = was_tied

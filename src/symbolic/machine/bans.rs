@@ -195,6 +195,13 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
             let is_void = machine.logic.test(subject.into(), Test::AtMost(0));
             assumed = machine.logic.guards.without(assumed, is_void);
         }
+        if let Some(block) =
+            block_that_holds(machine, subject).filter(|&it| traits.is_unset && machine.logic.is_tested(it))
+        {
+            // Nothing is read from a block that was never made.
+            let is_null = machine.logic.test(block.into(), Test::Equals(0));
+            assumed = machine.logic.guards.without(assumed, is_null);
+        }
         let used =
             &Use { is_sure: used.is_sure && !(traits.is_unset && is_filled_by_loop(machine, subject)), ..used.clone() };
         propose(machine, used, subject, Some(origin), (shown, assumed));
@@ -207,6 +214,11 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
             machine.mark(subject, happens, Mark::Taken(label));
         }
     }
+}
+
+fn block_that_holds(machine: &Machine<'_>, value: Symbol) -> Option<Symbol> {
+    let terms = &machine.logic.terms;
+    terms.holder(value).filter(|&it| matches!(terms.get(it), Term::Block(_)))
 }
 
 /// Whether a value is read from an array that a loop has filled for an unknown number of rounds. It is then unset only if that

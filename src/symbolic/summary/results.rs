@@ -11,6 +11,8 @@ const MAX_RESULTS: usize = 4;
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Class {
+    /// The null of an allocation that nobody has tested.
+    Failure,
     Zero,
     Negative,
     Positive,
@@ -32,6 +34,7 @@ pub fn classes(machine: &mut Machine<'_>, values: &Values) -> Values {
     }
     let (logic, mut has_block) = (&mut machine.logic, false);
     let mut class = |value: Value| match logic.span(value) {
+        _ if value.is_failure() => Class::Failure,
         (0, 0) => Class::Zero,
         (_, ..0) => Class::Negative,
         _ if matches!(logic.terms.get(value.symbol), Term::Block(_)) && !std::mem::replace(&mut has_block, true) => {

@@ -460,8 +460,9 @@ impl Logic {
 
     /// Keeps apart what a status or a pointer is tested for: zero, each sign, and the first few objects.
     fn blend_alike(&mut self, values: Values) -> Values {
-        let mut objects = 3..MAX_VALUES - 1;
+        let mut objects = 4..MAX_VALUES - 1;
         let mut class = |value: Value| match self.span(value) {
+            _ if value.is_failure() => Some(3),
             (0, 0) => Some(0),
             (_, ..0) => Some(1),
             _ if self.terms.get(value.symbol).is_object() => objects.next(),
