@@ -31,7 +31,7 @@ fn the_settings_apply_from_any_folder_and_the_command_line_wins() {
     let report = check("").json();
     assert!(places(&report) == ["a.c:3"] && warnings(&report)[0].starts_with("`-fplugin=x.so` is not passed on"));
     assert_eq!(places(&check("-a leak").json()), ["a.c:4"]);
-    assert_eq!(places(&check("--exclude '!b.c'").json()), ["b.c:1", "a.c:3"]);
+    assert_eq!(places(&check("--exclude '!b.c'").json()), ["a.c:3", "b.c:1"]);
     assert_eq!(check("-- -DMODE=2").status, 0);
     assert!(check("--no-config").err.contains("'mode.h' file not found"));
     run_in(&directory, "src/a.c -a live-variables").ok();

@@ -170,8 +170,12 @@ fn answer(machine: &mut Machine<'_>, function: u64) -> Name {
     let (code, node) = (machine.code, machine.node);
     let mut read = |&operand: &_| {
         let address = if let Expr::Load(address, _) = code.program.exprs[operand] { address } else { operand };
-        if let Some(text) = code.memory.literals.get(&address) {
-            return hash(text);
+        // Each use of a literal has an address of its own.
+        if let [(_, start)] = evaluate(machine, address)[..]
+            && let Term::Literal(literal) = machine.logic.terms.get(start.symbol)
+            && let Some(text) = code.memory.literals.get(&literal)
+        {
+            return hash((text, start.offset));
         }
         let values = evaluate(machine, operand);
         let latest = |it: &(Guard, Value)| {
