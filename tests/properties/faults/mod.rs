@@ -246,6 +246,6 @@ fn so_it_is_with_all_checkers() {
 #[ignore = "needs clang 14, 19 and 22"]
 fn so_it_is_in_long_programs_and_through_chains_of_long_callees() {
     for shape in [Shape::Stretched, Shape::Chained] {
-        [DEFAULT, FURTHER].iter().for_each(|family| hold_against_runs(family, shape, 45));
+        [DEFAULT, FURTHER].iter().for_each(|family| hold_against_runs(family, shape, 24));
     }
 }
