@@ -15,74 +15,83 @@ use crate::{
 const MAX_CALLERS: usize = 3;
 
 type Line = Option<(FileId, u32)>;
-/// A checker, a line, and what it says there.
-type Use = (usize, Line, String);
+/// A line, and what a checker says there.
+type Use = (Line, String);
+
+/// Only one fault of a checker is shown for each of these.
+#[derive(PartialEq, Eq, Hash)]
+enum Mistake {
+    /// There are often many ways to lose one value.
+    Loses(Line),
+    /// One use can be two mistakes only if they differ both in where the value comes from and in who leads to the use.
+    Gives(Use, Line),
+    LeadsTo(Use, Line),
+}
+
+/// What the faults that are listed under one finding have in common.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Cause {
+    /// The node that leads to the origin, and the origin.
+    Origin(NodeId, Option<NodeId>),
+    /// The nodes that lead to the origin and to the use. One call often uses several blocks that another call has freed.
+    Calls(NodeId, NodeId),
+    /// A variable that may hold any of several blocks loses them by one mistake.
+    Loss(Use),
+}
 
 pub struct Causes<'a> {
     program: &'a Program,
     protocol: &'a Protocol,
     pub findings: Vec<Finding>,
-    lost: FxHashSet<(usize, Line)>,
-    /// Each use with where its value comes from, and with who leads to it.
-    sources: FxHashSet<(Use, Line)>,
-    callers: FxHashSet<(Use, Line)>,
-    shared: FxHashMap<(Use, NodeId), usize>,
-    /// The first finding of a checker, by the node that leads to the origin, by the origin, and by whether it is confirmed.
-    first: FxHashMap<(usize, NodeId, Option<NodeId>, bool), usize>,
-    /// The same by the node that leads to the use, in the place of the origin; and the first loss at each place.
-    by_call: FxHashMap<(usize, NodeId, NodeId, bool), usize>,
-    losses: FxHashMap<(Use, bool), usize>,
+    mistakes: FxHashSet<(usize, Mistake)>,
+    /// How many callers lead from each origin in a global to each use.
+    callers: FxHashMap<(usize, Use, NodeId), usize>,
+    /// The finding that lists a checker's faults with a cause, for the confirmed ones and for the others.
+    leaders: FxHashMap<(usize, bool, Cause), usize>,
 }
 
 impl<'a> Causes<'a> {
     pub fn new(program: &'a Program, protocol: &'a Protocol) -> Self {
-        let (findings, lost, sources, callers, shared, first, by_call, losses) = Default::default();
-        Self { program, protocol, findings, lost, sources, callers, shared, first, by_call, losses }
+        let (findings, mistakes, callers, leaders) = Default::default();
+        Self { program, protocol, findings, mistakes, callers, leaders }
     }
 
     fn line(&self, node: NodeId) -> Line {
-        self.program.site_near(node).map(|it| &self.program.sites[it]).map(|it| (it.file, it.line))
+        self.program.place_near(node).map(|it| (it.file, it.line))
     }
 
     /// The faults come with the most telling first.
     pub fn add(&mut self, fault: &Fault, describe: impl FnOnce() -> Option<Finding>) {
-        let (checker, cause) = (fault.ban.checker, self.line(fault.cause));
-        if self.protocol.losses.contains(&fault.ban) {
-            // There are often many ways to lose one value.
-            let finding = self.lost.insert((checker, cause)).then(describe).flatten();
-            return finding.into_iter().for_each(|it| self.add_loss(fault, Finding { is_loss: true, ..it }));
+        let (checker, cause, is_loss) =
+            (fault.ban.checker, self.line(fault.cause), self.protocol.losses.contains(&fault.ban));
+        if is_loss && !self.mistakes.insert((checker, Mistake::Loses(cause))) {
+            return;
         }
         let Some(finding) = describe() else { return };
-        let place = (checker, self.program.site_of(fault.node).and(self.line(fault.node)), finding.message.clone());
-        // One use can be two mistakes only if they differ both in where the value comes from and in who uses it.
-        if !(self.sources.insert((place.clone(), cause))
-            & self.callers.insert((place.clone(), self.line(fault.caller))))
-        {
+        if is_loss {
+            let place = fault.subject.map(|_| Cause::Loss((self.line(fault.node), finding.message.clone())));
+            return self.list(fault, place.as_slice(), true, Finding { is_loss, ..finding });
+        }
+        let place = (self.program.site_of(fault.node).and(self.line(fault.node)), finding.message.clone());
+        let mistakes = [Mistake::Gives(place.clone(), cause), Mistake::LeadsTo(place.clone(), self.line(fault.caller))];
+        if mistakes.map(|it| self.mistakes.insert((checker, it))) != [true; 2] {
             return;
         }
-        let count = fault
-            .shared_origin
-            .map(|origin| *self.shared.entry((place, origin)).and_modify(|it| *it += 1).or_insert(1));
-        if count.is_some_and(|it| it > MAX_CALLERS) {
-            return;
-        }
-        let origin = fault.steps.iter().find(|it| it.kind == Kind::Origin).map(|it| it.node);
-        let own = self.findings.len();
-        let first = *self.first.entry((checker, fault.cause, origin, fault.is_confirmed())).or_insert(own);
-        // One call often uses several of the blocks that another call has freed.
-        let by_call = *self.by_call.entry((checker, fault.cause, fault.caller, fault.is_confirmed())).or_insert(first);
-        match first.min(by_call) {
-            first if first < own && self.has_one_remedy(fault) => self.findings[first].also.push(finding),
-            _ => self.findings.push(finding),
+        let count = |origin| *self.callers.entry((checker, place, origin)).and_modify(|it| *it += 1).or_insert(1);
+        if fault.shared_origin.map(count).is_none_or(|it| it <= MAX_CALLERS) {
+            let origin = fault.steps.iter().find(|it| it.kind == Kind::Origin).map(|it| it.node);
+            let causes = [Cause::Origin(fault.cause, origin), Cause::Calls(fault.cause, fault.caller)];
+            self.list(fault, &causes, self.has_one_remedy(fault), finding);
         }
     }
 
-    /// A variable that may hold any of several blocks loses them by one mistake.
-    fn add_loss(&mut self, fault: &Fault, finding: Finding) {
-        let (own, place) = (self.findings.len(), (fault.ban.checker, self.line(fault.node), finding.message.clone()));
-        let first = fault.subject.map(|_| *self.losses.entry((place, fault.is_confirmed())).or_insert(own));
-        match first.filter(|&it| it < own) {
-            Some(first) => self.findings[first].also.push(finding),
+    /// Adds a finding, under the first that has one of these causes if it `may_follow` another.
+    fn list(&mut self, fault: &Fault, causes: &[Cause], may_follow: bool, finding: Finding) {
+        let keys = causes.iter().map(|it| (fault.ban.checker, fault.is_confirmed(), it.clone()));
+        let earlier = keys.clone().filter_map(|it| self.leaders.get(&it).copied()).min().filter(|_| may_follow);
+        keys.for_each(|it| _ = self.leaders.entry(it).or_insert(earlier.unwrap_or(self.findings.len())));
+        match earlier {
+            Some(leader) => self.findings[leader].also.push(finding),
             None => self.findings.push(finding),
         }
     }

@@ -44,8 +44,8 @@ pub struct Coverage {
     /// How many no entry leads to.
     unloaded: usize,
     unfinished: BTreeSet<String>,
-    /// Where each function with no body and no model is called.
-    unmodelled: BTreeMap<String, BTreeSet<(String, u32)>>,
+    /// How often each function with no body and no model is called on each line.
+    unmodelled: BTreeMap<String, BTreeMap<(String, u32), usize>>,
 }
 
 /// A function that is called, and has neither a body nor an entry in the model.
@@ -59,7 +59,7 @@ pub struct Unmodelled<'a> {
 }
 
 impl Coverage {
-    pub fn add(&mut self, program: &Program, is_wanted: impl Fn(ProcId) -> bool, unfinished: Vec<String>, root: &Root) {
+    pub fn add<'a>(&mut self, program: &'a Program, is_wanted: impl Fn(ProcId) -> bool, unfinished: Vec<String>, root: &Root) {
         let (reached, names) =
             (program.reached_functions(), Vec::from_iter(program.files.iter().map(|it| root.name(&it.name))));
         for (id, procedure) in program.procedures.iter_enumerated().filter(|(_, it)| !it.is_borrowed) {
@@ -71,12 +71,10 @@ impl Coverage {
         let is_unknown = |call: &&Invocation| {
             program.unresolved.as_ref().is_some_and(|it| it.nodes[call.node].callees() == [it.memory.outside])
         };
-        for call in program.library_calls.iter().filter(is_unknown) {
-            let place = program
-                .site_near(call.node)
-                .map(|it| &program.sites[it])
-                .map(|it| (names[usize::from(it.file)].clone(), it.line));
-            self.unmodelled.entry(call.name.clone()).or_default().extend(place);
+        let place = |it: &'a Invocation| program.place_near(it.node).map(|at| (&it.name, at.file, at.line));
+        // Several programs may have one file, and each has all of its calls.
+        for ((name, file, line), count) in program.library_calls.iter().filter(is_unknown).filter_map(place).counts() {
+            self.unmodelled.entry(name.clone()).or_default().insert((names[usize::from(file)].clone(), line), count);
         }
         self.files.extend(names.into_iter().filter(|it| !self.excluded.contains(it)));
         self.unloaded += program.left_out;
@@ -95,7 +93,7 @@ impl Coverage {
     pub fn unmodelled(&self) -> Vec<Unmodelled<'_>> {
         let defined: BTreeSet<&String> = self.functions.keys().map(|it| &it.1).collect();
         let all = self.unmodelled.iter().filter(|it| !defined.contains(it.0)).filter_map(|(function, places)| {
-            places.first().map(|(file, line)| Unmodelled { function, calls: places.len(), file, line: *line })
+            places.keys().next().map(|(file, line)| Unmodelled { function, calls: places.values().sum(), file, line: *line })
         });
         all.sorted_by_key(|it| Reverse(it.calls)).collect()
     }

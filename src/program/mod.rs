@@ -313,6 +313,11 @@ impl Program {
         following.take(self.nodes.len()).find_map(|node| self.site_of(node))
     }
 
+    /// Where in the source that site is.
+    pub(crate) fn place_near(&self, node: NodeId) -> Option<&Site> {
+        self.site_near(node).map(|it| &self.sites[it])
+    }
+
     pub fn source_order(&self, id: SiteId) -> (FileId, u32, u32, SiteId) {
         let site = &self.sites[id];
         (site.file, site.line, site.column, id)

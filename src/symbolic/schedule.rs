@@ -16,7 +16,7 @@ use super::{
     cache::{Cache, Kept, Store},
     call_graph::{CallGraph, Component},
     code::Code,
-    evidence::{Belief, Context, Judged, judge, mostly_tested},
+    evidence::{Belief, Context, Judged, beliefs, judge},
     explore::{Callee, Known, explore},
     flow::{Flow, Verdict, Verdicts},
     machine::Machine,
@@ -53,7 +53,7 @@ struct Schedule<'a> {
     flow: Option<&'a Flow<'a>>,
     graph: &'a CallGraph,
     cache: Option<&'a Cache<'a>>,
-    mostly_tested: FxHashMap<ProcId, usize>,
+    beliefs: FxHashMap<ProcId, Belief>,
     /// The facts that each procedure gets from calls that the search does not follow.
     unfollowed: FxHashMap<ProcId, FactSet>,
     /// For each component, how many of its callees are still to be searched.
@@ -136,7 +136,7 @@ impl<'a> Schedule<'a> {
             flow,
             graph,
             cache,
-            mostly_tested: mostly_tested(code),
+            beliefs: beliefs(code),
             unfollowed: flow.map(|it| unfollowed(code, graph, it)).unwrap_or_default(),
             waiting: graph.components.iter().map(|it| AtomicUsize::new(it.callees)).collect(),
             done: graph.needs.iter().map(|_| OnceLock::new()).collect(),
@@ -181,7 +181,7 @@ impl<'a> Schedule<'a> {
     }
 
     fn belief(&self, procedure: ProcId) -> Belief {
-        Belief::of(self.mostly_tested.get(&self.code.program.function_of(procedure).unwrap_or(procedure)).copied())
+        self.beliefs.get(&self.code.program.function_of(procedure).unwrap_or(procedure)).copied().unwrap_or_default()
     }
 
     /// Recursion is summarized in rounds, from its base cases.

@@ -58,6 +58,30 @@ void lost(int k) { char *p;
 
 #[test]
 #[ignore = "needs clang"]
+fn a_fault_is_not_listed_under_an_unrelated_one() {
+    let source = "#include <stdlib.h>
+struct pair { int *a, *b; };
+static void drop(struct pair *p) { free(p->a);
+  free(p->b); }
+static int both(struct pair *p) { int a = *p->a;
+  return a + *p->b; }
+static int inner(int *b) { return *b; }
+static int outer(int *b) { return inner(b); }
+static int far(int *b) { return outer(b); }
+static int last(int *q) { return *q; }
+static int before(int *q) { return last(q); }
+int one(struct pair *p, int k) { drop(p); if (k) return both(p);
+  return far(p->b); }
+int other(int *q) { free(q); return before(q); }
+";
+    let report = run_in(&scratch(&[("a.c", source)]), "check a.c --format json").json();
+    let listed = |line: u64| report["findings"].as_array().unwrap().iter().find(|it| it["line"] == line).unwrap();
+    assert_eq!(column(&listed(5)["also"], "line"), json!([6, 7]));
+    assert_eq!(listed(10).get("also"), None);
+}
+
+#[test]
+#[ignore = "needs clang"]
 fn a_program_that_frees_nothing_gets_one_note() {
     let losses: String = (0..12).map(|it| format!("void lose{it}(void) {{ *(char *)malloc(1) = 0; }}\n")).collect();
     let tidy: String = (0..3).map(|it| format!("void tidy{it}(void) {{ free(malloc(1)); }}\n")).collect();

@@ -44,6 +44,9 @@ fn unmodelled_lists_what_has_neither_a_body_nor_a_model() {
     ]);
     let report = run_in(&directory, "unmodelled a.c b.c --model db.model --format json").json();
     assert_eq!(report["unmodelled"], json!([{"function": "db_step", "calls": 3, "file": "a.c", "line": 2}]));
+
+    let twice = scratch(&[("a.c", "int step(void);\nint both(void) { return step() + step(); }")]);
+    assert_eq!(run_in(&twice, "unmodelled a.c --format json").json()["unmodelled"][0]["calls"], 2);
 }
 
 /// Its entries state no contracts, so they keep those of the entries that they replace.

@@ -23,7 +23,7 @@ const MAX_DECIDING: usize = 16;
 /// `between` is what it takes to get from the origin to the fault.
 pub fn is_doubtful(suspect: &Suspect<'_, '_>, between: Guard) -> bool {
     let is_far_fetched = |origin| match suspect.class {
-        Class::Nature => is_kept_away(suspect, origin) || is_default(suspect, origin, between),
+        Class::Nature => is_accepted(suspect, origin) || is_kept_away(suspect, origin) || is_default(suspect, origin, between),
         Class::Unset => is_default(suspect, origin, between),
         Class::Loss => is_repeated_option(suspect, origin),
         Class::Outright | Class::Marked | Class::Spreading => false,
@@ -36,6 +36,12 @@ pub fn is_doubtful(suspect: &Suspect<'_, '_>, between: Guard) -> bool {
 
 fn position(program: &Program, node: NodeId) -> Option<(u32, u32)> {
     program.site_near(node).map(|it| (program.sites[it].line, program.sites[it].column))
+}
+
+/// Whether the program has chosen not to test for a callee's failure: in most of its calls, or where it would only exit.
+fn is_accepted(suspect: &Suspect<'_, '_>, origin: &Origin) -> bool {
+    let is_in_main = suspect.machine.code.is_in_main(origin.moment.node) && origin.moment.inner.is_some();
+    suspect.is_failure && (suspect.is_trusted || is_in_main && !suspect.is_expected)
 }
 
 /// Whether something that the search cannot see is likely to keep a null or a zero from its use.

@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 
 use self::grade::grade;
 pub use self::{
-    tested::{Belief, mostly_tested},
+    tested::{Belief, beliefs},
     usual::is_usual,
 };
 use super::{

@@ -29,6 +29,8 @@ pub struct Suspect<'m, 'a> {
     pub deciding: Vec<Atom>,
     /// Whether the value comes from a callee whose result most callers test.
     pub is_expected: bool,
+    /// Whether it comes from one whose result most callers use untested.
+    pub is_trusted: bool,
     /// If it is null or zero only because a condition has asked, the last step of that condition's statement.
     pub asked_until: Option<u32>,
     /// Whether all that the path condition has forgotten of the fault's conditions was recalled.
@@ -42,13 +44,16 @@ impl<'m, 'a> Suspect<'m, 'a> {
         let origin = candidate.origin.map(|it| machine.journal.origin(it));
         let (class, deciding) = (class(machine, candidate, origin), machine.logic.guards.support(candidate.condition));
         let has_failure = deciding.iter().any(|&it| is_failure(&machine.logic, it, candidate.carried));
+        let callees = origin.filter(|it| it.moment.inner.is_some()).map(|it| machine.code.callees(it.moment.node));
+        let belief = callees.into_iter().flatten().copied().map(context.belief).max().unwrap_or_default();
         Self {
             machine,
             candidate,
             origin,
             class,
             deciding,
-            is_expected: origin.is_some_and(|it| is_expected(machine, context, it)),
+            is_expected: origin.is_some_and(|it| is_expected(machine, belief, it)),
+            is_trusted: belief == Belief::Against,
             asked_until: origin.filter(|_| class == Class::Nature).and_then(|it| asked_until(machine, it)),
             is_recalled,
             is_failure: class == Class::Nature && has_failure,
@@ -87,13 +92,12 @@ fn class(machine: &Machine<'_>, candidate: &Candidate, origin: Option<&Origin>) 
     }
 }
 
-fn is_expected(machine: &Machine<'_>, context: &Context<'_>, origin: &Origin) -> bool {
-    let callees = origin.moment.inner.iter().flat_map(|_| machine.code.callees(origin.moment.node));
+fn is_expected(machine: &Machine<'_>, belief: Belief, origin: &Origin) -> bool {
     let is_plain = |it: Symbol| matches!(machine.logic.terms.get(it), Term::Argument(_) | Term::Zero | Term::Input(_));
-    match callees.copied().map(context.belief).max() {
-        Some(Belief::Firm) => true,
+    match belief {
+        Belief::Firm => true,
         // The function knows no more of what it asks about than its callers have told it.
-        Some(Belief::Some) => machine.passed.iter().filter(|it| it.0 == origin.moment.tick).all(|it| is_plain(it.1)),
+        Belief::Some => machine.passed.iter().filter(|it| it.0 == origin.moment.tick).all(|it| is_plain(it.1)),
         _ => false,
     }
 }

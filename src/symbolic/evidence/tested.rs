@@ -1,4 +1,4 @@
-//! The functions whose result most callers test, which is evidence that they can fail.
+//! Whether a function's callers test its result, which is evidence that it can fail (Engler and others' beliefs).
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -23,8 +23,7 @@ enum Holder {
     Call(NodeId),
 }
 
-/// Each with the number of calls that do.
-pub fn mostly_tested(code: &Code<'_>) -> FxHashMap<ProcId, usize> {
+pub fn beliefs(code: &Code<'_>) -> FxHashMap<ProcId, Belief> {
     let (program, exprs) = (code.program, &code.program.exprs);
     let calls = || code.nodes.iter_enumerated().filter(|(_, node)| node.call().is_some());
     let call_before: FxHashMap<NodeId, NodeId> = calls().map(|(id, node)| (node.successors[0], id)).collect();
@@ -66,24 +65,29 @@ pub fn mostly_tested(code: &Code<'_>) -> FxHashMap<ProcId, usize> {
             *count = (count.0 + usize::from(is_tested), count.1 + 1);
         }
     }
-    counts
-        .into_iter()
-        .filter(|(_, (careful, all))| *careful > 0 && *careful as f64 >= MOST * (*all - 1) as f64)
-        .map(|it| (it.0, it.1.0))
-        .collect()
+    counts.into_iter().map(|(callee, (careful, all))| (callee, Belief::of(careful, all))).collect()
 }
 
 /// How firmly a function's callers believe that it can fail.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Belief {
+    /// Many calls use its result untested, and few test it.
+    Against,
+    #[default]
     None,
     Some,
     Firm,
 }
 
 impl Belief {
-    /// `careful` calls test the result, if most do.
-    pub fn of(careful: Option<usize>) -> Self {
-        careful.map_or(Self::None, |it| if it >= MANY { Self::Firm } else { Self::Some })
+    /// So many of all its calls test the result. The call that is being judged is one of the others.
+    fn of(careful: usize, all: usize) -> Self {
+        let is_usual = careful as f64 >= MOST * (all - 1) as f64;
+        match careful {
+            MANY.. if is_usual => Self::Firm,
+            1.. if is_usual => Self::Some,
+            _ if all - careful > MANY.max(2 * careful) => Self::Against,
+            _ => Self::None,
+        }
     }
 }

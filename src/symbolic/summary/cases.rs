@@ -75,12 +75,12 @@ fn preconditions(logic: &mut Logic, paths: &[Guard], kept: &mut FxHashSet<Atom>)
 }
 
 /// Where each of these is taken. A choice decides where several can be.
-fn selectors(logic: &mut Logic, preconditions: &[Guard], choice: Choice) -> Vec<Guard> {
+fn selectors(logic: &mut Logic, preconditions: &[Guard], choice: impl Fn(usize) -> Choice) -> Vec<Guard> {
     let mut open = Guard::TRUE;
     let selector = |(index, &precondition): (usize, &Guard)| {
         let others = logic.guards.any(preconditions[index + 1..].iter().copied());
         let is_needed = !logic.guards.and(others, precondition).is_false();
-        let is_chosen = if is_needed { logic.choice(choice) } else { Guard::TRUE };
+        let is_chosen = if is_needed { logic.choice(choice(index)) } else { Guard::TRUE };
         let is_taken = logic.guards.choose(others, is_chosen, Guard::TRUE);
         let selector = logic.guards.all([precondition, is_taken, open]);
         open = logic.guards.without(open, selector);
@@ -90,8 +90,8 @@ fn selectors(logic: &mut Logic, preconditions: &[Guard], choice: Choice) -> Vec<
 }
 
 impl Cases {
-    /// `paths` exclude each other.
-    pub fn new(logic: &mut Logic, paths: &[Guard], wanted: &Wanted, handed_back: &Interner<Symbol>) -> Self {
+    /// `paths` exclude each other. The first `failing` of them are those on which an allocation fails.
+    pub fn new(logic: &mut Logic, (paths, failing): (&[Guard], usize), wanted: &Wanted, handed_back: &Interner<Symbol>) -> Self {
         let atoms = paths.iter().flat_map(|&it| logic.guards.support(it)).sorted().dedup().collect_vec();
         let is_on_result = |&atom: &Atom| {
             let Proposition::Test(symbol, _) = logic.proposition(atom) else { return false };
@@ -123,7 +123,8 @@ impl Cases {
 
         let preconditions = preconditions(logic, paths, &mut kept);
         let returns = logic.guards.any(preconditions.iter().copied());
-        let (classes, mut cases) = (selectors(logic, &preconditions, Choice::Outcome), Vec::new());
+        let choice = |class| if class < failing { Choice::Failure } else { Choice::Outcome };
+        let (classes, mut cases) = (selectors(logic, &preconditions, choice), Vec::new());
         for ((&paths, &class), &whole) in paths.iter().zip(&classes).zip(&preconditions) {
             let mut parts = vec![paths];
             for &effect in &wanted.vital {
@@ -137,7 +138,7 @@ impl Cases {
             }
             let preconditions = parts.iter().map(|&it| exists_but(logic, it, &kept)).collect_vec();
             for ((paths, &precondition), own) in
-                parts.into_iter().zip(&preconditions).zip(selectors(logic, &preconditions, Choice::Hidden))
+                parts.into_iter().zip(&preconditions).zip(selectors(logic, &preconditions, |_| Choice::Hidden))
             {
                 let own = logic.guards.given(own, whole);
                 let selector = logic.guards.and(class, own);
@@ -193,7 +194,7 @@ mod tests {
         let succeeds = logic.guards.all(steps);
         let paths = [succeeds, logic.guards.not(succeeds)];
         let wanted = Wanted { vital: vec![succeeds], others: Vec::new() };
-        let mut cases = Cases::new(&mut logic, &paths, &wanted, &Interner::default());
+        let mut cases = Cases::new(&mut logic, (&paths, 0), &wanted, &Interner::default());
         let Bounds { lower, upper } = cases.bounds(&mut logic, succeeds);
         assert_eq!([lower, upper], [cases.selector(0); 2]);
         assert_eq!(logic.guards.support(lower).len(), 1);

@@ -3,7 +3,7 @@
 use crate::symbolic::{
     heap::Mark,
     machine::Machine,
-    terms::{Guard, Term, Test, Value, Values},
+    terms::{Guard, Logic, Projection, Term, Test, Value, Values},
 };
 
 /// How many results are kept apart before those of one kind are joined.
@@ -46,6 +46,25 @@ pub fn classes(machine: &mut Machine<'_>, values: &Values) -> Values {
     };
     let classified = values.into_iter().map(|it| (class(it.1), it)).collect();
     logic.blend_classes(classified)
+}
+
+/// Puts first, in a class of their own, the paths that return null because an allocation has failed. Callers then know that
+/// as a failure, however many other tests the summary leaves out. Says how many such classes there are.
+pub fn split_failures(logic: &mut Logic, classes: &mut Vec<(Guard, Option<Value>)>) -> usize {
+    let is_code = |it: Value| if std::env::var_os("ST8").is_some() { it.as_number().is_some() && !it.is_failure() } else { it.origin().is_some() && it.offset == 0 };
+    let mut failing = Vec::new();
+    for (paths, value) in classes.iter_mut().filter(|it| it.1.is_some_and(is_code)) {
+        let failures: Vec<_> = logic.guards.support(*paths).into_iter().filter(|&it| logic.is_failure(it)).collect();
+        let anyway = logic.guards.project(*paths, &|it| if failures.contains(&it) { Projection::Fix(false) } else { Projection::Keep });
+        let own = logic.guards.without(*paths, anyway);
+        if !own.is_false() && failing.is_empty() {
+            failing.push((own, *value));
+            *paths = logic.guards.without(*paths, own);
+        }
+    }
+    classes.retain(|it| !it.0.is_false() || failing.is_empty());
+    classes.splice(0..0, failing.iter().copied());
+    failing.len()
 }
 
 /// A block that has been found to be null is just null.

@@ -41,7 +41,7 @@ pub enum Test {
 pub enum Choice {
     /// The library or the program's input decides.
     Free,
-    /// A reallocation fails.
+    /// An allocation fails.
     Failure,
     /// Which of its cases a callee takes.
     Outcome,
@@ -121,6 +121,14 @@ impl Logic {
     pub fn entry_depth(&self, atom: Atom) -> Option<u16> {
         let Proposition::Test(symbol, _) = self.proposition(atom) else { return None };
         self.terms.is_told(symbol).then(|| self.terms.depth(symbol))
+    }
+
+    /// Whether an atom says that an allocation has failed.
+    pub fn is_failure(&self, atom: Atom) -> bool {
+        match self.proposition(atom) {
+            Proposition::Test(symbol, Test::Equals(0)) => matches!(self.terms.get(symbol), Term::Block(_)),
+            proposition => proposition == Proposition::Choice(Choice::Failure),
+        }
     }
 
     /// A new atom, whatever is known of others.
