@@ -59,7 +59,13 @@ pub struct Unmodelled<'a> {
 }
 
 impl Coverage {
-    pub fn add<'a>(&mut self, program: &'a Program, is_wanted: impl Fn(ProcId) -> bool, unfinished: Vec<String>, root: &Root) {
+    pub fn add<'a>(
+        &mut self,
+        program: &'a Program,
+        is_wanted: impl Fn(ProcId) -> bool,
+        unfinished: Vec<String>,
+        root: &Root,
+    ) {
         let (reached, names) =
             (program.reached_functions(), Vec::from_iter(program.files.iter().map(|it| root.name(&it.name))));
         for (id, procedure) in program.procedures.iter_enumerated().filter(|(_, it)| !it.is_borrowed) {
@@ -93,7 +99,12 @@ impl Coverage {
     pub fn unmodelled(&self) -> Vec<Unmodelled<'_>> {
         let defined: BTreeSet<&String> = self.functions.keys().map(|it| &it.1).collect();
         let all = self.unmodelled.iter().filter(|it| !defined.contains(it.0)).filter_map(|(function, places)| {
-            places.keys().next().map(|(file, line)| Unmodelled { function, calls: places.values().sum(), file, line: *line })
+            places.keys().next().map(|(file, line)| Unmodelled {
+                function,
+                calls: places.values().sum(),
+                file,
+                line: *line,
+            })
         });
         all.sorted_by_key(|it| Reverse(it.calls)).collect()
     }

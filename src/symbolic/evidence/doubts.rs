@@ -9,6 +9,7 @@ use super::{
 use crate::{
     program::{Assignment, Expr, NodeId, Program},
     symbolic::{
+        machine::bans::Certainty,
         story::Origin,
         terms::{Guard, Proposition, Term},
     },
@@ -23,13 +24,20 @@ const MAX_DECIDING: usize = 16;
 /// `between` is what it takes to get from the origin to the fault.
 pub fn is_doubtful(suspect: &Suspect<'_, '_>, between: Guard) -> bool {
     let is_far_fetched = |origin| match suspect.class {
-        Class::Nature => is_accepted(suspect, origin) || is_kept_away(suspect, origin) || is_default(suspect, origin, between),
+        Class::Nature => {
+            is_accepted(suspect, origin) || is_kept_away(suspect, origin) || is_default(suspect, origin, between)
+        }
         Class::Unset => is_default(suspect, origin, between),
         Class::Loss => is_repeated_option(suspect, origin),
-        Class::Outright | Class::Marked | Class::Spreading => false,
+        Class::Outright | Class::Marked => is_drained(suspect, origin),
+        Class::Spreading => false,
     };
-    // No guess on a callee's way to a use is about an allocation that has failed elsewhere.
-    !(suspect.candidate.used.is_sure || suspect.is_failure && suspect.is_expected)
+    let logic = &suspect.machine.logic;
+    let is_lost = |it| logic.is_given_up(it) && !suspect.is_recalled;
+    // No guess on the way to a use is about an allocation that has failed elsewhere.
+    let is_guessed = suspect.candidate.used.certainty == Certainty::Guessed
+        || suspect.deciding.iter().any(|&it| is_lost(it) && !suspect.is_of_origin(it));
+    is_guessed && !suspect.is_failure
         || suspect.deciding.iter().filter(|&&it| !suspect.is_of_origin(it)).count() > MAX_DECIDING
         || suspect.origin.is_some_and(is_far_fetched)
 }
@@ -41,7 +49,7 @@ fn position(program: &Program, node: NodeId) -> Option<(u32, u32)> {
 /// Whether the program has chosen not to test for a callee's failure: in most of its calls, or where it would only exit.
 fn is_accepted(suspect: &Suspect<'_, '_>, origin: &Origin) -> bool {
     let is_in_main = suspect.machine.code.is_in_main(origin.moment.node) && origin.moment.inner.is_some();
-    suspect.is_failure && (suspect.is_trusted || is_in_main && !suspect.is_expected)
+    suspect.is_trusted && !origin.is_tested || suspect.is_failure && is_in_main && !suspect.is_expected
 }
 
 /// Whether something that the search cannot see is likely to keep a null or a zero from its use.
@@ -79,6 +87,14 @@ fn is_default(suspect: &Suspect<'_, '_>, origin: &Origin, between: Guard) -> boo
     let tested = needed.filter_map(|it| if let Proposition::Test(it, _) = it { Some(it) } else { None });
     let coincidences = tested.filter(|&it| is_of_memory(&logic.terms, it)).unique().count();
     origin.moment.inner.is_none() && (is_fallback || coincidences > MAX_COINCIDENCES)
+}
+
+/// Whether a call in a loop seems to release the same member of a structure again, as when it takes a list's first node until
+/// there is none. It has then changed the structure in a way that the search has missed.
+fn is_drained(suspect: &Suspect<'_, '_>, origin: &Origin) -> bool {
+    let (used, terms) = (&suspect.candidate.used.moment, &suspect.machine.logic.terms);
+    let is_again = origin.moment.node == used.node && origin.moment.tick != used.tick && origin.moment.inner.is_some();
+    is_again && terms.depth(suspect.candidate.carried) > 2
 }
 
 /// An option that is given twice loses a little, once.

@@ -7,7 +7,10 @@ use super::{
     suspect::{Class, Suspect},
     symbols::{is_blurred, is_count, is_from_table, is_of_arguments, is_of_memory},
 };
-use crate::symbolic::terms::{Atom, Choice, Projection, Proposition, Symbol, Term, Test};
+use crate::symbolic::{
+    fields::FieldId,
+    terms::{Atom, Choice, Projection, Proposition, Symbol, Term, Test},
+};
 
 /// A condition that may go either way, and one that must not matter.
 pub const EITHER: Projection = Projection::Keep;
@@ -57,6 +60,8 @@ fn of_choice(
     match choice {
         Choice::Join | Choice::Free => EITHER,
         Choice::Guess => BOTH,
+        // Whatever may have changed it is as likely to have done so for a reason.
+        Choice::Unchanged if is_deciding && class != Class::Loss => BOTH,
         Choice::Unchanged => Projection::Fix(true),
         Choice::Outcome | Choice::Hidden if is_unrelated(suspect, atom) => BOTH,
         Choice::Failure if suspect.is_of_origin(atom) && class == Class::Nature => EITHER,
@@ -141,18 +146,21 @@ fn asks_again(suspect: &Suspect<'_, '_>, symbol: Symbol) -> bool {
     let is_reread = |it: Symbol| {
         std::iter::successors(Some(it), |&it| terms.holder(it)).any(|it| matches!(terms.get(it), Term::Changed(..)))
     };
-    let fields = terms.leaves(symbol).into_iter().filter(|&it| suspect.machine.code.fields.is_member(terms.field(it)));
+    let fields = terms.leaves(symbol).into_iter().filter(|&it| terms.field(it) != FieldId::NONE);
     fields.filter(|&it| is_reread(it)).any(|own| suspect.deciding.iter().any(|&atom| is_twin(own, atom)))
 }
 
 /// Whether it is a number that the origin's call has left in memory, and that the search cannot follow.
 fn comes_with_value(suspect: &Suspect<'_, '_>, symbol: Symbol) -> bool {
     let (machine, terms) = (suspect.machine, &suspect.machine.logic.terms);
+    let step_of = |it: Symbol| machine.steps.partition_point(|step| step.symbols <= it.0 as usize) as u32 - 1;
     let is_left = |it: Symbol, tick: u32| {
-        let step = machine.steps.partition_point(|step| step.symbols <= it.0 as usize) as u32 - 1;
+        let step = step_of(it);
         let is_of_call = match terms.get(it) {
             // What a callee has blended in memory gets its symbol when it is first read.
-            Term::Derived(..) if terms.sources(it).is_empty() && terms.is_imprecise(it) => step >= tick,
+            Term::Derived(..) if terms.is_imprecise(it) && step > tick => {
+                terms.sources(it).iter().all(|it| step_of(it.symbol) == tick)
+            }
             Term::Derived(..) | Term::Among(..) => step == tick,
             _ => false,
         };
@@ -168,7 +176,7 @@ fn is_vague_status(suspect: &Suspect<'_, '_>, symbol: Symbol) -> bool {
     let steps = suspect.deciding.iter().filter_map(|&it| suspect.step_of(it));
     let mut steps = steps.chain(suspect.tick().filter(|_| class == Class::Loss));
     match terms.get(symbol) {
-        _ if !matches!(class, Class::Loss | Class::Unset) => false,
+        _ if !matches!(class, Class::Loss | Class::Unset | Class::Nature) => false,
         Term::Derived(..) if class == Class::Unset && is_in_memory => machine.returned.iter().any(|it| it.1 == symbol),
         Term::Derived(..) | Term::Among(..) | Term::Binary(..) | Term::Convert(..) => {
             steps.any(|it| machine.returned.contains(&(it, symbol)))

@@ -44,6 +44,7 @@ impl<'m, 'a> Suspect<'m, 'a> {
         let origin = candidate.origin.map(|it| machine.journal.origin(it));
         let (class, deciding) = (class(machine, candidate, origin), machine.logic.guards.support(candidate.condition));
         let has_failure = deciding.iter().any(|&it| is_failure(&machine.logic, it, candidate.carried));
+        let is_result = |it: &Origin| it.is_result || machine.returned.contains(&(it.moment.tick, candidate.carried));
         let callees = origin.filter(|it| it.moment.inner.is_some()).map(|it| machine.code.callees(it.moment.node));
         let belief = callees.into_iter().flatten().copied().map(context.belief).max().unwrap_or_default();
         Self {
@@ -52,8 +53,9 @@ impl<'m, 'a> Suspect<'m, 'a> {
             origin,
             class,
             deciding,
-            is_expected: origin.is_some_and(|it| is_expected(machine, belief, it)),
-            is_trusted: belief == Belief::Against,
+            is_expected: origin
+                .is_some_and(|it| is_expected(machine, belief, it) && (class != Class::Nature || is_result(it))),
+            is_trusted: belief == Belief::Against && origin.is_some_and(is_result),
             asked_until: origin.filter(|_| class == Class::Nature).and_then(|it| asked_until(machine, it)),
             is_recalled,
             is_failure: class == Class::Nature && has_failure,
@@ -94,10 +96,15 @@ fn class(machine: &Machine<'_>, candidate: &Candidate, origin: Option<&Origin>) 
 
 fn is_expected(machine: &Machine<'_>, belief: Belief, origin: &Origin) -> bool {
     let is_plain = |it: Symbol| matches!(machine.logic.terms.get(it), Term::Argument(_) | Term::Zero | Term::Input(_));
+    let terms = &machine.logic.terms;
+    let passed = || machine.passed.iter().filter(|it| it.0 == origin.moment.tick).map(|it| it.1);
+    let is_fixed = |it: Symbol| terms.get(terms.holder(it).unwrap_or(it)).is_static() && terms.is_entry(it);
     match belief {
+        // It looks up a constant in a table of the program's own.
+        _ if passed().all(is_fixed) && passed().any(|it| terms.holder(it).is_some()) => false,
         Belief::Firm => true,
         // The function knows no more of what it asks about than its callers have told it.
-        Belief::Some => machine.passed.iter().filter(|it| it.0 == origin.moment.tick).all(|it| is_plain(it.1)),
+        Belief::Some => passed().all(is_plain),
         _ => false,
     }
 }

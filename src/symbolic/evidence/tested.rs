@@ -10,7 +10,8 @@ use crate::{
 
 /// The share of a function's other calls that must test its result, for one call to be expected to.
 const MOST: f64 = 0.9;
-/// How many such calls make a firm belief.
+/// How many such calls make a belief, and a firm one.
+const SOME: usize = 2;
 const MANY: usize = 4;
 
 /// What may hold a value within one function, whatever the path.
@@ -52,7 +53,11 @@ pub fn beliefs(code: &Code<'_>) -> FxHashMap<ProcId, Belief> {
         }
         let is_test =
             |it: &&ExprId| node.kind == NodeKind::Condition || code.is_library(id) && compared(exprs, **it) != [**it];
-        tested.extend(node.operands.iter().filter(is_test).flat_map(|&it| compared(exprs, it)).filter_map(holder));
+        // To compare two values is not to ask whether one is there.
+        let is_of_one =
+            |all: &Vec<ExprId>| all.iter().filter(|it| !matches!(exprs[**it], Expr::Number(_))).count() == 1;
+        let asked = node.operands.iter().filter(is_test).map(|&it| compared(exprs, it)).filter(is_of_one);
+        tested.extend(asked.flatten().filter_map(holder));
     }
     let [tested, returned] =
         [tested, returned].map(|from| closure(from, |it| sources.get(&it).into_iter().flatten().copied()));
@@ -85,7 +90,7 @@ impl Belief {
         let is_usual = careful as f64 >= MOST * (all - 1) as f64;
         match careful {
             MANY.. if is_usual => Self::Firm,
-            1.. if is_usual => Self::Some,
+            SOME.. if is_usual => Self::Some,
             _ if all - careful > MANY.max(2 * careful) => Self::Against,
             _ => Self::None,
         }

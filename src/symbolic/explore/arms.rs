@@ -12,7 +12,7 @@ use crate::{
     program::{BinaryOp, Case, Expr, ExprId, Integer, NodeId, memory::Extent},
     symbolic::{
         heap::{Kind, Mark},
-        machine::{Machine, facts, reach},
+        machine::{Machine, facts, losses, reach},
         story::Event,
         terms::{Atom, Choice, Guard, Logic, Proposition, Symbol, Term, Test, Value, Values},
     },
@@ -106,7 +106,7 @@ fn take_arm(machine: &mut Machine<'_>, arm: NodeId, test: Guard, compared: &Valu
     };
     machine.state_atoms(atoms.into_iter().filter(is_own).collect_vec());
     for &(symbol, _) in equations.iter().filter(|it| it.1 == 0) {
-        let known = where_nonnull(machine, symbol);
+        let known = machine.where_nonnull(symbol);
         if !known.is_false() {
             let is_null = machine.logic.test(symbol.into(), Test::Equals(0));
             let cannot_be = machine.logic.guards.and(is_null, known);
@@ -125,19 +125,12 @@ fn take_arm(machine: &mut Machine<'_>, arm: NodeId, test: Guard, compared: &Valu
         note_settled(machine, &equations, compared);
     }
     refine(machine, arm);
+    losses::drop_absent(machine, compared);
     unify(machine, &equations, compared);
     check_bans(machine, Guard::TRUE);
     facts::carry(machine, arm);
     let changes = changes(machine, Guard::TRUE);
     change(machine, &changes, &[]);
-}
-
-/// Where a pointer has been used. A new block has been, wherever something is written in it.
-fn where_nonnull(machine: &mut Machine<'_>, symbol: Symbol) -> Guard {
-    let (heap, logic) = (&machine.state.heap, &mut machine.logic);
-    let is_block = matches!(logic.terms.get(symbol), Term::Block(_));
-    let first_write = heap.writes(symbol).iter().find(|it| is_block && it.what.kind == Kind::Exact);
-    logic.guards.or(heap.has(symbol, Mark::NonNull), first_write.map_or(Guard::FALSE, |it| it.guard))
 }
 
 /// Such a comparison may leave one number for a value, but is not meant to ask for it.
@@ -192,6 +185,9 @@ fn refine(machine: &mut Machine<'_>, arm: NodeId) {
         for (_, value) in values.iter_mut().filter(|it| it.1.is_failure()) {
             *value = Value::number(0).with_origin(machine.origin(false, None));
         }
+    }
+    for origin in before.iter().filter_map(|it| it.1.origin()) {
+        machine.journal.origin_mut(origin).is_tested = true;
     }
     for &(guard, value) in values.iter().filter(|it| truth && it.1.offset == 0) {
         machine.state.heap.unsettle(&mut machine.logic, value.symbol, guard);
@@ -269,6 +265,10 @@ fn note_settled(machine: &mut Machine<'_>, equations: &[(Symbol, i64)], compared
             let here = machine.logic.guards.and(machine.state.path, guard);
             if !here.is_false() && machine.logic.guards.without(here, equals).is_false() {
                 let origin = *origin.get_or_insert_with(|| machine.origin(false, None));
+                // The first test that has shown it says most of why it is so.
+                let earlier = machine.state.heap.marks(symbol).iter().filter(|it| matches!(it.1, Mark::Settled(_)));
+                let earlier = machine.logic.guards.any(earlier.map(|it| it.0));
+                let guard = machine.logic.guards.without(guard, earlier);
                 let guard = machine.open(guard);
                 machine.mark(symbol, guard, Mark::Settled(origin));
             }

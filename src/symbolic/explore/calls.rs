@@ -94,7 +94,7 @@ pub fn call(machine: &mut Machine<'_>, callees: &Callees<'_>, site: &Site) -> Ve
         }
         match &mut after {
             _ if machine.is_dead() => {}
-            Some(after) => after.merge(&mut machine.logic, &machine.state),
+            Some(after) => after.merge(&mut machine.logic, std::mem::take(&mut machine.state)),
             None => after = Some(std::mem::take(&mut machine.state)),
         }
     }

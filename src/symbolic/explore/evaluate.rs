@@ -13,7 +13,7 @@ use crate::{
         fields::FieldId,
         hash,
         heap::{Kind, Place, Write},
-        machine::{Machine, marks, reach},
+        machine::{Machine, links, marks, reach},
         story::Subject,
         terms::{Choice, Content, Guard, Logic, Name, Term, Value, Values, arithmetic},
     },
@@ -206,8 +206,10 @@ impl Evaluator<'_, '_> {
             reach::let_go(self.machine, to.iter().map(|it| it.1.symbol), Guard::TRUE);
         }
         let is_pointer = matches!((store.value, store.extent), (Stored::Maybe(_), Extent::Bytes(_)));
+        let mut under = Guard::TRUE;
         if let Stored::Maybe(_) = store.value {
             values.retain(|it| it.1.as_number() != Some(0));
+            under = self.machine.logic.guards.any(values.iter().map(|it| it.0));
         }
         let (is_exact, kind) = match (store.value, store.extent) {
             (Stored::Copy(_), extent) => return self.copy(&values, &to, extent),
@@ -231,7 +233,10 @@ impl Evaluator<'_, '_> {
         } else {
             FieldId::NONE
         };
-        self.machine.store(&to, store.extent, &values, (kind, field), Guard::TRUE);
+        if field == FieldId::NONE && kind == Kind::Exact {
+            links::unlink_through(self.machine, &to, &values);
+        }
+        self.machine.store(&to, store.extent, &values, (kind, field), under);
     }
 
     fn copy(&mut self, from: &Values, to: &Values, extent: Extent) {

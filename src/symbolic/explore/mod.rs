@@ -194,7 +194,7 @@ fn join(machine: &mut Machine<'_>, node: NodeId, mut states: Vec<State>) {
             bounds::forget_dead(machine, node);
             bounds::bound_heap(machine);
         }
-        joined.into_iter().for_each(|later| machine.state.merge(&mut machine.logic, &later));
+        joined.into_iter().for_each(|later| machine.state.merge(&mut machine.logic, later));
         bounds::bound_path(machine);
         joined = Some(std::mem::take(&mut machine.state));
     }

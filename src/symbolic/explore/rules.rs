@@ -11,7 +11,7 @@ use crate::{
         heap::Kind,
         machine::{
             Machine,
-            bans::{self, Use},
+            bans::{self, Certainty, Use},
             marks,
         },
         protocol::{Change, Label, Nature},
@@ -31,7 +31,12 @@ pub fn check_bans(machine: &mut Machine<'_>, accesses: Guard) {
         let named = if machine.protocol.of(ban.label).nature == Some(Nature::Null) { exprs.base(expr) } else { expr };
         let (moment, subject) = (machine.moment(None), Some((Subject::Value(named), node)));
         let under = if matches!(exprs[expr], Expr::Load(_, Extent::Rest)) { accesses } else { Guard::TRUE };
-        bans::check_with_contents(machine, &Use { ban, moment, at: node, subject, is_sure: true }, &values, under);
+        bans::check_with_contents(
+            machine,
+            &Use { ban, moment, at: node, subject, certainty: Certainty::Certain },
+            &values,
+            under,
+        );
     }
 }
 

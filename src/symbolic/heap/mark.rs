@@ -15,7 +15,7 @@ pub enum Mark {
     Emptied,
     /// It is freed, so what it holds is out of reach.
     Released,
-    /// On every path it has been dereferenced, or tested not to be null.
+    /// It has been dereferenced, or tested not to be null.
     NonNull,
 }
 

@@ -105,6 +105,7 @@ fn bounded_mark(logic: &mut Logic, symbol: Symbol, guard: Guard, mark: Mark) -> 
         Mark::Escaped if matches!(logic.terms.get(symbol), Term::Argument(_)) => widen(logic, guard, 2 * MAX_GUARD),
         Mark::Escaped | Mark::Emptied => widen(logic, guard, OUTER_GUARD),
         Mark::Taken(_) => logic.guards.widen(guard, MAX_GUARD),
+        Mark::NonNull if logic.guards.is_larger(guard, SMALL_GUARD) => Guard::FALSE,
         _ if logic.guards.is_larger(guard, 2 * MAX_GUARD) => Guard::FALSE,
         _ => guard,
     }
@@ -317,8 +318,7 @@ impl Heap {
             let only_in_b = b.iter().filter(|it| guard_in(a, it.1).is_false());
             let merged = a.iter().chain(only_in_b).filter_map(|&(_, mark)| {
                 let (a, b) = (guard_in(a, mark), guard_in(b, mark));
-                let guard =
-                    if mark == Mark::NonNull { logic.guards.and(a, b) } else { logic.guards.choose(selector, a, b) };
+                let guard = logic.guards.choose(selector, a, b);
                 Some((if a == b { a } else { bounded_mark(logic, Symbol(key as u32), guard, mark) }, mark))
                     .filter(|it| !it.0.is_false())
             });

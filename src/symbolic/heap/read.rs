@@ -41,6 +41,8 @@ struct Access {
     place: Place,
     extent: Extent,
     field: FieldId,
+    /// The serial number of the latest write that it may see, which tells one blend of the place from another.
+    version: u32,
 }
 
 /// The value of an expression in a global's initializer.
@@ -68,7 +70,7 @@ impl<'a> Reader<'a> {
         for &(outer, address) in addresses {
             let found = match Place::at(&self.logic.terms, self.code.memory, address, extent) {
                 Some(place) if !self.is_past_local(place) => {
-                    self.read_before(Access { place, extent, field }, u32::MAX, 0)
+                    self.read_before(Access { place, extent, field, version: 0 }, u32::MAX, 0)
                 }
                 _ if addresses.len() > 1 => continue,
                 _ => Logic::only(self.logic.unknown()),
@@ -131,8 +133,8 @@ impl<'a> Reader<'a> {
         a != b && self.code.fields.is_member(a) && self.code.fields.is_member(b)
     }
 
-    fn read_before(&mut self, access: Access, limit: u32, history: usize) -> Values {
-        let Access { place, extent, field } = access;
+    fn read_before(&mut self, mut access: Access, limit: u32, history: usize) -> Values {
+        let Access { place, extent, field, .. } = access;
         let mut havocs = self.havocs(place.root, Some(field).filter(|_| matches!(extent, Extent::Bytes(..=8))));
         havocs.retain(|it| it.serial < limit);
         let mut writes = self.heap.writes(place.root).iter().rev().filter(|it| it.serial < limit).peekable();
@@ -156,6 +158,7 @@ impl<'a> Reader<'a> {
                     continue;
                 }
                 let guard = self.where_open(write.guard, open);
+                access.version = access.version.max(if guard.is_false() { 0 } else { write.serial });
                 // Which cells have been written goes with the index, in ways that the search seldom sees.
                 if is_partly_written
                     && write.what.kind == Kind::Each
@@ -208,8 +211,11 @@ impl<'a> Reader<'a> {
     fn derived(&mut self, access: Access, sources: impl IntoIterator<Item = Value>) -> Value {
         let content =
             if matches!(access.extent, Extent::Bytes(..4) | Extent::String) { Content::Data } else { Content::Any };
-        let value =
-            self.logic.terms.derived_as(content, Name(Name::BLEND, hash((access.place, access.extent))), sources);
+        let value = self.logic.terms.derived_as(
+            content,
+            Name(Name::BLEND, hash((access.place, access.extent, access.version))),
+            sources,
+        );
         if access.extent == Extent::Bytes(1) {
             self.logic.terms.confine(value.symbol, CHARACTERS);
         }
@@ -274,7 +280,8 @@ impl<'a> Reader<'a> {
     }
 
     /// What a place held before this function wrote there.
-    fn first_value(&mut self, Access { place, extent, field }: Access) -> Value {
+    fn first_value(&mut self, access: Access) -> Value {
+        let Access { place, extent, field, .. } = access;
         if let (Term::Literal(literal), Extent::Bytes(1)) = (self.logic.terms.get(place.via), extent)
             && let Some(&byte) =
                 usize::try_from(place.start).ok().and_then(|at| self.code.memory.literals.get(&literal)?.get(at))
@@ -312,10 +319,7 @@ impl<'a> Reader<'a> {
             }
         }
         if contents.iter().any(|it| it.as_number().is_none()) {
-            return self.derived(
-                Access { place, extent, field },
-                contents.into_iter().rev().take(8).chain([place.root.into()]),
-            );
+            return self.derived(access, contents.into_iter().rev().take(8).chain([place.root.into()]));
         }
         self.logic.terms.loaded(place.address(), extent, field)
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
-use super::{Machine, NULL_PAGE, facts::Sighting, marks};
+use super::{Machine, facts::Sighting, marks};
 use crate::{
     program::{Expr, NodeId, memory::Extent},
     symbolic::{
@@ -14,7 +14,7 @@ use crate::{
         heap::{Guarded, Kind, Mark, Write},
         protocol::{Ban, Label, Nature},
         story::{Fault, Moment, Subject},
-        terms::{FAR, Guard, History, Logic, OriginId, Proposition, Symbol, Term, Test, Value, Values},
+        terms::{Choice, FAR, Guard, History, Logic, OriginId, Proposition, Symbol, Term, Test, Value, Values},
     },
 };
 
@@ -29,8 +29,17 @@ pub struct Use {
     /// The node of the use itself, which may lie in a callee.
     pub at: NodeId,
     pub subject: Option<(Subject, NodeId)>,
-    /// Whether the callees on the way get there without a guess.
-    pub is_sure: bool,
+    pub certainty: Certainty,
+}
+
+/// How surely the callees on the way get to a use, where its guard holds.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Certainty {
+    /// Only by way of a guess.
+    Guessed,
+    /// For some input, or some results of the library.
+    Possible,
+    Certain,
 }
 
 pub struct Candidate {
@@ -103,7 +112,7 @@ pub fn check(machine: &mut Machine<'_>, used: &Use, values: &Values, under: Guar
             None => check_mark(machine, used, value, (guard, under)),
         }
     }
-    if traits.nature == Some(Nature::Null) && used.is_sure {
+    if traits.nature == Some(Nature::Null) && used.certainty == Certainty::Certain {
         machine.dereference(values, under);
     }
 }
@@ -202,18 +211,31 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
             let is_null = machine.logic.test(block.into(), Test::Equals(0));
             assumed = machine.logic.guards.without(assumed, is_null);
         }
-        let used =
-            &Use { is_sure: used.is_sure && !(traits.is_unset && is_filled_by_loop(machine, subject)), ..used.clone() };
+        let is_guessed = traits.is_unset && is_filled_by_loop(machine, subject);
+        let used = &Use { certainty: if is_guessed { Certainty::Guessed } else { used.certainty }, ..used.clone() };
         propose(machine, used, subject, Some(origin), (shown, assumed));
         let happens = machine.logic.guards.and(guard, under);
         if traits.is_exact {
             // What is done to one address comes in pairs, so each later step would seem wrong too.
-            machine.exclude(happens);
-        } else if !traits.spreads {
+            end_at(machine, used, happens);
+        }
+        if !traits.spreads {
             // The value's path ends at its first fault. What spreads is a new value at each use.
             machine.mark(subject, happens, Mark::Taken(label));
         }
     }
+}
+
+/// Ends the paths that have a fault. Where a callee may not get to the use, some go on.
+fn end_at(machine: &mut Machine<'_>, used: &Use, fault: Guard) {
+    let is_reached = match used.certainty {
+        _ if machine.open(fault).is_false() => return,
+        Certainty::Guessed => return,
+        Certainty::Possible => machine.logic.choice(Choice::Free),
+        Certainty::Certain => Guard::TRUE,
+    };
+    let ends = machine.logic.guards.and(fault, is_reached);
+    machine.exclude(ends);
 }
 
 fn block_that_holds(machine: &Machine<'_>, value: Symbol) -> Option<Symbol> {
@@ -245,11 +267,13 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
     let tested = if nature == Nature::Null { root.into() } else { value.plain() };
     let is_at_fault = match (nature, value.as_number()) {
         _ if value.is_failure() => false,
-        (Nature::Null, Some(number)) => number == 0 || value.origin().is_some() && number.unsigned_abs() < NULL_PAGE,
+        (Nature::Null, Some(_)) => value.is_null(),
         (Nature::Zero, Some(number)) => number == 0,
         (Nature::Middle, _) => matches!(machine.logic.terms.get(value.symbol), Term::Block(_)) && value.offset != 0,
         _ => false,
     };
+    let is_nonnull = if nature == Nature::Null { machine.state.heap.has(root, Mark::NonNull) } else { Guard::FALSE };
+    let guard = machine.logic.guards.without(guard, is_nonnull);
     let mut ends = if is_at_fault { guard } else { Guard::FALSE };
     if is_at_fault {
         propose(machine, used, root, value.origin(), (guard, Guard::TRUE));
@@ -262,9 +286,7 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
             ends = machine.logic.guards.or(ends, guard);
         }
     }
-    if used.is_sure {
-        machine.exclude(ends);
-    }
+    end_at(machine, used, ends);
     let terms = &machine.logic.terms;
     if terms.is_entry(tested.symbol) && value.as_number().is_none() && !terms.get(root).is_object() {
         let may_be_zero = match nature {
@@ -280,6 +302,13 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
     }
 }
 
-codec!(Use { ban, moment, at, subject, is_sure });
+codec!(Use { ban, moment, at, subject, certainty });
+codec!(
+    enum Certainty {
+        Guessed,
+        Possible,
+        Certain,
+    }
+);
 codec!(Demand { used, value, guard; carried });
 codec!(Latent { fault, guard });

@@ -1,33 +1,55 @@
 //! Linked structures. A node is often unlinked through a pointer of its own, as in `node->owner->first = node->next`, and the
 //! search takes `node->owner` for another object than the list that the node was read from.
 
+use itertools::Itertools;
+
 use super::Machine;
 use crate::{
     program::memory::Extent,
     symbolic::{
         fields::{FieldId, FieldSet},
         heap::{Guarded, Kind, Write},
-        terms::{Logic, Symbol, Term, Value},
+        terms::{Guard, Logic, Symbol, Term, Value, Values},
     },
 };
+
+/// A place that holds a node.
+type Home = (Value, Extent, FieldId);
 
 /// Makes the places that hold a newly marked node unknown, if a store by way of the node may have changed them.
 pub fn unlink_marked(machine: &mut Machine<'_>) {
     for (guard, node) in std::mem::take(&mut machine.newly_marked) {
         for (address, extent, field) in homes(machine, node) {
             if may_be_unlinked(machine, node, (extent, field)) {
-                let home = Logic::only(address);
-                let now = machine.reader().read(&home, extent, field);
-                let stays = machine.logic.where_any(&now, |_, it| (it.symbol == node).into());
-                let (guard, unknown) = (machine.logic.guards.and(guard, stays), Logic::only(machine.logic.unknown()));
-                machine.store(&home, extent, &unknown, (Kind::Exact, field), guard);
+                forget_home(machine, node, (address, extent, field), guard);
             }
         }
     }
 }
 
+/// A store such as `*node->back = node->next` is most likely to the place that the node was read from.
+pub fn unlink_through(machine: &mut Machine<'_>, to: &Values, values: &Values) {
+    for (&(first, link), &(second, next)) in to.iter().cartesian_product(values) {
+        let terms = &machine.logic.terms;
+        let node = terms.holder(link.symbol).filter(|&it| link.offset == 0 && terms.holder(next.symbol) == Some(it));
+        let Some(node) = node.filter(|_| terms.is_pointer(next.symbol)) else { continue };
+        if let Term::Loaded(address, extent) | Term::Changed(_, address, extent) = terms.get(node) {
+            let (home, guard) = ((address, extent, terms.field(node)), machine.logic.guards.and(first, second));
+            forget_home(machine, node, home, guard);
+        }
+    }
+}
+
+fn forget_home(machine: &mut Machine<'_>, node: Symbol, (address, extent, field): Home, guard: Guard) {
+    let home = Logic::only(address);
+    let now = machine.reader().read(&home, extent, field);
+    let stays = machine.logic.where_any(&now, |_, it| (it.symbol == node).into());
+    let (guard, unknown) = (machine.logic.guards.and(guard, stays), Logic::only(machine.logic.unknown()));
+    machine.store(&home, extent, &unknown, (Kind::Exact, field), guard);
+}
+
 /// Where a node was read from, or has been put. The search knows all pointers to one that it has seen made.
-fn homes(machine: &Machine<'_>, node: Symbol) -> Vec<(Value, Extent, FieldId)> {
+fn homes(machine: &Machine<'_>, node: Symbol) -> Vec<Home> {
     let terms = &machine.logic.terms;
     match terms.get(node) {
         Term::Loaded(address, extent) | Term::Changed(_, address, extent) => vec![(address, extent, terms.field(node))],

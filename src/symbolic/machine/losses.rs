@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     Machine,
-    bans::{Use, propose},
+    bans::{Certainty, Use, propose},
     links, marks, reach,
 };
 use crate::{
@@ -90,6 +90,22 @@ fn is_there(logic: &mut Logic, symbol: Symbol) -> Guard {
     logic.guards.not(is_void)
 }
 
+/// What a condition has found to be null, or a failure, need not be kept. That then holds even if the test is forgotten.
+pub fn drop_absent(machine: &mut Machine<'_>, compared: &Values) {
+    for &(guard, value) in compared {
+        let root = match machine.logic.terms.get(value.symbol) {
+            Term::Convert(operand, ..) => operand.symbol,
+            _ => machine.logic.terms.root(value.symbol),
+        };
+        for (ban, ..) in if machine.logic.terms.is_entry(root) { Vec::new() } else { owners(machine, root) } {
+            let is_there = is_there(&mut machine.logic, root);
+            if machine.logic.guards.all([guard, is_there, machine.state.path]).is_false() {
+                machine.mark(root, guard, Mark::Taken(ban.label));
+            }
+        }
+    }
+}
+
 pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
     let mut owned = Vec::new();
     for root in machine.watched.keys().copied().filter(|&it| !machine.logic.terms.is_entry(it)).collect_vec() {
@@ -117,9 +133,10 @@ pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
         });
         let assumed = is_there(&mut machine.logic, root);
         // What a callee has put into the caller's memory is for callees to replace, in ways that their summaries may leave out.
-        let (subject, is_sure) =
-            (machine.watched[&root], !(machine.is_unnamed(root) && machine.lodged.contains(&root)));
-        let used = Use { ban, moment: machine.moment(None), at: machine.node, subject, is_sure };
+        let is_callees = machine.is_unnamed(root) && machine.lodged.contains(&root);
+        let (subject, certainty) =
+            (machine.watched[&root], if is_callees { Certainty::Guessed } else { Certainty::Certain });
+        let used = Use { ban, moment: machine.moment(None), at: machine.node, subject, certainty };
         propose(machine, &used, root, Some(origin), (guard, assumed));
     }
     for (root, ban, lost, _) in owned {
@@ -164,7 +181,8 @@ pub fn find_escapes(machine: &mut Machine<'_>, results: &[Values]) {
         let root = machine.logic.terms.root(symbol);
         for (own, origin) in marks::marked(machine, root, ban.label).given {
             let escapes = machine.logic.guards.and(guard, own);
-            let used = Use { ban, at: moment.node, moment: moment.clone(), subject: None, is_sure: true };
+            let used =
+                Use { ban, at: moment.node, moment: moment.clone(), subject: None, certainty: Certainty::Certain };
             propose(machine, &used, root, Some(origin), (escapes, Guard::TRUE));
             machine.mark(root, escapes, Mark::Taken(ban.label));
         }

@@ -30,9 +30,6 @@ use crate::{
     program::{NodeId, ProcId, VarId, memory::Extent},
 };
 
-/// No object lies this near to null.
-pub const NULL_PAGE: u64 = 4096;
-
 pub struct Machine<'a> {
     pub code: &'a Code<'a>,
     pub protocol: &'a Protocol,
@@ -263,6 +260,10 @@ impl<'a> Machine<'a> {
         {
             self.lodged.insert(self.logic.terms.root(write.value.symbol));
         }
+        // Which cells of an array a later loop frees is more than the search can tell.
+        if write.place.via != write.place.root && self.is_watched(write.value) && self.code.is_in_loop(self.node) {
+            reach::let_go(self, [write.value.symbol], guard);
+        }
         for old in self.state.heap.write(&mut self.logic, new) {
             match self.is_watched(old) {
                 // How far it goes is a guess.
@@ -280,7 +281,13 @@ impl<'a> Machine<'a> {
         (kind, field): (Kind, FieldId),
         under: Guard,
     ) {
-        for (&(first, address), &(second, value)) in to.iter().cartesian_product(values) {
+        let is_whole = values.len() > 1;
+        // The first value is written on all paths and the others over it, so the old one is gone even if a guard is given up.
+        let values = values
+            .iter()
+            .enumerate()
+            .map(|(at, it)| (if at == 0 && kind != Kind::Blend && is_whole { Guard::TRUE } else { it.0 }, it.1));
+        for (&(first, address), (second, value)) in to.iter().cartesian_product(values) {
             let guard = self.logic.guards.all([under, first, second]);
             let Some(place) = self.place(address, extent) else { continue };
             self.write(guard, Write { place, value, kind, field });
@@ -315,7 +322,7 @@ impl<'a> Machine<'a> {
             let root = self.logic.terms.root(pointer.symbol);
             let is_settled = self.state.heap.marks(root).iter().any(|it| matches!(it.1, Mark::Settled(_)));
             let is_null = match pointer.as_number() {
-                Some(number) => (number.unsigned_abs() < NULL_PAGE).into(),
+                Some(_) => pointer.is_null().into(),
                 None if is_settled => self.logic.test(root.into(), Test::Equals(0)),
                 None => {
                     if guard.is_true() && under.is_true() && self.logic.terms.span(root).0 <= 0 {
@@ -333,6 +340,14 @@ impl<'a> Machine<'a> {
         self.state.heap.has(symbol, Mark::NonNull).is_true()
     }
 
+    /// Where a pointer has been used. A new block has been, wherever something is written in it.
+    pub fn where_nonnull(&mut self, symbol: Symbol) -> Guard {
+        let (heap, logic) = (&self.state.heap, &mut self.logic);
+        let is_block = matches!(logic.terms.get(symbol), Term::Block(_));
+        let first_write = heap.writes(symbol).iter().find(|it| is_block && it.what.kind == Kind::Exact);
+        logic.guards.or(heap.has(symbol, Mark::NonNull), first_write.map_or(Guard::FALSE, |it| it.guard))
+    }
+
     pub fn moment(&self, inner: Option<Trail>) -> Moment {
         Moment { node: self.node, tick: self.tick, position: self.journal.len(), inner }
     }
@@ -345,6 +360,8 @@ impl<'a> Machine<'a> {
             history: self.state.history.clone(),
             is_born,
             is_outright: true,
+            is_result: false,
+            is_tested: false,
         })
     }
 }

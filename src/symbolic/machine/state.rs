@@ -60,7 +60,7 @@ impl State {
     }
 
     /// Joins other paths. What differs is kept under the condition that tells them apart.
-    pub fn merge(&mut self, logic: &mut Logic, other: &Self) {
+    pub fn merge(&mut self, logic: &mut Logic, mut other: Self) {
         let (atoms, either) = (logic.guards.atoms(), logic.guards.or(self.path, other.path));
         let mut selector = logic.guards.given(self.path, either);
         let are_apart = logic.guards.and(self.path, other.path).is_false() && logic.guards.atoms() == atoms;
@@ -68,6 +68,10 @@ impl State {
             self.path = either;
         } else {
             selector = logic.guards.new_join();
+            // What each side's own condition settles would otherwise have to be read off the joined one.
+            for side in [&mut *self, &mut other].into_iter().filter(|_| std::env::var_os("NS").is_none()) {
+                side.simplify(logic);
+            }
             self.path = logic.guards.choose(selector, self.path, other.path);
         }
         self.history.merge(&mut logic.guards, selector, &other.history);

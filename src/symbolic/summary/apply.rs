@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Source, Summary};
 use crate::{
-    program::{Arithmetic, BinaryOp, ProcId, memory::Extent},
+    program::{ProcId, memory::Extent},
     symbolic::{
         fields::FieldId,
         heap::{Kind, Mark, Write},
@@ -65,6 +65,9 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
         return Vec::new();
     }
     let results: Vec<Values> = summary.results.iter().map(|values| binder.values(values)).collect();
+    for origin in results.iter().flatten().filter_map(|it| it.1.origin()) {
+        binder.machine.journal.origin_mut(origin).is_result = true;
+    }
     binder.note_outcomes();
     let havocs = summary
         .havocs
@@ -377,22 +380,21 @@ impl Binder<'_, '_> {
             Proposition::Choice(choice) => return self.machine.logic.choice(choice),
             Proposition::Test(symbol, test) => (symbol, test),
         };
-        if let Term::Difference(a, b) = self.call.summary.logic.terms.get(symbol) {
-            let (op, amount) = match test {
-                Test::Equals(amount) => (BinaryOp::Equal, amount),
-                Test::AtMost(amount) => (BinaryOp::LessOrEqual, amount),
-            };
+        let terms = &self.call.summary.logic.terms;
+        if let Term::Difference(a, b) = terms.get(symbol) {
             let [a, b] = [a, b].map(|it| self.symbol(it));
-            let kind = Arithmetic::TOY;
-            return self
-                .machine
-                .logic
-                .where_any(&a, |logic, a| logic.where_any(&b, |logic, b| logic.compare(op, kind, a, b.plus(amount))));
+            let test = |logic: &mut Logic, a, b| logic.test_difference((a, b), test, terms.is_unsigned(symbol));
+            return self.machine.logic.where_any(&a, |logic, a| logic.where_any(&b, |logic, b| test(logic, a, b)));
         }
         let mut values = self.symbol(symbol);
-        for (_, value) in values.iter_mut().filter(|it| test == Test::Equals(0) && self.machine.is_nonnull(it.1.symbol))
-        {
-            *value = Value::number(1);
+        for (guard, value) in values.iter_mut().filter(|_| test == Test::Equals(0)) {
+            let is_used = self.machine.where_nonnull(value.symbol);
+            let may_be_null = self.machine.logic.guards.without(*guard, is_used);
+            *value = if !is_used.is_false() && self.machine.open(may_be_null).is_false() {
+                Value::number(1)
+            } else {
+                *value
+            };
         }
         self.machine.logic.where_any(&values, |logic, value| logic.test(value, test))
     }

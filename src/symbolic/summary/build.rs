@@ -18,7 +18,7 @@ use crate::{
         heap::{Kind, Mark, Place, Write},
         machine::{
             Machine,
-            bans::{Demand, Latent},
+            bans::{Certainty, Demand, Latent},
             facts::{Cause, Causes, Sighting},
             marks,
         },
@@ -322,8 +322,13 @@ impl Builder<'_, '_> {
         let strict: FxHashMap<_, _> = atoms.iter().map(|&it| (it, strict(it))).collect();
         let mut over_entry = logic.guards.project(guard, &|it| strict[&it]);
         if over_entry.is_false() {
-            used.is_sure = false;
+            used.certainty = Certainty::Guessed;
             over_entry = logic.guards.exists_but(guard, |it| kept.contains(&it));
+        } else if used.certainty == Certainty::Certain && (traits.nature.is_some() || traits.is_exact) {
+            let always = logic.guards.project(guard, &|it| {
+                if strict[&it] == Projection::Exists && it.index().is_some() { Projection::ForAll } else { strict[&it] }
+            });
+            used.certainty = if always == over_entry { Certainty::Certain } else { Certainty::Possible };
         }
         let way = || marks::way(self.machine, carried, |it| it == value.symbol);
         let tell = || {

@@ -91,7 +91,12 @@ fn selectors(logic: &mut Logic, preconditions: &[Guard], choice: impl Fn(usize) 
 
 impl Cases {
     /// `paths` exclude each other. The first `failing` of them are those on which an allocation fails.
-    pub fn new(logic: &mut Logic, (paths, failing): (&[Guard], usize), wanted: &Wanted, handed_back: &Interner<Symbol>) -> Self {
+    pub fn new(
+        logic: &mut Logic,
+        (paths, failing): (&[Guard], usize),
+        wanted: &Wanted,
+        handed_back: &Interner<Symbol>,
+    ) -> Self {
         let atoms = paths.iter().flat_map(|&it| logic.guards.support(it)).sorted().dedup().collect_vec();
         let is_on_result = |&atom: &Atom| {
             let Proposition::Test(symbol, _) = logic.proposition(atom) else { return false };
@@ -103,6 +108,8 @@ impl Cases {
             ..=FEW => atoms.iter().copied().collect(),
             _ => atoms.iter().copied().rev().filter(is_on_result).take(MAX_ON_RESULTS).collect(),
         };
+        let on_effects = logic.guards.support_of_all(wanted.vital.iter().copied()).into_iter().rev();
+        kept.extend(on_effects.filter(is_on_result).take(MAX_ON_RESULTS));
         let effects = wanted
             .vital
             .iter()

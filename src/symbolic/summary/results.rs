@@ -1,5 +1,7 @@
 //! Sorts a function's results into a few classes.
 
+use smallvec::smallvec;
+
 use crate::symbolic::{
     heap::Mark,
     machine::Machine,
@@ -32,6 +34,7 @@ pub fn classes(machine: &mut Machine<'_>, values: &Values) -> Values {
     if values.len() <= MAX_RESULTS {
         return values;
     }
+    let values: Values = values.into_iter().flat_map(|it| split_by_null(&mut machine.logic, it)).collect();
     let (logic, mut has_block) = (&mut machine.logic, false);
     let mut class = |value: Value| match logic.span(value) {
         _ if value.is_failure() => Class::Failure,
@@ -48,14 +51,29 @@ pub fn classes(machine: &mut Machine<'_>, values: &Values) -> Values {
     logic.blend_classes(classified)
 }
 
+/// What the function has done may depend on whether a pointer is null, so a blend must not hide that.
+fn split_by_null(logic: &mut Logic, (guard, value): (Guard, Value)) -> Values {
+    let is_vague = !logic.terms.get(value.symbol).is_object() && logic.terms.is_pointer(value.symbol);
+    if !is_vague || value.offset != 0 || !logic.is_tested(value.symbol) {
+        return smallvec![(guard, value)];
+    }
+    let (is_null, name) = (logic.test(value, Test::Equals(0)), logic.name());
+    let present = logic.terms.derived(name, [value]);
+    logic.terms.set_nonzero(present.symbol);
+    let sides = [(logic.guards.and(guard, is_null), Value::number(0)), (logic.guards.without(guard, is_null), present)];
+    sides.into_iter().filter(|it| !it.0.is_false()).collect()
+}
+
 /// Puts first, in a class of their own, the paths that return null because an allocation has failed. Callers then know that
 /// as a failure, however many other tests the summary leaves out. Says how many such classes there are.
 pub fn split_failures(logic: &mut Logic, classes: &mut Vec<(Guard, Option<Value>)>) -> usize {
-    let is_code = |it: Value| if std::env::var_os("ST8").is_some() { it.as_number().is_some() && !it.is_failure() } else { it.origin().is_some() && it.offset == 0 };
     let mut failing = Vec::new();
-    for (paths, value) in classes.iter_mut().filter(|it| it.1.is_some_and(is_code)) {
+    for (paths, value) in classes.iter_mut().filter(|it| it.1.is_some_and(|it| it.origin().is_some() && it.offset == 0))
+    {
         let failures: Vec<_> = logic.guards.support(*paths).into_iter().filter(|&it| logic.is_failure(it)).collect();
-        let anyway = logic.guards.project(*paths, &|it| if failures.contains(&it) { Projection::Fix(false) } else { Projection::Keep });
+        let anyway = logic
+            .guards
+            .project(*paths, &|it| if failures.contains(&it) { Projection::Fix(false) } else { Projection::Keep });
         let own = logic.guards.without(*paths, anyway);
         if !own.is_false() && failing.is_empty() {
             failing.push((own, *value));
@@ -108,6 +126,11 @@ fn signed(machine: &mut Machine<'_>, guard: Guard, value: Value) -> Value {
         _ if is_negative => machine.logic.terms.add(Term::Among(machine.name(name), (i64::MIN, -1))),
         Term::Derived(..) | Term::Unknown(_) | Term::Changed(..) if is_nonzero && !is_marked => {
             let own = machine.logic.terms.derived(name, [value]);
+            machine.logic.terms.set_nonzero(own.symbol);
+            own
+        }
+        Term::Among(_, span) if is_nonzero && value.offset == 0 => {
+            let own = machine.logic.terms.add(Term::Among(name, span));
             machine.logic.terms.set_nonzero(own.symbol);
             own
         }

@@ -46,10 +46,12 @@ impl History {
         let (mut is_whole, before) = (true, guards.atoms());
         let recalled = self.recall(guards, &how, &mut FxHashMap::default(), &mut is_whole);
         // What was too large to recall rules nothing out.
-        let recalled = guards.exists_but(recalled, |it| roles.contains_key(&it));
+        let recalled = guards.exists_but(recalled, |it| it.index() < Some(before));
         (guards.and(guard, recalled), is_whole && guards.atoms() == before)
     }
 
+    /// What it says of the atoms that are kept, and of those that tell the sides of its latest joins apart. A later path
+    /// condition may know which side was taken.
     fn recall(
         &self,
         guards: &mut Guards,
@@ -64,8 +66,15 @@ impl History {
         let mut all = Guard::FALSE;
         for (guard, earlier) in ways.iter() {
             let own = guards.project(*guard, how);
-            let earlier = if own.is_false() { own } else { earlier.recall(guards, how, done, is_whole) };
-            let both = guards.and(own, earlier);
+            let both = match if own.is_false() { own } else { earlier.recall(guards, how, done, is_whole) } {
+                Guard::FALSE => Guard::FALSE,
+                earlier if ways.len() > 1 => guards.and(*guard, earlier),
+                Guard::TRUE => own,
+                earlier => {
+                    let both = guards.and(*guard, earlier);
+                    guards.project(both, how)
+                }
+            };
             all = guards.or(all, both);
         }
         *is_whole &= !guards.is_larger(all, MAX_RECALLED);
@@ -86,5 +95,16 @@ mod tests {
         assert!(history.restrict(&mut guards, test, &[]).0.is_false());
         history.merge(&mut guards, side, &History::default());
         assert_eq!(history.restrict(&mut guards, test, &[first, second]).0, guards.without(test, side));
+    }
+
+    #[test]
+    fn a_test_that_each_side_of_a_join_has_forgotten_in_its_turn_still_counts() {
+        let mut guards = Guards::default();
+        let (side, (_, test)) = (guards.new_join(), guards.new_atom());
+        let (mut history, fails) = (History::default(), guards.not(test));
+        history.remember(fails);
+        history.merge(&mut guards, side, &History::default());
+        history.remember(guards.or(side, fails));
+        assert!(history.restrict(&mut guards, test, &[]).0.is_false());
     }
 }

@@ -334,8 +334,22 @@ impl Logic {
                 let (a, b) = (self.as_at_entry(a, b), self.as_at_entry(b, a));
                 let (op, a, b) = if a.symbol < b.symbol { (op, a, b) } else { (op.mirrored(), b, a) };
                 let difference = self.terms.add(Term::Difference(a.symbol, b.symbol));
+                if is_unsigned && op != BinaryOp::Equal {
+                    self.terms.set_unsigned(difference.symbol);
+                }
                 self.compare(op, Arithmetic::TOY, difference.plus(a.offset.wrapping_sub(b.offset)), Value::number(0))
             }
+        }
+    }
+
+    /// A test of a difference, for these values of its operands. Unsigned ones may be too large to subtract.
+    pub fn test_difference(&mut self, (a, b): (Value, Value), test: Test, is_unsigned: bool) -> Guard {
+        let signedness = if is_unsigned { Signedness::Unsigned } else { Arithmetic::TOY.signedness };
+        let kind = Arithmetic { signedness, ..Arithmetic::TOY };
+        match test {
+            Test::Equals(amount) => self.compare(BinaryOp::Equal, kind, a, b.plus(amount)),
+            Test::AtMost(amount @ 0..) => self.compare(BinaryOp::LessOrEqual, kind, a, b.plus(amount)),
+            Test::AtMost(amount) => self.compare(BinaryOp::Less, kind, a.plus(!amount), b),
         }
     }
 

@@ -31,6 +31,8 @@ use crate::{
 
 /// An offset beyond the end of anything.
 pub const FAR: i64 = 1 << 60;
+/// No object lies this near to null.
+const NULL_PAGE: u64 = 4096;
 /// The span of a byte that is read from text.
 pub const CHARACTERS: Span = (-128, 127);
 /// How many loads and operators deep an entry value may be for callers to be told of it.
@@ -122,6 +124,8 @@ struct Traits {
     /// What is known of it on every path, whatever its term says.
     bounds: Span,
     is_nonzero: bool,
+    /// For a difference, whether the program compares its operands as numbers without a sign.
+    is_unsigned: bool,
     depth: u16,
     /// For what is loaded, the field through which it was first read.
     field: FieldId,
@@ -147,6 +151,11 @@ impl Value {
 
     pub fn is_failure(self) -> bool {
         self.as_number().is_some() && self.aside == Self::FAILURE.aside
+    }
+
+    /// Whether it is null, or the address of a member of null. Any other small number may be meant as one.
+    pub fn is_null(self) -> bool {
+        self.as_number().is_some_and(|it| it == 0 || self.aside.is_some() && it.unsigned_abs() < NULL_PAGE)
     }
 
     pub fn origin(self) -> Option<OriginId> {
@@ -218,6 +227,7 @@ impl Default for Terms {
             is_integer: true,
             bounds: (0, 0),
             is_nonzero: false,
+            is_unsigned: false,
             depth: 0,
             field: FieldId::NONE,
         }];
@@ -261,6 +271,7 @@ impl Terms {
                 is_integer: false,
                 bounds,
                 is_nonzero: false,
+                is_unsigned: false,
                 depth,
                 field: FieldId::NONE,
             });
@@ -294,9 +305,18 @@ impl Terms {
         traits.bounds.0 += i64::from(traits.bounds.0 == 0 && traits.bounds.1 > 0);
     }
 
+    pub fn set_unsigned(&mut self, difference: Symbol) {
+        self.traits[difference.0 as usize].is_unsigned = true;
+    }
+
+    pub fn is_unsigned(&self, difference: Symbol) -> bool {
+        self.traits[difference.0 as usize].is_unsigned
+    }
+
     /// Gives a copy of another search's symbol the range that it had there.
     pub fn confine_as(&mut self, copy: Symbol, other: &Self, original: Symbol) {
-        let Traits { bounds, is_nonzero, .. } = other.traits[original.0 as usize];
+        let Traits { bounds, is_nonzero, is_unsigned, .. } = other.traits[original.0 as usize];
+        self.traits[copy.0 as usize].is_unsigned |= is_unsigned;
         self.confine(copy, bounds);
         if is_nonzero {
             self.set_nonzero(copy);
@@ -504,7 +524,7 @@ impl Codec for Terms {
     fn write(&self, to: &mut Writer<'_>) {
         write_all(self.lists.iter(), to);
         let kept = |(&term, traits): (&Term, &Traits)| {
-            let learned = (traits.field, traits.bounds, traits.is_nonzero);
+            let learned = (traits.field, traits.bounds, (traits.is_nonzero, traits.is_unsigned));
             match term {
                 Term::Global(object) => (Term::Global(0), Some(to.names.objects[object]), learned),
                 Term::Stack(object) => (Term::Stack(0), Some(to.names.objects[object]), learned),
@@ -517,7 +537,7 @@ impl Codec for Terms {
     fn read(from: &mut Reader<'_>) -> Option<Self> {
         let mut terms = Self { lists: Vec::read(from)?.into_iter().collect(), ..Self::default() };
         for (index, (mut term, name, learned)) in
-            Vec::<(Term, Option<u64>, (FieldId, Span, bool))>::read(from)?.into_iter().enumerate()
+            Vec::<(Term, Option<u64>, (FieldId, Span, (bool, bool)))>::read(from)?.into_iter().enumerate()
         {
             if let Term::Global(object) | Term::Stack(object) = &mut term {
                 *object = *from.ids.objects.get(&name?)?;
@@ -525,7 +545,7 @@ impl Codec for Terms {
             terms.add(term);
             // Two terms that have become one would shift all later symbols.
             let traits = terms.traits.get_mut(index)?;
-            (traits.field, traits.bounds, traits.is_nonzero) = learned;
+            (traits.field, traits.bounds, (traits.is_nonzero, traits.is_unsigned)) = learned;
         }
         Some(terms)
     }

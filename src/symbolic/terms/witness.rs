@@ -150,6 +150,11 @@ impl Ranges {
     }
 
     fn pass_on(&mut self, terms: &Terms, symbol: Symbol) -> Option<()> {
+        // What is held as a negative number is then larger than all others.
+        let is_huge = |it: Symbol| self.of(terms, it).span.1 < 0 || self.computed(terms, it).is_some_and(|it| it < 0);
+        if terms.is_unsigned(symbol) && terms.get(symbol).operands().into_iter().any(is_huge) {
+            return Some(());
+        }
         if let Some(number) = self.computed(terms, symbol) {
             self.narrow(terms, symbol, (number, number))?;
         }
