@@ -110,8 +110,9 @@ pub struct Origin {
     pub is_born: bool,
     /// To give the mark is what the call is for: it is not tied to a result, or to replacing the value.
     pub is_outright: bool,
-    /// For a zero: whether it is a call's result, and whether the function has tested for it.
+    /// For a zero: whether it is a call's result, whether the library has failed by it, and whether the function has tested for it.
     pub is_result: bool,
+    pub is_failure: bool,
     pub is_tested: bool,
 }
 

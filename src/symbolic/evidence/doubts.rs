@@ -86,7 +86,7 @@ fn is_default(suspect: &Suspect<'_, '_>, origin: &Origin, between: Guard) -> boo
     let needed = logic.guards.implied(between).into_iter().map(|it| logic.proposition(it.0));
     let tested = needed.filter_map(|it| if let Proposition::Test(it, _) = it { Some(it) } else { None });
     let coincidences = tested.filter(|&it| is_of_memory(&logic.terms, it)).unique().count();
-    origin.moment.inner.is_none() && (is_fallback || coincidences > MAX_COINCIDENCES)
+    origin.moment.inner.is_none() && !suspect.is_failure && (is_fallback || coincidences > MAX_COINCIDENCES)
 }
 
 /// Whether a call in a loop seems to release the same member of a structure again, as when it takes a list's first node until

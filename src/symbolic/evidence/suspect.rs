@@ -43,10 +43,17 @@ impl<'m, 'a> Suspect<'m, 'a> {
     pub fn new(machine: &'m Machine<'a>, context: &Context<'_>, candidate: &'m Candidate, is_recalled: bool) -> Self {
         let origin = candidate.origin.map(|it| machine.journal.origin(it));
         let (class, deciding) = (class(machine, candidate, origin), machine.logic.guards.support(candidate.condition));
-        let has_failure = deciding.iter().any(|&it| is_failure(&machine.logic, it, candidate.carried));
-        let is_result = |it: &Origin| it.is_result || machine.returned.contains(&(it.moment.tick, candidate.carried));
+        let is_result = |it: &Origin| {
+            it.is_result
+                || candidate.carried != Symbol::default()
+                    && machine.returned.contains(&(it.moment.tick, candidate.carried))
+        };
         let callees = origin.filter(|it| it.moment.inner.is_some()).map(|it| machine.code.callees(it.moment.node));
         let belief = callees.into_iter().flatten().copied().map(context.belief).max().unwrap_or_default();
+        let needed = machine.logic.guards.implied(candidate.condition).into_iter().filter(|it| it.1).map(|it| it.0);
+        let mut causes = needed.chain(deciding.iter().copied().filter(|_| origin.is_some_and(is_result)));
+        let has_failure = causes.any(|it| is_failure(&machine.logic, it, candidate.carried))
+            || origin.is_some_and(|it| it.is_failure);
         Self {
             machine,
             candidate,

@@ -10,8 +10,7 @@ use crate::{
 
 /// The share of a function's other calls that must test its result, for one call to be expected to.
 const MOST: f64 = 0.9;
-/// How many such calls make a belief, and a firm one.
-const SOME: usize = 2;
+/// How many such calls make a firm belief.
 const MANY: usize = 4;
 
 /// What may hold a value within one function, whatever the path.
@@ -90,7 +89,7 @@ impl Belief {
         let is_usual = careful as f64 >= MOST * (all - 1) as f64;
         match careful {
             MANY.. if is_usual => Self::Firm,
-            SOME.. if is_usual => Self::Some,
+            1.. if is_usual => Self::Some,
             _ if all - careful > MANY.max(2 * careful) => Self::Against,
             _ => Self::None,
         }

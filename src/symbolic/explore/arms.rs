@@ -183,7 +183,9 @@ fn refine(machine: &mut Machine<'_>, arm: NodeId) {
     if !truth && machine.protocol.follows_zeros() {
         // The program has now shown that it expects this failure.
         for (_, value) in values.iter_mut().filter(|it| it.1.is_failure()) {
-            *value = Value::number(0).with_origin(machine.origin(false, None));
+            let origin = machine.origin(false, None);
+            machine.journal.origin_mut(origin).is_failure = true;
+            *value = Value::number(0).with_origin(origin);
         }
     }
     for origin in before.iter().filter_map(|it| it.1.origin()) {

@@ -85,7 +85,7 @@ impl<'a> Reader<'a> {
 
     /// A path that reads past a local has mostly guessed wrong at a length. What is there is not the local's.
     fn is_past_local(&self, place: Place) -> bool {
-        matches!(self.logic.terms.get(place.via), Term::Stack(object)
+        matches!(self.logic.terms.get(place.root), Term::Stack(object)
             if (1..=place.start as u64).contains(&self.code.memory.objects[object].layout.size))
     }
 

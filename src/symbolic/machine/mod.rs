@@ -204,7 +204,7 @@ impl<'a> Machine<'a> {
         self.watched.get(&symbol).is_some_and(Option::is_none)
     }
 
-    fn is_watched(&self, value: Value) -> bool {
+    pub fn is_watched(&self, value: Value) -> bool {
         self.watched.contains_key(&self.logic.terms.root(value.symbol))
     }
 
@@ -361,6 +361,7 @@ impl<'a> Machine<'a> {
             is_born,
             is_outright: true,
             is_result: false,
+            is_failure: false,
             is_tested: false,
         })
     }

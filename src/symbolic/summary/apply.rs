@@ -115,7 +115,9 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
     for (roots, havoc) in havocs {
         roots.into_iter().for_each(|(guard, root)| reach::havoc(machine, root, havoc, guard));
     }
-    for (guard, change) in changes {
+    let stores =
+        changes.iter().map(|(guard, change)| where_made(machine, *guard, change, &results, &changes)).collect_vec();
+    for (guard, (_, change)) in stores.into_iter().zip(changes) {
         match change {
             Change::Store(to, extent, values, write) => {
                 let_go_of_replaced(machine, &to, (extent, write.field), guard);
@@ -140,6 +142,34 @@ fn where_held(logic: &mut Logic, new: Symbol, results: &[Values], changes: &[(Gu
         held = logic.guards.or(held, here);
     }
     held
+}
+
+/// A summary says what a new block holds whether or not the call makes it. One that was never made keeps nothing of the caller's.
+fn where_made(
+    machine: &mut Machine<'_>,
+    guard: Guard,
+    change: &Change,
+    results: &[Values],
+    changes: &[(Guard, Change)],
+) -> Guard {
+    let terms = &machine.logic.terms;
+    let is_new = |it: Value| matches!(terms.get(it.symbol), Term::Block(name) if name.0 == machine.tick);
+    let Change::Store(to, _, values, _) = change else { return guard };
+    match to[..] {
+        [(_, block)] if is_new(block) && values.iter().any(|it| !is_new(it.1) && it.1.as_number().is_none()) => {
+            let held = where_held(&mut machine.logic, block.symbol, results, changes);
+            if held.is_false()
+                || values.iter().all(|it| {
+                    !machine.is_watched(it.1) && !matches!(machine.logic.terms.get(it.1.symbol), Term::Argument(_))
+                })
+            {
+                guard
+            } else {
+                machine.logic.guards.and(guard, held)
+            }
+        }
+        _ => guard,
+    }
 }
 
 /// A block that only callees have ever seen is theirs to replace. Their summaries may not say all of how they release it.

@@ -471,7 +471,9 @@ impl Logic {
         }
         let has_block =
             !self.is_hurried && values.iter().any(|it| matches!(self.terms.get(it.1.symbol), Term::Block(_)));
-        let most = if has_block { 3 * MAX_GUARD } else { MAX_GUARD };
+        // A branch that tests a blend would be cut off from all that the comparison was about.
+        let is_truth = values.len() == 2 && values.iter().all(|it| matches!(it.1.as_number(), Some(0 | 1)));
+        let most = if has_block || is_truth { 3 * MAX_GUARD } else { MAX_GUARD };
         match values[..] {
             [] => Self::only(self.unknown()),
             [(_, only)] => Self::only(only),
