@@ -207,6 +207,11 @@ impl<'a> Code<'a> {
         self.loops[self.nodes[node].procedure].iter().any(|&(head, last)| (head..=last).contains(&node))
     }
 
+    /// Whether it is a condition with a side that leads out of a loop.
+    pub fn ends_loop(&self, node: NodeId) -> bool {
+        self.arms[node].iter().any(|&arm| self.leaves_loop(arm))
+    }
+
     /// Whether it is an arm that leads out of a loop.
     pub fn leaves_loop(&self, arm: NodeId) -> bool {
         let (from, node) = (self.program.arms[&arm].from, &self.program.nodes[arm]);

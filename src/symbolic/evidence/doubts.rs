@@ -35,9 +35,8 @@ pub fn is_doubtful(suspect: &Suspect<'_, '_>, between: Guard) -> bool {
     let logic = &suspect.machine.logic;
     let is_lost = |it| logic.is_given_up(it) && !suspect.is_recalled;
     // No guess on the way to a use is about an allocation that has failed elsewhere.
-    let is_guessed = suspect.candidate.used.certainty == Certainty::Guessed
-        || suspect.deciding.iter().any(|&it| is_lost(it) && !suspect.is_of_origin(it));
-    is_guessed && !suspect.is_failure
+    suspect.candidate.used.certainty == Certainty::Guessed && !(suspect.is_failure && suspect.is_expected)
+        || !suspect.is_failure && suspect.deciding.iter().any(|&it| is_lost(it) && !suspect.is_of_origin(it))
         || suspect.deciding.iter().filter(|&&it| !suspect.is_of_origin(it)).count() > MAX_DECIDING
         || suspect.origin.is_some_and(is_far_fetched)
 }

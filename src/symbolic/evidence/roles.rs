@@ -62,6 +62,12 @@ fn of_choice(
         Choice::Guess => BOTH,
         // Whatever may have changed it is as likely to have done so for a reason.
         Choice::Unchanged if is_deciding && class != Class::Loss => BOTH,
+        Choice::Unchanged
+            if suspect.is_failure
+                && suspect.machine.logic.unchanged(atom).is_some_and(|it| suspect.is_changed_by_origin(it)) =>
+        {
+            BOTH
+        }
         Choice::Unchanged => Projection::Fix(true),
         Choice::Outcome | Choice::Hidden if is_unrelated(suspect, atom) => BOTH,
         Choice::Failure if suspect.is_of_origin(atom) && class == Class::Nature => EITHER,
@@ -99,6 +105,8 @@ fn for_lost_tie(suspect: &Suspect<'_, '_>, part: Part, symbol: Symbol, test: Tes
     let is_lost = was_tied
         || minds_blur && is_blurred(&logic.terms, symbol)
         || logic.may_repeat(part.atom)
+        // A callee may note its failure in memory, for its callers to ask there.
+        || suspect.is_failure && suspect.is_changed_by_origin(symbol)
         || is_from_table(machine, symbol)
         || asks_again(suspect, symbol)
         || is_vague_status(suspect, symbol)

@@ -60,8 +60,9 @@ impl<'m, 'a> Suspect<'m, 'a> {
             origin,
             class,
             deciding,
-            is_expected: origin
-                .is_some_and(|it| is_expected(machine, belief, it) && (class != Class::Nature || is_result(it))),
+            is_expected: origin.is_some_and(|it| {
+                is_expected(machine, belief, it) && (class != Class::Nature || has_failure || is_result(it))
+            }),
             is_trusted: belief == Belief::Against && origin.is_some_and(is_result),
             asked_until: origin.filter(|_| class == Class::Nature).and_then(|it| asked_until(machine, it)),
             is_recalled,
@@ -81,6 +82,12 @@ impl<'m, 'a> Suspect<'m, 'a> {
 
     pub fn is_of_origin(&self, atom: Atom) -> bool {
         self.origin.is_some() && self.step_of(atom) == self.tick()
+    }
+
+    /// Whether it is what the origin's call may have left in memory.
+    pub fn is_changed_by_origin(&self, symbol: Symbol) -> bool {
+        let Term::Changed(serial, ..) = self.machine.logic.terms.get(symbol) else { return false };
+        Some(self.machine.steps.partition_point(|it| it.serial < serial) as u32 - 1) == self.tick()
     }
 
     /// Whether the origin's call is given this value.

@@ -14,11 +14,13 @@ const USUAL: f64 = 0.25;
 
 /// Whether a function that gives a mark under this guard does so as a matter of course.
 pub fn is_usual(machine: &mut Machine<'_>, guard: Guard, subject: Symbol) -> bool {
-    let (logic, stated) = (&mut machine.logic, &machine.stated);
+    let (code, steps, logic, stated) = (machine.code, &machine.steps, &mut machine.logic, &machine.stated);
+    // A loop's bound is compared with one too.
+    let is_bound = |atom| stated.get(&atom).is_some_and(|&it| code.ends_loop(steps[it as usize].node));
     let (atoms, holders) =
         (logic.guards.support(guard), std::iter::successors(Some(subject), |&it| logic.terms.holder(it)).collect_vec());
     let role = |atom: Atom| match logic.proposition(atom) {
-        _ if is_count(logic, atom) => None,
+        _ if is_count(logic, atom) && !is_bound(atom) => None,
         Proposition::Test(symbol, Test::Equals(0)) if holders.contains(&symbol) => Some(Projection::Fix(false)),
         // The caller says what kind of thing it passes.
         Proposition::Test(_, test) if logic.entry_depth(atom) == Some(0) && test != Test::Equals(0) => None,

@@ -27,7 +27,8 @@ pub type Next = SmallVec<[(NodeId, Option<State>); 2]>;
 pub fn step(machine: &mut Machine<'_>, callees: &Callees<'_>, id: NodeId, next: &mut Next) {
     let (code, node) = (machine.code, &machine.code.nodes[id]);
     (machine.node, machine.tick) = (id, machine.tick + 1);
-    machine.steps.push(Started { node: id, atoms: machine.logic.guards.atoms(), symbols: machine.logic.terms.len() });
+    let (atoms, symbols) = (machine.logic.guards.atoms(), machine.logic.terms.len());
+    machine.steps.push(Started { node: id, atoms, symbols, serial: machine.serial() });
     let obligations = Obligations::at(machine, id);
     let accesses = obligations.accesses(machine);
     check_bans(machine, accesses);

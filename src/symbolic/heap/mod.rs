@@ -216,11 +216,12 @@ impl Heap {
         writes.retain(|it| !it.guard.is_false());
     }
 
-    /// Blends the older half of too many writes.
+    /// Blends all but the latest of too many writes.
     fn bound(logic: &mut Logic, writes: &mut Vec<Guarded<Write>>) {
         if writes.len() > MAX_WRITES {
-            let (last, name) = (writes[MAX_WRITES / 2], logic.name());
-            let value = logic.terms.derived(name, writes.drain(..=MAX_WRITES / 2).map(|it| it.what.value));
+            let older = writes.len() - MAX_WRITES / 2;
+            let (last, name) = (writes[older - 1], logic.name());
+            let value = logic.terms.derived(name, writes.drain(..older).map(|it| it.what.value));
             let place = Place::of(last.what.place.root, (-FAR, FAR));
             let what = Write { place, value, kind: Kind::Each, field: FieldId::NONE };
             writes.insert(0, Guarded { serial: last.serial, guard: Guard::TRUE, what });
@@ -381,6 +382,24 @@ mod tests {
         assert_eq!(kept.has(block, given), logic.guards.not(side));
         kept.mark(&mut logic, block, Guard::TRUE, taken);
         assert_eq!([given, taken].map(|it| kept.has(block, it)), [Guard::FALSE, Guard::TRUE]);
+    }
+
+    #[test]
+    fn joins_do_not_multiply_writes() {
+        let mut logic = Logic::default();
+        let (root, value) = (logic.unknown().symbol, logic.unknown());
+        let [mut heap, other] = [0, 1].map(|side| {
+            let mut heap = Heap::default();
+            for at in 0..MAX_WRITES as i64 {
+                let what =
+                    Write { place: Place::of(root, (at, at + 1)), value, kind: Kind::Exact, field: FieldId::NONE };
+                heap.write(&mut logic, Guarded { serial: 2 * at as u32 + side, guard: Guard::TRUE, what });
+            }
+            heap
+        });
+        let side = logic.choice(Choice::Free);
+        heap.merge(&mut logic, side, &other);
+        assert!(heap.writes(root).len() <= MAX_WRITES);
     }
 
     #[test]

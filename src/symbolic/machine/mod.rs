@@ -74,11 +74,12 @@ pub struct Machine<'a> {
     stores: FxHashMap<u32, Moment>,
 }
 
-/// A step's node, and how many atoms and symbols there were before it.
+/// A step's node, and how many atoms, symbols, writes and havocs there were before it.
 pub struct Started {
     pub node: NodeId,
     pub atoms: usize,
     pub symbols: usize,
+    pub serial: u32,
 }
 
 /// The `setjmp`s that have run, and the states that a `longjmp` is taking out of the function, each with its buffer.
@@ -102,7 +103,7 @@ impl<'a> Machine<'a> {
             jumps: Jumps::default(),
             node: code.program.procedures[procedure].entry,
             tick: 0,
-            steps: vec![Started { node: code.program.procedures[procedure].entry, atoms: 0, symbols: 0 }],
+            steps: vec![Started { node: code.program.procedures[procedure].entry, atoms: 0, symbols: 0, serial: 0 }],
             stated: FxHashMap::default(),
             returned: FxHashSet::default(),
             passed: FxHashSet::default(),

@@ -5,53 +5,8 @@ use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use crate::{
-    collections::Interner,
-    symbolic::codec::{Codec, Reader, Writer, codec, write_all},
-};
-
-/// A proposition. Older ones are decided first, so a diagram has the shape of the control flow that made it. One that only
-/// tells the sides of a join apart comes before all others, so that it keeps the sides from multiplying.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Atom(u32);
-
-impl Atom {
-    const FIRST: u32 = 1 << 31;
-
-    /// How many atoms came before it. `None` for that of a join.
-    pub fn index(self) -> Option<usize> {
-        self.0.checked_sub(Self::FIRST).map(|it| it as usize)
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Guard(u32);
-
-impl Guard {
-    pub const FALSE: Self = Self(0);
-    pub const TRUE: Self = Self(1);
-
-    pub fn is_false(self) -> bool {
-        self == Self::FALSE
-    }
-
-    pub fn is_true(self) -> bool {
-        self == Self::TRUE
-    }
-}
-
-impl From<bool> for Guard {
-    fn from(truth: bool) -> Self {
-        Self(truth.into())
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Decision {
-    pub atom: Atom,
-    pub low: Guard,
-    pub high: Guard,
-}
+use super::decisions::{Atom, Decision, Decisions, Extent, Guard};
+use crate::symbolic::codec::{Codec, Reader, Writer, write_all};
 
 /// What `Guards::project` does with an atom.
 #[derive(Clone, Copy, PartialEq)]
@@ -66,21 +21,10 @@ pub enum Projection {
 const MAX_WORK: u32 = 1_500;
 /// The sizes between which the table of earlier results grows.
 const MEMO_SIZES: (usize, usize) = (64, 1 << 16);
-const CONSTANTS: u32 = 2;
-
-#[derive(Clone, Copy)]
-struct Extent {
-    /// Its size as a tree, which bounds its size as a graph.
-    weight: u32,
-    /// Its newest atom, and a bit for each of its atoms modulo the number of bits.
-    last: Atom,
-    atoms: u128,
-}
 
 #[derive(Default)]
 pub struct Guards {
-    decisions: Interner<Decision>,
-    extents: Vec<Extent>,
+    decisions: Decisions,
     atoms: u32,
     joins: u32,
     /// Earlier results by their operands. A newer one replaces the one in its slot.
@@ -94,7 +38,7 @@ pub struct Guards {
 
 impl Guards {
     pub fn decision(&self, guard: Guard) -> Option<Decision> {
-        guard.0.checked_sub(CONSTANTS).map(|index| self.decisions[index as usize])
+        self.decisions.get(guard)
     }
 
     /// How many decisions all operations have visited.
@@ -112,41 +56,20 @@ impl Guards {
         self.memo = Vec::new();
     }
 
-    fn extent(&self, guard: Guard) -> Extent {
-        let none = Extent { weight: 0, last: Atom(0), atoms: 0 };
-        guard.0.checked_sub(CONSTANTS).map_or(none, |index| self.extents[index as usize])
-    }
-
-    fn make(&mut self, atom: Atom, low: Guard, high: Guard) -> Guard {
-        if low == high {
-            return low;
-        }
-        let (index, is_new) = self.decisions.insert_full(Decision { atom, low, high });
-        if is_new {
-            let (a, b) = (self.extent(low), self.extent(high));
-            self.extents.push(Extent {
-                weight: a.weight.saturating_add(b.weight).saturating_add(1),
-                last: atom.max(a.last).max(b.last),
-                atoms: a.atoms | b.atoms | 1 << (atom.0 % u128::BITS),
-            });
-        }
-        Guard(index as u32 + CONSTANTS)
-    }
-
     pub fn new_atom(&mut self) -> (Atom, Guard) {
         let atom = Atom(Atom::FIRST + self.atoms);
         self.atoms += 1;
-        (atom, self.make(atom, Guard::FALSE, Guard::TRUE))
+        (atom, self.decisions.make(atom, Guard::FALSE, Guard::TRUE))
     }
 
     pub fn new_join(&mut self) -> Guard {
         self.joins += 1;
-        self.make(Atom(Atom::FIRST - self.joins), Guard::FALSE, Guard::TRUE)
+        self.decisions.make(Atom(Atom::FIRST - self.joins), Guard::FALSE, Guard::TRUE)
     }
 
     /// Runs an operation with fresh fuel. `None` if that does not suffice.
     fn attempt(&mut self, operation: impl FnOnce(&mut Self) -> Option<Guard>) -> Option<Guard> {
-        if self.memo.len() < self.decisions.len().clamp(MEMO_SIZES.0, MEMO_SIZES.1) {
+        if self.memo.len() < self.decisions.all().len().clamp(MEMO_SIZES.0, MEMO_SIZES.1) {
             self.memo = vec![([Guard::FALSE; 3], Guard::FALSE); (4 * self.memo.len()).max(MEMO_SIZES.0)];
         }
         self.fuel = MAX_WORK;
@@ -163,6 +86,11 @@ impl Guards {
             self.memo[slot] = (key, compute(self)?);
         }
         Some(self.memo[slot].1)
+    }
+
+    /// One with room for a result for each of its decisions, unless they are many.
+    fn table_for(&self, guard: Guard) -> FxHashMap<Guard, Guard> {
+        FxHashMap::with_capacity_and_hasher(self.decisions.extent(guard).weight.min(100) as usize, Default::default())
     }
 
     fn top(&self, guard: Guard) -> Atom {
@@ -191,11 +119,17 @@ impl Guards {
             (Guard::FALSE, ..) => Some(no),
             (_, Guard::TRUE, Guard::FALSE) => Some(test),
             _ if yes == no => Some(yes),
+            // Most choices are by a join's atom, which comes before all others.
+            _ if self.decisions.extent(test).weight == 1 && self.top(test) < self.top(yes).min(self.top(no)) => {
+                self.fuel = self.fuel.checked_sub(1)?;
+                let (low, high) = if self.decision(test)?.high.is_true() { (no, yes) } else { (yes, no) };
+                Some(self.decisions.make(self.top(test), low, high))
+            }
             _ => self.remembered([test, yes, no], |guards| {
                 let atom = guards.top(test).min(guards.top(yes)).min(guards.top(no));
                 let (a, b, c) = (guards.sides(test, atom), guards.sides(yes, atom), guards.sides(no, atom));
                 let (low, high) = (guards.try_choose(a.0, b.0, c.0)?, guards.try_choose(a.1, b.1, c.1)?);
-                Some(guards.make(atom, low, high))
+                Some(guards.decisions.make(atom, low, high))
             }),
         }
     }
@@ -232,7 +166,7 @@ impl Guards {
 
     /// A guard that is the same wherever `known` holds, with no atoms added: Coudert and Madre's restrict.
     pub fn given(&mut self, guard: Guard, known: Guard) -> Guard {
-        if self.extent(guard).atoms & self.extent(known).atoms == 0 {
+        if self.decisions.extent(guard).atoms & self.decisions.extent(known).atoms == 0 {
             return guard;
         }
         self.attempt(|guards| guards.try_given(guard, known)).unwrap_or(guard)
@@ -240,7 +174,7 @@ impl Guards {
 
     fn try_given(&mut self, guard: Guard, known: Guard) -> Option<Guard> {
         let (Some(own), Some(other)) = (self.decision(guard), self.decision(known)) else { return Some(guard) };
-        let (first, second) = (self.extent(guard), self.extent(known));
+        let (first, second) = (self.decisions.extent(guard), self.decisions.extent(known));
         if guard == known {
             return Some(Guard::TRUE);
         } else if first.atoms & second.atoms == 0 || second.last < own.atom || first.last < other.atom {
@@ -256,13 +190,14 @@ impl Guards {
             (low, Guard::FALSE) => guards.try_given(own.low, low),
             (low, high) => {
                 let (low, high) = (guards.try_given(own.low, low)?, guards.try_given(own.high, high)?);
-                Some(guards.make(own.atom, low, high))
+                Some(guards.decisions.make(own.atom, low, high))
             }
         })
     }
 
     pub fn project(&mut self, guard: Guard, how: &impl Fn(Atom) -> Projection) -> Guard {
-        let projected = self.attempt(|guards| guards.try_project(guard, how, &mut FxHashMap::default()));
+        let mut done = self.table_for(guard);
+        let projected = self.attempt(|guards| guards.try_project(guard, how, &mut done));
         projected.unwrap_or_else(|| self.new_atom().1)
     }
 
@@ -288,7 +223,7 @@ impl Guards {
                 match projection {
                     Projection::Exists => self.try_choose(low, Guard::TRUE, high)?,
                     Projection::ForAll => self.try_choose(low, high, Guard::FALSE)?,
-                    _ => self.make(atom, low, high),
+                    _ => self.decisions.make(atom, low, high),
                 }
             }
         };
@@ -305,17 +240,15 @@ impl Guards {
         let mut seen = self.seen.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
         let (visit, marks) = &mut *seen;
         *visit += 1;
-        marks.resize(self.decisions.len(), 0);
-        let mut is_new = |it: Guard| {
-            it.0 >= CONSTANTS && std::mem::replace(&mut marks[(it.0 - CONSTANTS) as usize], *visit) != *visit
-        };
+        marks.resize(self.decisions.all().len(), 0);
+        let mut is_new = |it: Guard| it.index().is_some_and(|it| std::mem::replace(&mut marks[it], *visit) != *visit);
         let mut nodes = Vec::with_capacity(most.min(62) + 2);
         nodes.extend(guards.iter().copied().filter(|&it| is_new(it)).filter_map(|it| self.decision(it)));
         let mut next = 0;
         while let Some(&Decision { low, high, .. }) = nodes.get(next).filter(|_| nodes.len() <= most) {
             for side in [low, high] {
                 if is_new(side) {
-                    nodes.push(self.decisions[(side.0 - CONSTANTS) as usize]);
+                    nodes.extend(self.decision(side));
                 }
             }
             next += 1;
@@ -324,7 +257,7 @@ impl Guards {
     }
 
     pub fn is_larger(&self, guard: Guard, size: usize) -> bool {
-        let Extent { weight, atoms, .. } = self.extent(guard);
+        let Extent { weight, atoms, .. } = self.decisions.extent(guard);
         weight as usize > size && (atoms.count_ones() as usize > size || self.nodes(guard, size).len() > size)
     }
 
@@ -335,7 +268,7 @@ impl Guards {
         }
         let atoms = self.nodes(guard, 4 * size).into_iter().map(|it| it.atom).sorted();
         let end = atoms.take(size + 1).next_back().unwrap_or(Atom(0));
-        let wide = self.before(guard, end, &mut FxHashMap::default());
+        let wide = self.before(guard, end, &mut self.table_for(guard));
         if self.is_larger(wide, size) { Guard::TRUE } else { wide }
     }
 
@@ -346,7 +279,7 @@ impl Guards {
         };
         done.get(&guard).copied().unwrap_or_else(|| {
             let [low, high] = [low, high].map(|it| self.before(it, end, done));
-            *done.entry(guard).or_insert(self.make(atom, low, high))
+            *done.entry(guard).or_insert(self.decisions.make(atom, low, high))
         })
     }
 
@@ -376,17 +309,19 @@ impl Guards {
     }
 
     pub fn literal(&mut self, atom: Atom, truth: bool) -> Guard {
-        self.make(atom, (!truth).into(), truth.into())
+        self.decisions.make(atom, (!truth).into(), truth.into())
     }
 
     /// The share of all values of its atoms for which it holds.
     pub fn share(&self, guard: Guard) -> f64 {
-        let mut shares = FxHashMap::from_iter([(Guard::FALSE, 0.0), (Guard::TRUE, 1.0)]);
-        for decision in self.nodes(guard, usize::MAX / 2).into_iter().sorted_by_key(|it| std::cmp::Reverse(it.atom)) {
-            let own = self.decisions.get_index_of(&decision).map_or(guard, |it| Guard(it as u32 + CONSTANTS));
-            shares.insert(own, (shares[&decision.low] + shares[&decision.high]) / 2.0);
+        fn share(guards: &Guards, guard: Guard, done: &mut FxHashMap<Guard, f64>) -> f64 {
+            let Some(Decision { low, high, .. }) = guards.decision(guard) else { return guard.is_true().into() };
+            done.get(&guard).copied().unwrap_or_else(|| {
+                let own = (share(guards, low, done) + share(guards, high, done)) / 2.0;
+                *done.entry(guard).or_insert(own)
+            })
         }
-        shares[&guard]
+        share(self, guard, &mut FxHashMap::default())
     }
 
     /// Whether it can hold when some atoms have these values.
@@ -417,18 +352,14 @@ impl Guards {
     }
 }
 
-codec!(Atom(number));
-codec!(Guard(number));
-codec!(Decision { atom, low, high });
-
 impl Codec for Guards {
     fn write(&self, to: &mut Writer<'_>) {
-        write_all(self.decisions.iter(), to);
+        write_all(self.decisions.all().iter(), to);
     }
 
     fn read(from: &mut Reader<'_>) -> Option<Self> {
         let mut guards = Self::default();
-        Vec::<Decision>::read(from)?.into_iter().for_each(|it| _ = guards.make(it.atom, it.low, it.high));
+        Vec::<Decision>::read(from)?.into_iter().for_each(|it| _ = guards.decisions.make(it.atom, it.low, it.high));
         Some(guards)
     }
 }
@@ -444,7 +375,7 @@ mod tests {
         if depth == 0 {
             let atom = rng.u32(..ATOMS);
             return (
-                guards.make(Atom(atom), Guard::FALSE, Guard::TRUE),
+                guards.decisions.make(Atom(atom), Guard::FALSE, Guard::TRUE),
                 (0..32).map(|row| (row >> atom & 1) << row).sum(),
             );
         }

@@ -177,6 +177,13 @@ impl Logic {
         self.before.get(&changed).map(|it| &it.0)
     }
 
+    /// The value of which a `Choice::Unchanged` says that it is the old one.
+    pub fn unchanged(&self, atom: Atom) -> Option<Symbol> {
+        let is_its =
+            |choice: Option<Guard>| choice.and_then(|it| self.guards.decision(it)).is_some_and(|it| it.atom == atom);
+        self.before.iter().find(|it| is_its(it.1.1)).map(|it| *it.0)
+    }
+
     pub fn set_before(&mut self, changed: Symbol, values: Values) {
         self.before.insert(changed, (values, None));
     }

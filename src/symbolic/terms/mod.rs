@@ -2,6 +2,7 @@
 //! moves through a block.
 
 pub mod arithmetic;
+mod decisions;
 mod guard;
 mod history;
 mod logic;
@@ -14,7 +15,8 @@ use smallvec::{SmallVec, smallvec};
 
 use self::range::{ANY, Range, Span, of_type};
 pub use self::{
-    guard::{Atom, Decision, Guard, Guards, Projection},
+    decisions::{Atom, Decision, Guard},
+    guard::{Guards, Projection},
     history::History,
     logic::{Choice, Logic, MAX_GUARD, Proposition, Test, Values},
     witness::{Witness, any_way, witness},
