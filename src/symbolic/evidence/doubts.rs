@@ -25,7 +25,7 @@ const MAX_DECIDING: usize = 16;
 pub fn is_doubtful(suspect: &Suspect<'_, '_>, between: Guard) -> bool {
     let is_far_fetched = |origin| match suspect.class {
         Class::Nature => {
-            is_accepted(suspect, origin) || is_kept_away(suspect, origin) || is_default(suspect, origin, between)
+            is_trusted(suspect, origin) || is_kept_away(suspect, origin) || is_default(suspect, origin, between)
         }
         Class::Unset => is_default(suspect, origin, between),
         Class::Loss => is_repeated_option(suspect, origin),
@@ -45,10 +45,9 @@ fn position(program: &Program, node: NodeId) -> Option<(u32, u32)> {
     program.site_near(node).map(|it| (program.sites[it].line, program.sites[it].column))
 }
 
-/// Whether the program has chosen not to test for a callee's failure: in most of its calls, or where it would only exit.
-fn is_accepted(suspect: &Suspect<'_, '_>, origin: &Origin) -> bool {
-    let is_in_main = suspect.machine.code.is_in_main(origin.moment.node) && origin.moment.inner.is_some();
-    suspect.is_trusted && !origin.is_tested || suspect.is_failure && is_in_main && !suspect.is_expected
+/// Whether it is a callee's way to fail that the program has chosen not to test for, here and in most other places.
+fn is_trusted(suspect: &Suspect<'_, '_>, origin: &Origin) -> bool {
+    suspect.is_trusted && !origin.is_tested && !suspect.candidate.condition.is_true()
 }
 
 /// Whether something that the search cannot see is likely to keep a null or a zero from its use.

@@ -1,11 +1,12 @@
 //! Which of a function's candidates are reported, and which are left to its callers.
 
+mod beliefs;
 mod doubts;
 mod grade;
 mod roles;
 mod suspect;
 mod symbols;
-mod tested;
+
 mod usual;
 
 use itertools::Itertools;
@@ -13,7 +14,7 @@ use rustc_hash::FxHashMap;
 
 use self::grade::grade;
 pub use self::{
-    tested::{Belief, beliefs},
+    beliefs::{Belief, beliefs},
     usual::is_usual,
 };
 use super::{

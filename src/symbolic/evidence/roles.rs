@@ -57,17 +57,13 @@ fn of_choice(
     choice: Choice,
 ) -> Projection {
     let class = suspect.class;
+    let may_have_changed =
+        |it| is_deciding && class != Class::Loss || suspect.is_failure && suspect.is_changed_by_origin(it);
     match choice {
         Choice::Join | Choice::Free => EITHER,
         Choice::Guess => BOTH,
-        // Whatever may have changed it is as likely to have done so for a reason.
-        Choice::Unchanged if is_deciding && class != Class::Loss => BOTH,
-        Choice::Unchanged
-            if suspect.is_failure
-                && suspect.machine.logic.unchanged(atom).is_some_and(|it| suspect.is_changed_by_origin(it)) =>
-        {
-            BOTH
-        }
+        // A havoc is mostly for a write that does happen, and a callee may note its failure in memory.
+        Choice::Unchanged if suspect.machine.logic.unchanged(atom).is_some_and(may_have_changed) => BOTH,
         Choice::Unchanged => Projection::Fix(true),
         Choice::Outcome | Choice::Hidden if is_unrelated(suspect, atom) => BOTH,
         Choice::Failure if suspect.is_of_origin(atom) && class == Class::Nature => EITHER,

@@ -195,7 +195,11 @@ impl<'a> Reader<'a> {
                     .map(|it| it.what.value)
                     .chain(found.iter().chain(&partial).map(|it| it.1))
                     .collect_vec();
-                return Logic::only(self.derived(access, all.into_iter().rev().take(MAX_BLENDED)));
+                let latest = all.into_iter().rev().filter(|it| it.as_number().is_none()).unique().enumerate();
+                // A block that is left out would seem lost when the value is freed.
+                let kept =
+                    latest.filter(|it| it.0 < MAX_BLENDED || self.may_be_block(it.1)).map(|it| it.1).collect_vec();
+                return Logic::only(self.derived(access, kept));
             }
         }
         let found = self.logic.gather(found);
@@ -205,6 +209,11 @@ impl<'a> Reader<'a> {
         let is_blended = self.logic.guards.any(partial.iter().map(|it| it.0));
         let blended = self.derived(access, partial.iter().chain(&found).map(|it| it.1));
         self.logic.choose(is_blended, &Logic::only(blended), &found)
+    }
+
+    fn may_be_block(&self, value: Value) -> bool {
+        let terms = &self.logic.terms;
+        matches!(terms.get(value.symbol), Term::Block(_)) || !terms.targets(value.symbol).is_empty()
     }
 
     /// What is read may be computed from any of these.

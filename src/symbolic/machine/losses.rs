@@ -133,7 +133,7 @@ pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
         });
         let assumed = is_there(&mut machine.logic, root);
         // What a callee has put into the caller's memory is for callees to replace, in ways that their summaries may leave out.
-        let is_callees = machine.is_unnamed(root) && machine.lodged.contains(&root);
+        let is_callees = machine.is_unnamed(root) && machine.is_lodged(root);
         let (subject, certainty) =
             (machine.watched[&root], if is_callees { Certainty::Guessed } else { Certainty::Certain });
         let used = Use { ban, moment: machine.moment(None), at: machine.node, subject, certainty };

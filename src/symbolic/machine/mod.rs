@@ -205,6 +205,10 @@ impl<'a> Machine<'a> {
         self.watched.get(&symbol).is_some_and(Option::is_none)
     }
 
+    pub fn is_lodged(&self, symbol: Symbol) -> bool {
+        self.lodged.contains(&symbol)
+    }
+
     pub fn is_watched(&self, value: Value) -> bool {
         self.watched.contains_key(&self.logic.terms.root(value.symbol))
     }

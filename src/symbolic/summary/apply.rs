@@ -126,6 +126,10 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
             Change::Paste(to, extent, parts) => machine.paste(&to, extent, &parts, guard),
         }
     }
+    // What a callee both keeps and returns is only lent.
+    for &(guard, lent) in results.iter().flatten() {
+        reach::let_go(machine, Some(lent.symbol).filter(|it| machine.is_lodged(*it)), guard);
+    }
     results
 }
 
