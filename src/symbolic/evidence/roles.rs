@@ -141,10 +141,12 @@ fn is_unrelated(suspect: &Suspect<'_, '_>, atom: Atom) -> bool {
 /// Whether it asks again what decides the fault, of a field that a call or a loop is only feared to have changed.
 fn asks_again(suspect: &Suspect<'_, '_>, symbol: Symbol) -> bool {
     let (logic, terms) = (&suspect.machine.logic, &suspect.machine.logic.terms);
+    let outermost = |it| std::iter::successors(Some(it), |&it| terms.holder(it)).last();
     let is_twin = |own: Symbol, atom: Atom| match logic.proposition(atom) {
-        Proposition::Test(other, _) => {
-            terms.leaves(other).iter().any(|&it| it != own && terms.field(it) == terms.field(own))
-        }
+        Proposition::Test(other, _) => terms
+            .leaves(other)
+            .iter()
+            .any(|&it| it != own && terms.field(it) == terms.field(own) && outermost(it) == outermost(own)),
         Proposition::Choice(_) => false,
     };
     let is_reread = |it: Symbol| {

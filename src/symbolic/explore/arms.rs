@@ -267,9 +267,12 @@ fn note_settled(machine: &mut Machine<'_>, equations: &[(Symbol, i64)], compared
             let here = machine.logic.guards.and(machine.state.path, guard);
             if !here.is_false() && machine.logic.guards.without(here, equals).is_false() {
                 let origin = *origin.get_or_insert_with(|| machine.origin(false, None));
-                // The first test that has shown it says most of why it is so.
-                let earlier = machine.state.heap.marks(symbol).iter().filter(|it| matches!(it.1, Mark::Settled(_)));
-                let earlier = machine.logic.guards.any(earlier.map(|it| it.0));
+                // A failure or the end of a search says more of why it is so than a later test does.
+                let is_cause =
+                    |it: NodeId| !machine.code.program.arms.contains_key(&it) || machine.code.leaves_loop(it);
+                let is_kept = |it: &&(Guard, Mark)| matches!(it.1, Mark::Settled(it) if is_cause(machine.journal.origin(it).moment.node));
+                let earlier = machine.state.heap.marks(symbol).iter().filter(is_kept).map(|it| it.0).collect_vec();
+                let earlier = machine.logic.guards.any(earlier);
                 let guard = machine.logic.guards.without(guard, earlier);
                 let guard = machine.open(guard);
                 machine.mark(symbol, guard, Mark::Settled(origin));

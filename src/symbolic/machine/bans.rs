@@ -14,12 +14,15 @@ use crate::{
         heap::{Guarded, Kind, Mark, Write},
         protocol::{Ban, Label, Nature},
         story::{Fault, Moment, Subject},
-        terms::{Choice, FAR, Guard, History, Logic, OriginId, Proposition, Symbol, Term, Test, Value, Values},
+        terms::{
+            Choice, FAR, Guard, Guards, History, Logic, MAX_GUARD, OriginId, Proposition, Symbol, Term, Test, Value,
+            Values,
+        },
     },
 };
 
-/// On how many different paths one checker's first use of an entry value is kept.
-const MAX_FIRST_USES: usize = 3;
+/// On how many different paths one checker's first use of an entry value is kept, and half of how many for likelier paths.
+pub const MAX_FIRST_USES: usize = 3;
 const MAX_SPREADING_USES: usize = 16;
 
 #[derive(Clone)]
@@ -164,12 +167,19 @@ fn demand(machine: &mut Machine<'_>, used: &Use, (value, carried): (Value, Symbo
     // Each use of what spreads is a fault of its own.
     let is_new = match machine.protocol.spreads(used.ban.label) {
         true => *count < MAX_SPREADING_USES,
-        false => *count < MAX_FIRST_USES && !machine.logic.guards.given(*covered, guard).is_true(),
+        false if *count < MAX_FIRST_USES => !machine.logic.guards.given(*covered, guard).is_true(),
+        // The uses on a rare path must not crowd out the one on the usual path.
+        false => *count < 2 * MAX_FIRST_USES && is_likelier(&machine.logic.guards, guard, *covered),
     };
     if is_new && !guard.is_false() {
         (*covered, *count) = (machine.logic.guards.or(*covered, guard), *count + 1);
         machine.uses.demands.push(Demand { used: used.clone(), value, carried, guard });
     }
+}
+
+fn is_likelier(guards: &Guards, guard: Guard, other: Guard) -> bool {
+    [guard, other].into_iter().all(|it| !guards.is_larger(it, 2 * MAX_GUARD))
+        && guards.share(guard) > guards.share(other)
 }
 
 fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under): (Guard, Guard)) {
@@ -211,7 +221,8 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
             let is_null = machine.logic.test(block.into(), Test::Equals(0));
             assumed = machine.logic.guards.without(assumed, is_null);
         }
-        let is_guessed = traits.is_unset && is_filled_by_loop(machine, subject);
+        let is_guessed =
+            traits.is_unset && is_filled_by_loop(machine, subject) && !takes_failure(machine, origin, guard);
         let used = &Use { certainty: if is_guessed { Certainty::Guessed } else { used.certainty }, ..used.clone() };
         propose(machine, used, subject, Some(origin), (shown, assumed));
         let happens = machine.logic.guards.and(guard, under);
@@ -252,6 +263,14 @@ fn is_filled_by_loop(machine: &Machine<'_>, value: Symbol) -> bool {
     let holder = machine.logic.terms.holder(value);
     machine.code.is_in_loop(machine.node)
         && holder.is_some_and(|it| machine.state.heap.writes(it).iter().any(is_open_ended))
+}
+
+/// Whether an allocation must have failed since an origin, for a guard to hold. No loop's bound knows of that.
+fn takes_failure(machine: &mut Machine<'_>, origin: OriginId, guard: Guard) -> bool {
+    let since = machine.steps[machine.journal.origin(origin).moment.tick as usize].atoms;
+    let (succeeds, guards) = (machine.logic.no_failure_since(since), &mut machine.logic.guards);
+    let anyway = guards.all([succeeds, guard, machine.state.path]);
+    !succeeds.is_true() && machine.state.history.restrict(guards, anyway, &[]).0.is_false()
 }
 
 /// Whether the function's own conditions test each symbol that a guard does.

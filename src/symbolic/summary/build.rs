@@ -18,7 +18,7 @@ use crate::{
         heap::{Kind, Mark, Place, Write},
         machine::{
             Machine,
-            bans::{Certainty, Demand, Latent},
+            bans::{Certainty, Demand, Latent, MAX_FIRST_USES},
             facts::{Cause, Causes, Sighting},
             marks,
         },
@@ -283,17 +283,25 @@ impl Builder<'_, '_> {
         let terms = &self.machine.logic.terms;
         let is_later_byte =
             |it| matches!(terms.get(it), Term::Loaded(address, Extent::Bytes(1)) if address.offset != 0);
-        let rank = |it: &Demand| {
+        let mut earlier = FxHashMap::<_, usize>::default();
+        let mut rank = |it: &Demand| {
+            let count = *earlier.entry((it.value, it.used.ban.checker)).and_modify(|it| *it += 1).or_default();
             let symbol = it.value.symbol;
             let traits = self.machine.protocol.of(it.used.ban.label);
             let is_global = terms.get(terms.holder(symbol).unwrap_or(symbol)).is_static();
             // A global is always there, and always set.
             let is_idle = is_global && (traits.is_unset || terms.holder(symbol).is_none());
-            (!traits.spreads && !traits.is_exact, is_idle, is_later_byte(symbol), terms.depth(symbol))
+            (
+                !traits.spreads && !traits.is_exact,
+                is_idle,
+                is_later_byte(symbol),
+                count >= MAX_FIRST_USES,
+                terms.depth(symbol),
+            )
         };
         let mut uses = Interner::default();
         let fits = |it: &(usize, Demand)| uses.insert_full((it.1.value, it.1.used.at)).0 < MAX_DEMANDS;
-        let kept = all.sorted_by_key(|it| rank(&it.1)).filter(fits).sorted_by_key(|it| it.0);
+        let kept = all.sorted_by_cached_key(|it| rank(&it.1)).filter(fits).sorted_by_key(|it| it.0);
         let mut trails = FxHashMap::default();
         kept.filter_map(|(_, demand)| self.demand(demand, &mut trails)).collect()
     }

@@ -12,6 +12,11 @@ pub struct Atom(pub(super) u32);
 impl Atom {
     pub(super) const FIRST: u32 = 1 << 31;
 
+    /// The one that so many came before.
+    pub(super) fn at(index: usize) -> Self {
+        Self(Self::FIRST + index as u32)
+    }
+
     /// How many atoms came before it. `None` for that of a join.
     pub fn index(self) -> Option<usize> {
         self.0.checked_sub(Self::FIRST).map(|it| it as usize)

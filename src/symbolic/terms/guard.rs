@@ -57,7 +57,7 @@ impl Guards {
     }
 
     pub fn new_atom(&mut self) -> (Atom, Guard) {
-        let atom = Atom(Atom::FIRST + self.atoms);
+        let atom = Atom::at(self.atoms());
         self.atoms += 1;
         (atom, self.decisions.make(atom, Guard::FALSE, Guard::TRUE))
     }

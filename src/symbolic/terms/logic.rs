@@ -131,6 +131,13 @@ impl Logic {
         }
     }
 
+    /// Where no allocation fails that was first asked about after so many atoms.
+    pub fn no_failure_since(&mut self, atoms: usize) -> Guard {
+        let failures = (atoms..self.guards.atoms()).rev().map(Atom::at).filter(|&it| self.is_failure(it)).collect_vec();
+        let literals = failures.into_iter().map(|it| self.guards.literal(it, false)).collect_vec();
+        self.guards.all(literals)
+    }
+
     /// A new atom, whatever is known of others.
     pub fn propose(&mut self, proposition: Proposition) -> Guard {
         let (atom, guard) = self.guards.new_atom();
