@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use typed_index_collections::{TiSlice, TiVec};
 
 use super::{
-    fields::{Fields, constant_address},
+    fields::{Fields, Targets, constant_address},
     terms::Term,
 };
 use crate::{
@@ -45,6 +45,8 @@ pub struct Code<'a> {
     pub results: Grouped<NodeId, VarId>,
     stores: Grouped<NodeId, usize>,
     callees: FxHashMap<NodeId, Vec<ProcId>>,
+    /// The calls of a function that was handed to an exported one, which any other could be handed as well.
+    pub callbacks: FxHashSet<NodeId>,
     is_library: TiVec<NodeId, bool>,
     /// The library's objects that are new at each call, and for a string from outside the expression for input.
     fresh: FxHashMap<ObjectId, Option<ExprId>>,
@@ -121,11 +123,15 @@ impl<'a> Code<'a> {
                 program.library_calls.iter().flat_map(|call| call.results.iter().map(|it| (call.node, it.1))),
             ),
             callees: FxHashMap::default(),
+            callbacks: FxHashSet::default(),
             is_library,
             fresh: fresh.collect(),
         };
         (code.constants, code.loops) = (code.find_constants(), code.find_loops());
-        (code.roles, code.callees) = (code.find_roles(), code.find_callees());
+        let held = code.fields.call_targets(program, nodes.iter());
+        let is_callback = |it: &Node| it.call().and_then(|it| it.target).is_some_and(|it| held[&it].are_registered);
+        code.callbacks = nodes.keys().filter(|&it| is_callback(&nodes[it])).collect();
+        (code.roles, code.callees) = (code.find_roles(), code.find_callees(&held));
         code.returns = nodes.keys().filter(|&node| code.is_return(node)).collect();
         code
     }
@@ -204,7 +210,7 @@ impl<'a> Code<'a> {
     }
 
     pub fn is_in_loop(&self, node: NodeId) -> bool {
-        self.loops[self.nodes[node].procedure].iter().any(|&(head, last)| (head..=last).contains(&node))
+        self.loops[self.program.nodes[node].procedure].iter().any(|&(head, last)| (head..=last).contains(&node))
     }
 
     /// Whether it is a condition with a side that leads out of a loop.
@@ -282,8 +288,7 @@ impl<'a> Code<'a> {
         roles
     }
 
-    fn find_callees(&self) -> FxHashMap<NodeId, Vec<ProcId>> {
-        let held = self.fields.call_targets(&self.program.exprs, self.nodes.iter());
+    fn find_callees(&self, held: &FxHashMap<ExprId, Targets>) -> FxHashMap<NodeId, Vec<ProcId>> {
         let callees = |(id, node): (NodeId, &Node)| {
             let NodeKind::Call(call) = &node.kind else { return None };
             let all = match (call.target, self.memory.calls.get(&id)) {
@@ -294,6 +299,7 @@ impl<'a> Code<'a> {
                     let is_known = |it: &&ProcId| !self.is_unknown(**it);
                     Some(
                         held[&pointer]
+                            .functions
                             .iter()
                             .filter(fits)
                             .filter(is_known)

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::{
     collections::{FactSet, Interner, closure},
     program::{
-        Expr, ExprId, Exprs, Node, ProcId, VarId,
+        Expr, ExprId, Exprs, Node, ProcId, Program, Scope, VarId,
         memory::{Memory, ObjectId, Storage},
     },
 };
@@ -74,6 +74,14 @@ enum Holder {
     Variable(VarId),
     Field(FieldId),
     Itself(ProcId),
+}
+
+/// What a pointer may call.
+#[derive(Clone)]
+pub struct Targets {
+    pub functions: Arc<[ProcId]>,
+    /// Whether they are all handed to exported functions that store them, so that it has no function by default.
+    pub are_registered: bool,
 }
 
 fn cell_field(memory: &Memory, object: ObjectId, offset: u64) -> Field {
@@ -157,9 +165,10 @@ impl<'a> Fields<'a> {
     /// layer of Lu and Hu's type analysis.
     pub fn call_targets<'n>(
         &self,
-        exprs: &Exprs,
+        program: &Program,
         nodes: impl Iterator<Item = &'n Node> + Clone,
-    ) -> FxHashMap<ExprId, Arc<[ProcId]>> {
+    ) -> FxHashMap<ExprId, Targets> {
+        let exprs = &program.exprs;
         let assigned =
             nodes.clone().flat_map(|node| &node.assignments).map(|it| (Holder::Variable(it.target), it.value));
         let stored = self.memory.stores.iter().map(|it| (Holder::Field(self.of(it.address)), it.value.operand()));
@@ -174,13 +183,23 @@ impl<'a> Fields<'a> {
                 sources.entry(holder).or_default().insert(source);
             }
         }
-        let mut known: FxHashMap<Vec<Holder>, Arc<[ProcId]>> = FxHashMap::default();
+        let is_parameter =
+            |it: &Holder| matches!(*it, Holder::Variable(x) if program.variables[x].scope == Scope::Argument);
+        let exported = program.procedures.iter_enumerated().filter(|it| it.1.is_exported);
+        let open: FxHashSet<_> =
+            exported.flat_map(|it| program.slots(it.0, Scope::Argument)).map(Holder::Variable).collect();
+        let mut known: FxHashMap<Vec<Holder>, Targets> = FxHashMap::default();
         let find = |from: &Vec<Holder>| {
-            let all = closure(from.iter().copied(), |it| sources.get(&it).into_iter().flatten().copied());
-            all.into_iter()
-                .filter_map(|it| if let Holder::Itself(it) = it { Some(it) } else { None })
-                .sorted()
-                .collect()
+            let next = |it| sources.get(&it).into_iter().flatten().copied();
+            let function = |it: &Holder| if let Holder::Itself(it) = it { Some(*it) } else { None };
+            let (all, own) = (
+                closure(from.iter().copied(), next),
+                closure(from.iter().copied(), |it| next(it).filter(|it| !is_parameter(it))),
+            );
+            let is_stored = own.iter().any(|it| matches!(it, Holder::Field(_)));
+            let are_registered =
+                is_stored && all.iter().any(|it| open.contains(it)) && !own.iter().any(|it| function(it).is_some());
+            Targets { functions: all.iter().filter_map(function).sorted().collect(), are_registered }
         };
         let targets = |called| (called, known.entry(self.holders(exprs, called)).or_insert_with_key(find).clone());
         nodes.filter_map(|node| node.call()?.target).unique().map(targets).collect()

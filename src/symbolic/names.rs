@@ -228,7 +228,7 @@ impl<'a> Names<'a> {
             all(node.operands.iter().map(value)),
             all(node.successors.iter().map(|&it| self.nodes[it])),
             digest(node.call().map(|it| (it.target.as_ref().map(value), all(it.arguments.iter().map(value))))),
-            all(code.callees(id).iter().map(|&it| self.interface(it))),
+            digest((all(code.callees(id).iter().map(|&it| self.interface(it))), code.callbacks.contains(&id))),
             all(code.results[id].iter().map(|&it| self.variables[it])),
             all(code.arms[id].iter().map(arm)),
             all(stores),

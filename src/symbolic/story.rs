@@ -110,9 +110,11 @@ pub struct Origin {
     pub is_born: bool,
     /// To give the mark is what the call is for: it is not tied to a result, or to replacing the value.
     pub is_outright: bool,
-    /// For a zero: whether it is a call's result, whether the library has failed by it, and whether the function has tested for it.
+    /// It is a zero that a callee returns.
     pub is_result: bool,
+    /// It is the null by which the library fails.
     pub is_failure: bool,
+    /// It is a zero that the function has tested for.
     pub is_tested: bool,
 }
 

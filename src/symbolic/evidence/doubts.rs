@@ -20,6 +20,8 @@ use crate::{
 const MAX_COINCIDENCES: usize = 3;
 /// A fault that takes more of the function's conditions than this to tell is mostly the search's own confusion.
 const MAX_DECIDING: usize = 16;
+/// How many loads from an argument a value may lie, for the search to see each change of it.
+const NEAR: u16 = 2;
 
 /// `between` is what it takes to get from the origin to the fault.
 pub fn is_doubtful(suspect: &Suspect<'_, '_>, between: Guard) -> bool {
@@ -32,13 +34,17 @@ pub fn is_doubtful(suspect: &Suspect<'_, '_>, between: Guard) -> bool {
         Class::Outright | Class::Marked => is_drained(suspect, origin),
         Class::Spreading => false,
     };
-    let logic = &suspect.machine.logic;
-    let is_lost = |it| logic.is_given_up(it) && !suspect.is_recalled;
-    // No guess on the way to a use is about an allocation that has failed elsewhere.
-    suspect.candidate.used.certainty == Certainty::Guessed && !(suspect.is_failure && suspect.is_expected)
-        || !suspect.is_failure && suspect.deciding.iter().any(|&it| is_lost(it) && !suspect.is_of_origin(it))
+    rests_on_guess(suspect)
         || suspect.deciding.iter().filter(|&&it| !suspect.is_of_origin(it)).count() > MAX_DECIDING
         || suspect.origin.is_some_and(is_far_fetched)
+}
+
+/// Whether the way to its use has a guess, or a condition that was forgotten for good. Neither is about an allocation that
+/// has failed elsewhere.
+fn rests_on_guess(suspect: &Suspect<'_, '_>) -> bool {
+    let is_lost = |&it: &_| suspect.machine.logic.is_given_up(it) && !suspect.is_of_origin(it);
+    suspect.candidate.used.certainty == Certainty::Guessed && !(suspect.is_failure && suspect.is_expected)
+        || !suspect.is_failure && !suspect.is_recalled && suspect.deciding.iter().any(is_lost)
 }
 
 fn position(program: &Program, node: NodeId) -> Option<(u32, u32)> {
@@ -87,12 +93,15 @@ fn is_default(suspect: &Suspect<'_, '_>, origin: &Origin, between: Guard) -> boo
     origin.moment.inner.is_none() && !suspect.is_failure && (is_fallback || coincidences > MAX_COINCIDENCES)
 }
 
-/// Whether a call in a loop seems to release the same member of a structure again, as when it takes a list's first node until
-/// there is none. It has then changed the structure in a way that the search has missed.
+/// Whether a later round of a loop seems to meet the same member of a structure again, as when it takes a list's first node
+/// until there is none. The loop has then changed the structure in a way that the search has missed.
 fn is_drained(suspect: &Suspect<'_, '_>, origin: &Origin) -> bool {
-    let (used, terms) = (&suspect.candidate.used.moment, &suspect.machine.logic.terms);
-    let is_again = origin.moment.node == used.node && origin.moment.tick != used.tick && origin.moment.inner.is_some();
-    is_again && terms.depth(suspect.candidate.carried) > 2
+    let (used, terms, carried) =
+        (&suspect.candidate.used.moment, &suspect.machine.logic.terms, suspect.candidate.carried);
+    let is_far = origin.moment.inner.is_some() && origin.moment.node == used.node && terms.depth(carried) > NEAR;
+    // Such a symbol stands for the nodes of all later rounds.
+    let is_general = terms.holders(carried).any(|it| terms.is_imprecise(it));
+    used.node <= origin.moment.node && used.tick > origin.moment.tick && (is_far || is_general)
 }
 
 /// An option that is given twice loses a little, once.

@@ -113,7 +113,7 @@ fn fault(machine: &Machine<'_>, candidate: &Candidate, witness: &Witness, confid
         Telling { journal: &machine.journal, guards: &machine.logic.guards, witness, carried: *carried, way: &way };
     let steps = unfold(&telling.trail(candidate.origin, Some(&used.moment)), origin.is_some_and(|it| it.is_born));
     let first = steps.iter().find(|it| it.kind == Kind::Origin).map(|it| it.node);
-    let mut holders = std::iter::successors(terms.holder(*carried), |&it| terms.holder(it));
+    let mut holders = terms.holders(*carried).skip(1);
     Fault {
         ban: used.ban,
         subject: used.subject,

@@ -6,7 +6,6 @@ mod grade;
 mod roles;
 mod suspect;
 mod symbols;
-
 mod usual;
 
 use itertools::Itertools;

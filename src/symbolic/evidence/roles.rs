@@ -117,14 +117,16 @@ fn of_test(suspect: &Suspect<'_, '_>, part: Part, symbol: Symbol, test: Test) ->
     let (is_argument, is_input) = (matches!(term, Term::Argument(_)), terms.is_from_outside(symbol));
     let is_of_null = test == Test::Equals(0) && terms.is_pointer(symbol);
     let is_size = suspect.is_passed(symbol) && !is_input && !is_argument;
+    // A pool may have to grow at any call, but what a callee makes on first use is mostly there already.
+    let may_fail = suspect.is_expected || suspect.is_failure && is_of_origin && !is_of_null;
     match suspect.class {
         Class::Marked if is_of_origin && part.is_deciding && is_count(logic, part.atom) => BOTH,
         // Such a callee frees the block if the new size is zero.
-        Class::Marked if is_of_origin && test == Test::Equals(0) && is_size => Projection::Fix(false),
+        Class::Marked if part.is_deciding && test == Test::Equals(0) && is_size => Projection::Fix(false),
         _ if part.is_granted || is_new => EITHER,
         Class::Loss if is_input || matches!(term, Term::Block(_)) => EITHER,
         Class::Outright if !(is_of_null && is_argument) => EITHER,
-        Class::Nature | Class::Unset if suspect.is_expected && !(is_of_null && suspect.is_passed(symbol)) => EITHER,
+        Class::Nature | Class::Unset if may_fail && !(is_of_null && suspect.is_passed(symbol)) => EITHER,
         // A callee's test for null, or for a negative argument, is mostly defensive.
         Class::Nature if test == Test::AtMost(-1) && is_argument => Projection::Fix(false),
         _ if is_of_null && !matches!(term, Term::Derived(..)) => Projection::Fix(false),
@@ -141,7 +143,7 @@ fn is_unrelated(suspect: &Suspect<'_, '_>, atom: Atom) -> bool {
 /// Whether it asks again what decides the fault, of a field that a call or a loop is only feared to have changed.
 fn asks_again(suspect: &Suspect<'_, '_>, symbol: Symbol) -> bool {
     let (logic, terms) = (&suspect.machine.logic, &suspect.machine.logic.terms);
-    let outermost = |it| std::iter::successors(Some(it), |&it| terms.holder(it)).last();
+    let outermost = |it| terms.holders(it).last();
     let is_twin = |own: Symbol, atom: Atom| match logic.proposition(atom) {
         Proposition::Test(other, _) => terms
             .leaves(other)
@@ -149,9 +151,7 @@ fn asks_again(suspect: &Suspect<'_, '_>, symbol: Symbol) -> bool {
             .any(|&it| it != own && terms.field(it) == terms.field(own) && outermost(it) == outermost(own)),
         Proposition::Choice(_) => false,
     };
-    let is_reread = |it: Symbol| {
-        std::iter::successors(Some(it), |&it| terms.holder(it)).any(|it| matches!(terms.get(it), Term::Changed(..)))
-    };
+    let is_reread = |it: Symbol| terms.holders(it).any(|it| matches!(terms.get(it), Term::Changed(..)));
     let fields = terms.leaves(symbol).into_iter().filter(|&it| terms.field(it) != FieldId::NONE);
     fields.filter(|&it| is_reread(it)).any(|own| suspect.deciding.iter().any(|&atom| is_twin(own, atom)))
 }

@@ -43,27 +43,23 @@ impl<'m, 'a> Suspect<'m, 'a> {
     pub fn new(machine: &'m Machine<'a>, context: &Context<'_>, candidate: &'m Candidate, is_recalled: bool) -> Self {
         let origin = candidate.origin.map(|it| machine.journal.origin(it));
         let (class, deciding) = (class(machine, candidate, origin), machine.logic.guards.support(candidate.condition));
-        let is_result = |it: &Origin| {
-            it.is_result
-                || candidate.carried != Symbol::default()
-                    && machine.returned.contains(&(it.moment.tick, candidate.carried))
-        };
+        let is_result = origin.is_some_and(|it| is_result(machine, it, candidate.carried));
         let callees = origin.filter(|it| it.moment.inner.is_some()).map(|it| machine.code.callees(it.moment.node));
         let belief = callees.into_iter().flatten().copied().map(context.belief).max().unwrap_or_default();
+        // A null in memory may come with a failure by chance, so it must need one.
         let needed = machine.logic.guards.implied(candidate.condition).into_iter().filter(|it| it.1).map(|it| it.0);
-        let mut causes = needed.chain(deciding.iter().copied().filter(|_| origin.is_some_and(is_result)));
-        let has_failure = causes.any(|it| is_failure(&machine.logic, it, candidate.carried))
-            || origin.is_some_and(|it| it.is_failure);
+        let mut causes = needed.chain(deciding.iter().copied().filter(|_| is_result));
+        let has_failure = origin.is_some_and(|it| it.is_failure)
+            || causes.any(|it| is_failure(&machine.logic, it, candidate.carried));
+        let is_believed = class != Class::Nature || has_failure || is_result;
         Self {
             machine,
             candidate,
             origin,
             class,
             deciding,
-            is_expected: origin.is_some_and(|it| {
-                is_expected(machine, belief, it) && (class != Class::Nature || has_failure || is_result(it))
-            }),
-            is_trusted: belief == Belief::Against && origin.is_some_and(is_result),
+            is_expected: is_believed && origin.is_some_and(|it| is_expected(machine, belief, it)),
+            is_trusted: is_result && belief == Belief::Against,
             asked_until: origin.filter(|_| class == Class::Nature).and_then(|it| asked_until(machine, it)),
             is_recalled,
             is_failure: class == Class::Nature && has_failure,
@@ -92,7 +88,10 @@ impl<'m, 'a> Suspect<'m, 'a> {
 
     /// Whether the origin's call is given this value.
     pub fn is_passed(&self, symbol: Symbol) -> bool {
-        self.tick().is_some_and(|tick| self.machine.passed.contains(&(tick, symbol)))
+        let is_it = |it| {
+            it == symbol || matches!(self.machine.logic.terms.get(it), Term::Convert(own, ..) if own.symbol == symbol)
+        };
+        self.machine.passed.iter().any(|it| Some(it.0) == self.tick() && is_it(it.1))
     }
 }
 
@@ -108,9 +107,13 @@ fn class(machine: &Machine<'_>, candidate: &Candidate, origin: Option<&Origin>) 
     }
 }
 
+fn is_result(machine: &Machine<'_>, origin: &Origin, carried: Symbol) -> bool {
+    origin.is_result || carried != Symbol::default() && machine.returned.contains(&(origin.moment.tick, carried))
+}
+
 fn is_expected(machine: &Machine<'_>, belief: Belief, origin: &Origin) -> bool {
-    let is_plain = |it: Symbol| matches!(machine.logic.terms.get(it), Term::Argument(_) | Term::Zero | Term::Input(_));
     let terms = &machine.logic.terms;
+    let is_plain = |it: Symbol| matches!(terms.get(it), Term::Argument(_) | Term::Zero | Term::Input(_));
     let passed = || machine.passed.iter().filter(|it| it.0 == origin.moment.tick).map(|it| it.1);
     let is_fixed = |it: Symbol| terms.get(terms.holder(it).unwrap_or(it)).is_static() && terms.is_entry(it);
     match belief {

@@ -17,8 +17,7 @@ pub fn is_usual(machine: &mut Machine<'_>, guard: Guard, subject: Symbol) -> boo
     let (code, steps, logic, stated) = (machine.code, &machine.steps, &mut machine.logic, &machine.stated);
     // A loop's bound is compared with one too.
     let is_bound = |atom| stated.get(&atom).is_some_and(|&it| code.ends_loop(steps[it as usize].node));
-    let (atoms, holders) =
-        (logic.guards.support(guard), std::iter::successors(Some(subject), |&it| logic.terms.holder(it)).collect_vec());
+    let (atoms, holders) = (logic.guards.support(guard), logic.terms.holders(subject).collect_vec());
     let role = |atom: Atom| match logic.proposition(atom) {
         _ if is_count(logic, atom) && !is_bound(atom) => None,
         Proposition::Test(symbol, Test::Equals(0)) if holders.contains(&symbol) => Some(Projection::Fix(false)),

@@ -247,6 +247,14 @@ fn unify(machine: &mut Machine<'_>, equations: &[(Symbol, i64)], compared: &Valu
     holders.into_iter().for_each(|key| machine.state.variables.set(key, Some(Logic::only(new))));
 }
 
+/// Where the library's failure or the end of a search has settled a value. That says more of why it is so than a later test.
+fn where_explained(machine: &mut Machine<'_>, symbol: Symbol) -> Guard {
+    let (code, journal) = (machine.code, &machine.journal);
+    let explains = |node: NodeId| !code.program.arms.contains_key(&node) || code.leaves_loop(node);
+    let is_kept = |mark| matches!(mark, Mark::Settled(it) if explains(journal.origin(it).moment.node));
+    machine.logic.guards.any(machine.state.heap.marks(symbol).iter().filter(|it| is_kept(it.1)).map(|it| it.0))
+}
+
 /// Notes the compared values for which this side of a condition leaves one number.
 fn note_settled(machine: &mut Machine<'_>, equations: &[(Symbol, i64)], compared: &Values) {
     let mut origin = None;
@@ -267,12 +275,7 @@ fn note_settled(machine: &mut Machine<'_>, equations: &[(Symbol, i64)], compared
             let here = machine.logic.guards.and(machine.state.path, guard);
             if !here.is_false() && machine.logic.guards.without(here, equals).is_false() {
                 let origin = *origin.get_or_insert_with(|| machine.origin(false, None));
-                // A failure or the end of a search says more of why it is so than a later test does.
-                let is_cause =
-                    |it: NodeId| !machine.code.program.arms.contains_key(&it) || machine.code.leaves_loop(it);
-                let is_kept = |it: &&(Guard, Mark)| matches!(it.1, Mark::Settled(it) if is_cause(machine.journal.origin(it).moment.node));
-                let earlier = machine.state.heap.marks(symbol).iter().filter(is_kept).map(|it| it.0).collect_vec();
-                let earlier = machine.logic.guards.any(earlier);
+                let earlier = where_explained(machine, symbol);
                 let guard = machine.logic.guards.without(guard, earlier);
                 let guard = machine.open(guard);
                 machine.mark(symbol, guard, Mark::Settled(origin));

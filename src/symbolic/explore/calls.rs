@@ -136,6 +136,12 @@ fn targets(machine: &mut Machine<'_>, pointer: Option<&Values>) -> SmallVec<[(Gu
             Term::Zero if !is_callback => {}
             _ if is_callback || possible.is_empty() => all.extend((!is_toy).then_some((open, None))),
             _ => {
+                // The program's own callbacks may be a few among those of its users.
+                if code.callbacks.contains(&node) {
+                    let is_own = machine.logic.choice(Choice::Guess);
+                    all.push((machine.logic.guards.without(open, is_own), None));
+                    open = machine.logic.guards.and(open, is_own);
+                }
                 for (index, &callee) in possible.iter().enumerate() {
                     // A caller that knows the pointer decides this.
                     let function = machine.logic.terms.add(Term::Procedure(callee));

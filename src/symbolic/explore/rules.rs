@@ -31,12 +31,8 @@ pub fn check_bans(machine: &mut Machine<'_>, accesses: Guard) {
         let named = if machine.protocol.of(ban.label).nature == Some(Nature::Null) { exprs.base(expr) } else { expr };
         let (moment, subject) = (machine.moment(None), Some((Subject::Value(named), node)));
         let under = if matches!(exprs[expr], Expr::Load(_, Extent::Rest)) { accesses } else { Guard::TRUE };
-        bans::check_with_contents(
-            machine,
-            &Use { ban, moment, at: node, subject, certainty: Certainty::Certain },
-            &values,
-            under,
-        );
+        let used = Use { ban, moment, at: node, subject, certainty: Certainty::Certain };
+        bans::check_with_contents(machine, &used, &values, under);
     }
 }
 

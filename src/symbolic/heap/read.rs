@@ -92,7 +92,7 @@ impl<'a> Reader<'a> {
     /// The havocs that may have changed a field of an object, oldest first.
     fn havocs(&self, root: Symbol, field: Option<FieldId>) -> SmallVec<[Guarded<()>; 4]> {
         let (terms, mut holders) = (&self.logic.terms, SmallVec::<[Symbol; 4]>::new());
-        for holder in std::iter::successors(Some(root), |&it| terms.holder(it)).take(MAX_HOLDERS) {
+        for holder in terms.holders(root).take(MAX_HOLDERS) {
             let is_exported = match terms.get(holder) {
                 Term::Global(object) if !self.code.constants.contains(&object) => self.code.exported.contains(&object),
                 Term::Cell(_) => true,

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
-use super::{Machine, facts::Sighting, marks};
+use super::{Machine, NULL_PAGE, facts::Sighting, marks};
 use crate::{
     program::{Expr, NodeId, memory::Extent},
     symbolic::{
@@ -21,7 +21,7 @@ use crate::{
     },
 };
 
-/// On how many different paths one checker's first use of an entry value is kept, and half of how many for likelier paths.
+/// On how many different paths one checker's first use of an entry value is kept. As many more are kept for likelier paths.
 pub const MAX_FIRST_USES: usize = 3;
 const MAX_SPREADING_USES: usize = 16;
 
@@ -36,7 +36,7 @@ pub struct Use {
 }
 
 /// How surely the callees on the way get to a use, where its guard holds.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Certainty {
     /// Only by way of a guess.
     Guessed,
@@ -169,7 +169,7 @@ fn demand(machine: &mut Machine<'_>, used: &Use, (value, carried): (Value, Symbo
         true => *count < MAX_SPREADING_USES,
         false if *count < MAX_FIRST_USES => !machine.logic.guards.given(*covered, guard).is_true(),
         // The uses on a rare path must not crowd out the one on the usual path.
-        false => *count < 2 * MAX_FIRST_USES && is_likelier(&machine.logic.guards, guard, *covered),
+        false => *count < 2 * MAX_FIRST_USES && is_likelier(&mut machine.logic.guards, guard, *covered),
     };
     if is_new && !guard.is_false() {
         (*covered, *count) = (machine.logic.guards.or(*covered, guard), *count + 1);
@@ -177,9 +177,10 @@ fn demand(machine: &mut Machine<'_>, used: &Use, (value, carried): (Value, Symbo
     }
 }
 
-fn is_likelier(guards: &Guards, guard: Guard, other: Guard) -> bool {
-    [guard, other].into_iter().all(|it| !guards.is_larger(it, 2 * MAX_GUARD))
-        && guards.share(guard) > guards.share(other)
+/// Whether a guard holds on more ways through a function than another does, or on all the remaining ones.
+fn is_likelier(guards: &mut Guards, guard: Guard, other: Guard) -> bool {
+    let are_small = [guard, other].into_iter().all(|it| !guards.is_larger(it, 2 * MAX_GUARD));
+    are_small && (guards.share(guard) > guards.share(other) || !other.is_true() && guards.or(guard, other).is_true())
 }
 
 fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under): (Guard, Guard)) {
@@ -286,7 +287,7 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
     let tested = if nature == Nature::Null { root.into() } else { value.plain() };
     let is_at_fault = match (nature, value.as_number()) {
         _ if value.is_failure() => false,
-        (Nature::Null, Some(_)) => value.is_null(),
+        (Nature::Null, Some(number)) => number == 0 || value.origin().is_some() && number.unsigned_abs() < NULL_PAGE,
         (Nature::Zero, Some(number)) => number == 0,
         (Nature::Middle, _) => matches!(machine.logic.terms.get(value.symbol), Term::Block(_)) && value.offset != 0,
         _ => false,

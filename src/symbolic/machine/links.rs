@@ -82,7 +82,7 @@ fn may_be_unlinked(machine: &Machine<'_>, node: Symbol, (extent, field): (Extent
             && (write.what.field == field || !fields.is_member(write.what.field) || !fields.is_member(field))
     };
     machine.state.heap.objects().any(|(root, object)| {
-        let is_beyond = std::iter::successors(terms.holder(root), |&it| terms.holder(it)).any(|it| it == node);
+        let is_beyond = terms.holders(root).skip(1).any(|it| it == node);
         let is_named = |it: &Guarded<Option<_>>| {
             fields.is_member(field) && it.what.iter().any(|all| FieldSet::contains(all, field))
         };

@@ -14,7 +14,7 @@ use crate::{
         memory::{Extent, Storage},
     },
     symbolic::{
-        heap::{Kind, Mark},
+        heap::{Kind, Mark, Write},
         protocol::Ban,
         story::Moment,
         terms::{Guard, Logic, MAX_GUARD, OriginId, Symbol, Term, Test, Values},
@@ -90,6 +90,21 @@ fn is_there(logic: &mut Logic, symbol: Symbol) -> Guard {
     logic.guards.not(is_void)
 }
 
+/// Notes where a store puts a value that must be kept.
+pub fn note_store(machine: &mut Machine<'_>, guard: Guard, Write { place, value, .. }: Write) {
+    let (code, terms, is_watched) = (machine.code, &machine.logic.terms, machine.is_watched(value));
+    let is_callees = code.nodes.get(machine.node).is_some_and(|it| it.call().is_some());
+    let is_own = matches!(terms.get(place.root), Term::Stack(_) | Term::Block(_)) && !machine.is_lodged(place.root);
+    if is_callees && !is_own && (is_watched || matches!(terms.get(value.symbol), Term::Block(_))) {
+        let held = reach::reached(machine, [value.symbol]);
+        machine.lodged.extend(held);
+    }
+    // Which cells of an array a later loop frees is more than the search can tell.
+    if is_watched && place.via != place.root && code.is_in_loop(machine.node) {
+        reach::let_go(machine, [value.symbol], guard);
+    }
+}
+
 /// What a condition has found to be null, or a failure, need not be kept. That then holds even if the test is forgotten.
 pub fn drop_absent(machine: &mut Machine<'_>, compared: &Values) {
     for &(guard, value) in compared {
@@ -134,8 +149,13 @@ pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
         let assumed = is_there(&mut machine.logic, root);
         // What a callee has put into the caller's memory is for callees to replace, in ways that their summaries may leave out.
         let is_callees = machine.is_unnamed(root) && machine.is_lodged(root);
+        // One loop fills an array and another empties it before it is freed. They mostly count to one bound.
+        let is_cell = results.is_none()
+            && machine.taken_in_loop.contains(&root)
+            && machine.code.is_in_loop(machine.journal.origin(origin).moment.node)
+            && !machine.code.is_in_loop(machine.node);
         let (subject, certainty) =
-            (machine.watched[&root], if is_callees { Certainty::Guessed } else { Certainty::Certain });
+            (machine.watched[&root], if is_callees || is_cell { Certainty::Guessed } else { Certainty::Certain });
         let used = Use { ban, moment: machine.moment(None), at: machine.node, subject, certainty };
         propose(machine, &used, root, Some(origin), (guard, assumed));
     }

@@ -62,6 +62,9 @@ pub fn give(machine: &mut Machine<'_>, subject: Symbol, label: Label, guard: Gua
 
 pub fn take(machine: &mut Machine<'_>, subject: Symbol, label: Label, guard: Guard) {
     machine.mark(subject, guard, Mark::Taken(label));
+    if machine.is_watched(subject.into()) && machine.code.is_in_loop(machine.node) {
+        machine.taken_in_loop.insert(subject);
+    }
     let terms = &machine.logic.terms;
     let is_vague = !terms.is_entry(subject) || terms.holder(subject).is_some() && terms.is_at_index(subject);
     if machine.protocol.must_be_kept(label) && is_vague && !machine.watched.contains_key(&subject) {

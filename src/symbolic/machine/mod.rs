@@ -30,6 +30,9 @@ use crate::{
     program::{NodeId, ProcId, VarId, memory::Extent},
 };
 
+/// No object lies this near to null.
+pub const NULL_PAGE: u64 = 4096;
+
 pub struct Machine<'a> {
     pub code: &'a Code<'a>,
     pub protocol: &'a Protocol,
@@ -68,6 +71,8 @@ pub struct Machine<'a> {
     watched: indexmap::IndexMap<Symbol, Option<(Subject, NodeId)>, rustc_hash::FxBuildHasher>,
     /// Those of them that a callee has stored where this function does not answer for them.
     lodged: FxHashSet<Symbol>,
+    /// Those that a loop has released on some paths.
+    taken_in_loop: FxHashSet<Symbol>,
     /// The addresses that have had a mark of their own.
     addresses: Interner<Symbol>,
     /// Where marked values were stored, by the serial number of the write.
@@ -118,6 +123,7 @@ impl<'a> Machine<'a> {
             born: FxHashMap::default(),
             watched: Default::default(),
             lodged: FxHashSet::default(),
+            taken_in_loop: FxHashSet::default(),
             addresses: Interner::default(),
             stores: FxHashMap::default(),
         }
@@ -258,17 +264,7 @@ impl<'a> Machine<'a> {
         if self.born.contains_key(&self.logic.terms.root(write.value.symbol)) {
             self.stores.insert(new.serial, self.moment(None));
         }
-        let is_callees = self.code.nodes.get(self.node).is_some_and(|it| it.call().is_some());
-        if is_callees
-            && self.is_watched(write.value)
-            && !matches!(self.logic.terms.get(write.place.root), Term::Stack(_) | Term::Block(_))
-        {
-            self.lodged.insert(self.logic.terms.root(write.value.symbol));
-        }
-        // Which cells of an array a later loop frees is more than the search can tell.
-        if write.place.via != write.place.root && self.is_watched(write.value) && self.code.is_in_loop(self.node) {
-            reach::let_go(self, [write.value.symbol], guard);
-        }
+        losses::note_store(self, guard, write);
         for old in self.state.heap.write(&mut self.logic, new) {
             match self.is_watched(old) {
                 // How far it goes is a guess.
@@ -286,12 +282,9 @@ impl<'a> Machine<'a> {
         (kind, field): (Kind, FieldId),
         under: Guard,
     ) {
-        let is_whole = values.len() > 1;
-        // The first value is written on all paths and the others over it, so the old one is gone even if a guard is given up.
-        let values = values
-            .iter()
-            .enumerate()
-            .map(|(at, it)| (if at == 0 && kind != Kind::Blend && is_whole { Guard::TRUE } else { it.0 }, it.1));
+        // The first value is written on all paths, and the others over it. So the old one is gone even if a guard is given up.
+        let is_base = |at| at == 0 && values.len() > 1 && kind != Kind::Blend;
+        let values = values.iter().enumerate().map(|(at, it)| (if is_base(at) { Guard::TRUE } else { it.0 }, it.1));
         for (&(first, address), (second, value)) in to.iter().cartesian_product(values) {
             let guard = self.logic.guards.all([under, first, second]);
             let Some(place) = self.place(address, extent) else { continue };
@@ -327,7 +320,7 @@ impl<'a> Machine<'a> {
             let root = self.logic.terms.root(pointer.symbol);
             let is_settled = self.state.heap.marks(root).iter().any(|it| matches!(it.1, Mark::Settled(_)));
             let is_null = match pointer.as_number() {
-                Some(_) => pointer.is_null().into(),
+                Some(number) => (number.unsigned_abs() < NULL_PAGE).into(),
                 None if is_settled => self.logic.test(root.into(), Test::Equals(0)),
                 None => {
                     if guard.is_true() && under.is_true() && self.logic.terms.span(root).0 <= 0 {

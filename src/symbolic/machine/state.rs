@@ -69,9 +69,8 @@ impl State {
         } else {
             selector = logic.guards.new_join();
             // What each side's own condition settles would otherwise have to be read off the joined one.
-            for side in [&mut *self, &mut other].into_iter().filter(|_| std::env::var_os("NS").is_none()) {
-                side.simplify(logic);
-            }
+            self.simplify(logic);
+            other.simplify(logic);
             self.path = logic.guards.choose(selector, self.path, other.path);
         }
         self.history.merge(&mut logic.guards, selector, &other.history);

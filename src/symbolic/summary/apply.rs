@@ -115,9 +115,9 @@ pub fn apply(machine: &mut Machine<'_>, call: &Call<'_>) -> Vec<Values> {
     for (roots, havoc) in havocs {
         roots.into_iter().for_each(|(guard, root)| reach::havoc(machine, root, havoc, guard));
     }
-    let stores =
-        changes.iter().map(|(guard, change)| where_made(machine, *guard, change, &results, &changes)).collect_vec();
-    for (guard, (_, change)) in stores.into_iter().zip(changes) {
+    let made = changes.iter().map(|it| where_made(machine, &it.1, &results, &changes)).collect_vec();
+    for (is_made, (guard, change)) in made.into_iter().zip(changes) {
+        let guard = machine.logic.guards.and(guard, is_made);
         match change {
             Change::Store(to, extent, values, write) => {
                 let_go_of_replaced(machine, &to, (extent, write.field), guard);
@@ -148,31 +148,21 @@ fn where_held(logic: &mut Logic, new: Symbol, results: &[Values], changes: &[(Gu
     held
 }
 
-/// A summary says what a new block holds whether or not the call makes it. One that was never made keeps nothing of the caller's.
-fn where_made(
-    machine: &mut Machine<'_>,
-    guard: Guard,
-    change: &Change,
-    results: &[Values],
-    changes: &[(Guard, Change)],
-) -> Guard {
-    let terms = &machine.logic.terms;
-    let is_new = |it: Value| matches!(terms.get(it.symbol), Term::Block(name) if name.0 == machine.tick);
-    let Change::Store(to, _, values, _) = change else { return guard };
-    match to[..] {
-        [(_, block)] if is_new(block) && values.iter().any(|it| !is_new(it.1) && it.1.as_number().is_none()) => {
-            let held = where_held(&mut machine.logic, block.symbol, results, changes);
-            if held.is_false()
-                || values.iter().all(|it| {
-                    !machine.is_watched(it.1) && !matches!(machine.logic.terms.get(it.1.symbol), Term::Argument(_))
-                })
-            {
-                guard
-            } else {
-                machine.logic.guards.and(guard, held)
-            }
+/// Where a change matters. A summary says what a new block holds whether or not the call makes it, and one that was never
+/// made keeps nothing of the caller's.
+fn where_made(machine: &mut Machine<'_>, change: &Change, results: &[Values], changes: &[(Guard, Change)]) -> Guard {
+    let term = |it: Value| machine.logic.terms.get(it.symbol);
+    let is_new = |it| matches!(term(it), Term::Block(name) if name.0 == machine.tick);
+    let is_callers = |it| machine.is_watched(it) && !is_new(it) || matches!(term(it), Term::Argument(_));
+    match change {
+        Change::Store(to, _, values, _)
+            if to.len() == 1 && is_new(to[0].1) && values.iter().any(|it| is_callers(it.1)) =>
+        {
+            Some(where_held(&mut machine.logic, to[0].1.symbol, results, changes))
+                .filter(|it| !it.is_false())
+                .unwrap_or(Guard::TRUE)
         }
-        _ => guard,
+        _ => Guard::TRUE,
     }
 }
 
@@ -295,7 +285,8 @@ impl Binder<'_, '_> {
         let Source { is_born, is_outright, trail, .. } = &self.call.summary.origins[id.0 as usize];
         *self.origins[id.0 as usize].get_or_insert_with(|| {
             let origin = self.machine.origin(*is_born, Some(trail.clone()));
-            self.machine.journal.origin_mut(origin).is_outright = *is_outright;
+            self.machine.journal.origin_mut(origin).is_outright =
+                *is_outright && !self.machine.code.callbacks.contains(&self.machine.node);
             origin
         })
     }

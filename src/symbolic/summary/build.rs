@@ -73,9 +73,9 @@ fn build_exit(machine: &mut Machine<'_>, mut results: Vec<Values>, pending: Pend
     if classes.is_empty() {
         classes.push((path, None));
     }
-    let failing = results::split_failures(&mut machine.logic, &mut classes);
+    let may_fail = results::split_failure(&mut machine.logic, &mut classes);
     let (paths, wanted) = (classes.iter().map(|it| it.0).collect_vec(), wanted(machine, &effects, &results));
-    let mut cases = Cases::new(&mut machine.logic, (&paths, failing), &wanted, &effects.handed_back);
+    let mut cases = Cases::new(&mut machine.logic, (&paths, may_fail), &wanted, &effects.handed_back);
 
     let mut copier = Copier::default();
     copier.present = std::mem::take(&mut effects.present);

@@ -90,10 +90,10 @@ fn selectors(logic: &mut Logic, preconditions: &[Guard], choice: impl Fn(usize) 
 }
 
 impl Cases {
-    /// `paths` exclude each other. The first `failing` of them are those on which an allocation fails.
+    /// `paths` exclude each other. With `may_fail`, the first are those on which an allocation fails.
     pub fn new(
         logic: &mut Logic,
-        (paths, failing): (&[Guard], usize),
+        (paths, may_fail): (&[Guard], bool),
         wanted: &Wanted,
         handed_back: &Interner<Symbol>,
     ) -> Self {
@@ -130,7 +130,7 @@ impl Cases {
 
         let preconditions = preconditions(logic, paths, &mut kept);
         let returns = logic.guards.any(preconditions.iter().copied());
-        let choice = |class| if class < failing { Choice::Failure } else { Choice::Outcome };
+        let choice = |class| if may_fail && class == 0 { Choice::Failure } else { Choice::Outcome };
         let (classes, mut cases) = (selectors(logic, &preconditions, choice), Vec::new());
         for ((&paths, &class), &whole) in paths.iter().zip(&classes).zip(&preconditions) {
             let mut parts = vec![paths];
@@ -201,7 +201,7 @@ mod tests {
         let succeeds = logic.guards.all(steps);
         let paths = [succeeds, logic.guards.not(succeeds)];
         let wanted = Wanted { vital: vec![succeeds], others: Vec::new() };
-        let mut cases = Cases::new(&mut logic, (&paths, 0), &wanted, &Interner::default());
+        let mut cases = Cases::new(&mut logic, (&paths, false), &wanted, &Interner::default());
         let Bounds { lower, upper } = cases.bounds(&mut logic, succeeds);
         assert_eq!([lower, upper], [cases.selector(0); 2]);
         assert_eq!(logic.guards.support(lower).len(), 1);

@@ -65,24 +65,21 @@ fn split_by_null(logic: &mut Logic, (guard, value): (Guard, Value)) -> Values {
 }
 
 /// Puts first, in a class of their own, the paths that return null because an allocation has failed. Callers then know that
-/// as a failure, however many other tests the summary leaves out. Says how many such classes there are.
-pub fn split_failures(logic: &mut Logic, classes: &mut Vec<(Guard, Option<Value>)>) -> usize {
-    let mut failing = Vec::new();
-    for (paths, value) in classes.iter_mut().filter(|it| it.1.is_some_and(|it| it.origin().is_some() && it.offset == 0))
-    {
-        let failures: Vec<_> = logic.guards.support(*paths).into_iter().filter(|&it| logic.is_failure(it)).collect();
-        let anyway = logic
-            .guards
-            .project(*paths, &|it| if failures.contains(&it) { Projection::Fix(false) } else { Projection::Keep });
-        let own = logic.guards.without(*paths, anyway);
-        if !own.is_false() && failing.is_empty() {
-            failing.push((own, *value));
-            *paths = logic.guards.without(*paths, own);
-        }
-    }
-    classes.retain(|it| !it.0.is_false() || failing.is_empty());
-    classes.splice(0..0, failing.iter().copied());
-    failing.len()
+/// as a failure, however many other tests the summary leaves out. Says whether there are any.
+pub fn split_failure(logic: &mut Logic, classes: &mut Vec<(Guard, Option<Value>)>) -> bool {
+    let is_null = |it: Value| it.origin().is_some() && it.offset == 0;
+    let mut failing = |(at, &(paths, value)): (usize, &(Guard, Option<Value>))| {
+        value.filter(|it| is_null(*it))?;
+        let failures: Vec<_> = logic.guards.support(paths).into_iter().filter(|&it| logic.is_failure(it)).collect();
+        let succeeding = |it| if failures.contains(&it) { Projection::Fix(false) } else { Projection::Keep };
+        let anyway = logic.guards.project(paths, &succeeding);
+        Some((at, logic.guards.without(paths, anyway))).filter(|it| !it.1.is_false())
+    };
+    let Some((at, paths)) = classes.iter().enumerate().find_map(&mut failing) else { return false };
+    classes[at].0 = logic.guards.without(classes[at].0, paths);
+    classes.insert(0, (paths, classes[at].1));
+    classes.retain(|it| !it.0.is_false());
+    true
 }
 
 /// A block that has been found to be null is just null.

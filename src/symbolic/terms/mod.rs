@@ -33,8 +33,6 @@ use crate::{
 
 /// An offset beyond the end of anything.
 pub const FAR: i64 = 1 << 60;
-/// No object lies this near to null.
-const NULL_PAGE: u64 = 4096;
 /// The span of a byte that is read from text.
 pub const CHARACTERS: Span = (-128, 127);
 /// How many loads and operators deep an entry value may be for callers to be told of it.
@@ -153,11 +151,6 @@ impl Value {
 
     pub fn is_failure(self) -> bool {
         self.as_number().is_some() && self.aside == Self::FAILURE.aside
-    }
-
-    /// Whether it is null, or the address of a member of null. Any other small number may be meant as one.
-    pub fn is_null(self) -> bool {
-        self.as_number().is_some_and(|it| it == 0 || self.aside.is_some() && it.unsigned_abs() < NULL_PAGE)
     }
 
     pub fn origin(self) -> Option<OriginId> {
@@ -449,6 +442,11 @@ impl Terms {
             }
             _ => None,
         }
+    }
+
+    /// A symbol, the object that it was read from, and so on outwards.
+    pub fn holders(&self, symbol: Symbol) -> impl Iterator<Item = Symbol> {
+        std::iter::successors(Some(symbol), |&it| self.holder(it))
     }
 
     /// The symbols that a value is computed from, a few operators deep.
