@@ -313,7 +313,7 @@ impl Program {
         following.take(self.nodes.len()).find_map(|node| self.site_of(node))
     }
 
-    /// Where in the source that site is.
+    /// That site itself.
     pub(crate) fn place_near(&self, node: NodeId) -> Option<&Site> {
         self.site_near(node).map(|it| &self.sites[it])
     }

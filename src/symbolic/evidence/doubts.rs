@@ -48,7 +48,7 @@ fn rests_on_guess(suspect: &Suspect<'_, '_>) -> bool {
 }
 
 fn position(program: &Program, node: NodeId) -> Option<(u32, u32)> {
-    program.site_near(node).map(|it| (program.sites[it].line, program.sites[it].column))
+    program.place_near(node).map(|it| (it.line, it.column))
 }
 
 /// Whether it is a callee's way to fail that the program has chosen not to test for, here and in most other places.
@@ -98,7 +98,8 @@ fn is_default(suspect: &Suspect<'_, '_>, origin: &Origin, between: Guard) -> boo
 fn is_drained(suspect: &Suspect<'_, '_>, origin: &Origin) -> bool {
     let (used, terms, carried) =
         (&suspect.candidate.used.moment, &suspect.machine.logic.terms, suspect.candidate.carried);
-    let is_far = origin.moment.inner.is_some() && origin.moment.node == used.node && terms.depth(carried) > NEAR;
+    let is_member = terms.is_at_index(carried) || origin.moment.node == used.node && terms.depth(carried) > NEAR;
+    let is_far = origin.moment.inner.is_some() && is_member;
     // Such a symbol stands for the nodes of all later rounds.
     let is_general = terms.holders(carried).any(|it| terms.is_imprecise(it));
     used.node <= origin.moment.node && used.tick > origin.moment.tick && (is_far || is_general)

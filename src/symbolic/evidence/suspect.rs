@@ -128,7 +128,7 @@ fn is_expected(machine: &Machine<'_>, belief: Belief, origin: &Origin) -> bool {
 
 fn asked_until(machine: &Machine<'_>, origin: &Origin) -> Option<u32> {
     let program = machine.code.program;
-    let place = |node| program.site_near(node).map(|it| (program.sites[it].line, program.sites[it].column));
+    let place = |node| program.place_near(node).map(|it| (it.line, it.column));
     let (line, column) = place(program.arms.get(&origin.moment.node)?.from)?;
     let is_part = |it: &&Started| place(it.node).is_some_and(|it| it.0 == line && it.1 > column);
     Some(

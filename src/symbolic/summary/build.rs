@@ -333,9 +333,8 @@ impl Builder<'_, '_> {
             used.certainty = Certainty::Guessed;
             over_entry = logic.guards.exists_but(guard, |it| kept.contains(&it));
         } else if used.certainty == Certainty::Certain && (traits.nature.is_some() || traits.is_exact) {
-            let always = logic.guards.project(guard, &|it| {
-                if strict[&it] == Projection::Exists && it.index().is_some() { Projection::ForAll } else { strict[&it] }
-            });
+            let is_open = |it: Atom| strict[&it] == Projection::Exists && it.index().is_some();
+            let always = logic.guards.project(guard, &|it| if is_open(it) { Projection::ForAll } else { strict[&it] });
             used.certainty = if always == over_entry { Certainty::Certain } else { Certainty::Possible };
         }
         let way = || marks::way(self.machine, carried, |it| it == value.symbol);
