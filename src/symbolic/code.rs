@@ -129,9 +129,8 @@ impl<'a> Code<'a> {
         };
         (code.constants, code.loops) = (code.find_constants(), code.find_loops());
         let held = code.fields.call_targets(program, nodes.iter());
-        let is_callback = |it: &Node| it.call().and_then(|it| it.target).is_some_and(|it| held[&it].are_registered);
-        code.callbacks = nodes.keys().filter(|&it| is_callback(&nodes[it])).collect();
         (code.roles, code.callees) = (code.find_roles(), code.find_callees(&held));
+        code.callbacks = code.find_callbacks(&held);
         code.returns = nodes.keys().filter(|&node| code.is_return(node)).collect();
         code
     }
@@ -286,6 +285,21 @@ impl<'a> Code<'a> {
             roles.entry(started.origin).or_insert(Role::Forks(started.fork));
         }
         roles
+    }
+
+    /// A function that only wraps the library's, as an allocator does, is much like any other that could be in its place.
+    fn find_callbacks(&self, held: &FxHashMap<ExprId, Targets>) -> FxHashSet<NodeId> {
+        let wrappers: FxHashSet<ProcId> =
+            self.program.library_calls.iter().map(|it| self.nodes[it.node].procedure).collect();
+        let is_wrapper = |it: &ProcId| {
+            let is_library = self.nodes[self.program.procedures[*it].entry].site.is_none();
+            is_library || wrappers.contains(it) && self.members[*it].iter().all(|&it| self.callees(it).is_empty())
+        };
+        let is_callback = |&id: &NodeId| {
+            let pointer = self.nodes[id].call().and_then(|it| it.target);
+            pointer.is_some_and(|it| held[&it].are_registered) && !self.callees(id).iter().all(is_wrapper)
+        };
+        self.nodes.keys().filter(is_callback).collect()
     }
 
     fn find_callees(&self, held: &FxHashMap<ExprId, Targets>) -> FxHashMap<NodeId, Vec<ProcId>> {

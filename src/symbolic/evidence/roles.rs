@@ -116,13 +116,18 @@ fn of_test(suspect: &Suspect<'_, '_>, part: Part, symbol: Symbol, test: Test) ->
     let is_new = matches!(term, Term::Block(name) | Term::Input(name) if Some(name.0) == suspect.tick());
     let (is_argument, is_input) = (matches!(term, Term::Argument(_)), terms.is_from_outside(symbol));
     let is_of_null = test == Test::Equals(0) && terms.is_pointer(symbol);
-    let is_size = suspect.is_passed(symbol) && !is_input && !is_argument;
+    // A size may be passed as a sum, so that its test for zero is one for some other number.
+    let is_size = match test {
+        _ if is_input || !suspect.is_passed(symbol) => false,
+        Test::Equals(_) if suspect.gives_block() && !terms.is_pointer(symbol) => true,
+        _ => test == Test::Equals(0) && !is_argument,
+    };
     // A pool may have to grow at any call, but what a callee makes on first use is mostly there already.
     let may_fail = suspect.is_expected || suspect.is_failure && is_of_origin && !is_of_null;
     match suspect.class {
         Class::Marked if is_of_origin && part.is_deciding && is_count(logic, part.atom) => BOTH,
         // Such a callee frees the block if the new size is zero.
-        Class::Marked if part.is_deciding && test == Test::Equals(0) && is_size => Projection::Fix(false),
+        Class::Marked if part.is_deciding && is_size => Projection::Fix(false),
         _ if part.is_granted || is_new => EITHER,
         Class::Loss if is_input || matches!(term, Term::Block(_)) => EITHER,
         Class::Outright if !(is_of_null && is_argument) => EITHER,

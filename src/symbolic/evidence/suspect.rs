@@ -86,6 +86,12 @@ impl<'m, 'a> Suspect<'m, 'a> {
         Some(self.machine.steps.partition_point(|it| it.serial < serial) as u32 - 1) == self.tick()
     }
 
+    /// Whether the origin's call may return a new block, as one that reallocates does.
+    pub fn gives_block(&self) -> bool {
+        let is_block = |it| matches!(self.machine.logic.terms.get(it), Term::Block(_));
+        self.machine.returned.iter().any(|it| Some(it.0) == self.tick() && is_block(it.1))
+    }
+
     /// Whether the origin's call is given this value.
     pub fn is_passed(&self, symbol: Symbol) -> bool {
         let is_it = |it| {

@@ -37,3 +37,9 @@ static struct item *next(struct items **all) { return pop(*all); }
 void drain(struct items **all) {
   for (struct item *it; (it = next(all));) { free(it->name); free(it); }
 }
+
+struct pool { void (*release)(void *); };
+void use_allocator(struct pool *pool, void (*release)(void *)) { pool->release = release; }
+static void own_release(void *block) { free(block); }
+void use_default(struct pool *pool) { use_allocator(pool, own_release); }
+int released(struct pool *pool, int *p) { pool->release(p); return *p; } // finding: use-after-free
