@@ -9,7 +9,7 @@ use super::{
 use crate::{
     program::{Assignment, Expr, NodeId, Program},
     symbolic::{
-        machine::bans::Certainty,
+        machine::bans::Sureness,
         story::Origin,
         terms::{Guard, Proposition, Term},
     },
@@ -43,7 +43,7 @@ pub fn is_doubtful(suspect: &Suspect<'_, '_>, between: Guard) -> bool {
 /// has failed elsewhere.
 fn rests_on_guess(suspect: &Suspect<'_, '_>) -> bool {
     let is_lost = |&it: &_| suspect.machine.logic.is_given_up(it) && !suspect.is_of_origin(it);
-    suspect.candidate.used.certainty == Certainty::Guessed && !(suspect.is_failure && suspect.is_expected)
+    suspect.candidate.used.sureness == Sureness::Guessed && !(suspect.is_failure && suspect.is_expected)
         || !suspect.is_failure && !suspect.is_recalled && suspect.deciding.iter().any(is_lost)
 }
 
@@ -51,9 +51,13 @@ fn position(program: &Program, node: NodeId) -> Option<(u32, u32)> {
     program.place_near(node).map(|it| (it.line, it.column))
 }
 
-/// Whether it is a callee's way to fail that the program has chosen not to test for, here and in most other places.
+/// Whether it is a callee's way to fail that the program has chosen not to test for, here and in most other places. It can
+/// know nothing of what input alone decides.
 fn is_trusted(suspect: &Suspect<'_, '_>, origin: &Origin) -> bool {
-    suspect.is_trusted && !origin.is_tested && !suspect.candidate.condition.is_true()
+    let logic = &suspect.machine.logic;
+    let is_on_input =
+        |&it: &_| matches!(logic.proposition(it), Proposition::Test(it, _) if logic.terms.is_from_outside(it));
+    suspect.is_trusted && !origin.is_tested && !suspect.deciding.iter().all(is_on_input)
 }
 
 /// Whether something that the search cannot see is likely to keep a null or a zero from its use.

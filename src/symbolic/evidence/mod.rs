@@ -21,7 +21,7 @@ use super::{
     flow::{Report, Verdict},
     machine::{
         Machine,
-        bans::{Certainty, Latent},
+        bans::{Latent, Sureness},
         facts::{Cause, Sighting},
     },
     story::{Fault, Telling, unfold},
@@ -80,7 +80,7 @@ pub fn judge(machine: &mut Machine<'_>, context: &Context<'_>) -> (Judged, Pendi
         let cause = candidate.origin.map(|it| machine.journal.origin(it).moment.node);
         let key = (candidate.used.ban.checker, cause, candidate.used.moment.node, candidate.used.at);
         let left: &mut Option<usize> = retries.entry(key).or_default();
-        if left.is_some_and(|it| it == 0 || candidate.used.certainty == Certainty::Guessed) {
+        if left.is_some_and(|it| it == 0 || candidate.used.sureness == Sureness::Guessed) {
             continue;
         }
         *left = left.map(|it| it - 1);

@@ -11,7 +11,7 @@ use crate::{
         heap::Kind,
         machine::{
             Machine,
-            bans::{self, Certainty, Use},
+            bans::{self, Sureness, Use},
             marks,
         },
         protocol::{Change, Label, Nature},
@@ -31,7 +31,7 @@ pub fn check_bans(machine: &mut Machine<'_>, accesses: Guard) {
         let named = if machine.protocol.of(ban.label).nature == Some(Nature::Null) { exprs.base(expr) } else { expr };
         let (moment, subject) = (machine.moment(None), Some((Subject::Value(named), node)));
         let under = if matches!(exprs[expr], Expr::Load(_, Extent::Rest)) { accesses } else { Guard::TRUE };
-        let used = Use { ban, moment, at: node, subject, certainty: Certainty::Certain };
+        let used = Use { ban, moment, at: node, subject, sureness: Sureness::Certain };
         bans::check_with_contents(machine, &used, &values, under);
     }
 }

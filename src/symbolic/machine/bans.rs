@@ -32,12 +32,12 @@ pub struct Use {
     /// The node of the use itself, which may lie in a callee.
     pub at: NodeId,
     pub subject: Option<(Subject, NodeId)>,
-    pub certainty: Certainty,
+    pub sureness: Sureness,
 }
 
 /// How surely the callees on the way get to a use, where its guard holds.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Certainty {
+pub enum Sureness {
     /// Only by way of a guess.
     Guessed,
     /// For some input, or some results of the library.
@@ -115,7 +115,7 @@ pub fn check(machine: &mut Machine<'_>, used: &Use, values: &Values, under: Guar
             None => check_mark(machine, used, value, (guard, under)),
         }
     }
-    if traits.nature == Some(Nature::Null) && used.certainty == Certainty::Certain {
+    if traits.nature == Some(Nature::Null) && used.sureness == Sureness::Certain {
         machine.dereference(values, under);
     }
 }
@@ -224,7 +224,7 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
         }
         let is_guessed =
             traits.is_unset && is_filled_by_loop(machine, subject) && !takes_failure(machine, origin, guard);
-        let used = &Use { certainty: if is_guessed { Certainty::Guessed } else { used.certainty }, ..used.clone() };
+        let used = &Use { sureness: if is_guessed { Sureness::Guessed } else { used.sureness }, ..used.clone() };
         propose(machine, used, subject, Some(origin), (shown, assumed));
         let happens = machine.logic.guards.and(guard, under);
         if traits.is_exact {
@@ -240,11 +240,11 @@ fn check_mark(machine: &mut Machine<'_>, used: &Use, value: Value, (guard, under
 
 /// Ends the paths that have a fault. Where a callee may not get to the use, some go on.
 fn end_at(machine: &mut Machine<'_>, used: &Use, fault: Guard) {
-    let is_reached = match used.certainty {
+    let is_reached = match used.sureness {
         _ if machine.open(fault).is_false() => return,
-        Certainty::Guessed => return,
-        Certainty::Possible => machine.logic.choice(Choice::Free),
-        Certainty::Certain => Guard::TRUE,
+        Sureness::Guessed => return,
+        Sureness::Possible => machine.logic.choice(Choice::Free),
+        Sureness::Certain => Guard::TRUE,
     };
     let ends = machine.logic.guards.and(fault, is_reached);
     machine.exclude(ends);
@@ -322,9 +322,9 @@ fn check_nature(machine: &mut Machine<'_>, used: &Use, nature: Nature, value: Va
     }
 }
 
-codec!(Use { ban, moment, at, subject, certainty });
+codec!(Use { ban, moment, at, subject, sureness });
 codec!(
-    enum Certainty {
+    enum Sureness {
         Guessed,
         Possible,
         Certain,

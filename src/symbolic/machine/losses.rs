@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     Machine,
-    bans::{Certainty, Use, propose},
+    bans::{Sureness, Use, propose},
     links, marks, reach,
 };
 use crate::{
@@ -154,9 +154,9 @@ pub fn find_losses(machine: &mut Machine<'_>, results: Option<&[Values]>) {
             && machine.taken_in_loop.contains(&root)
             && machine.code.is_in_loop(machine.journal.origin(origin).moment.node)
             && !machine.code.is_in_loop(machine.node);
-        let (subject, certainty) =
-            (machine.watched[&root], if is_callees || is_cell { Certainty::Guessed } else { Certainty::Certain });
-        let used = Use { ban, moment: machine.moment(None), at: machine.node, subject, certainty };
+        let (subject, sureness) =
+            (machine.watched[&root], if is_callees || is_cell { Sureness::Guessed } else { Sureness::Certain });
+        let used = Use { ban, moment: machine.moment(None), at: machine.node, subject, sureness };
         propose(machine, &used, root, Some(origin), (guard, assumed));
     }
     for (root, ban, lost, _) in owned {
@@ -201,8 +201,7 @@ pub fn find_escapes(machine: &mut Machine<'_>, results: &[Values]) {
         let root = machine.logic.terms.root(symbol);
         for (own, origin) in marks::marked(machine, root, ban.label).given {
             let escapes = machine.logic.guards.and(guard, own);
-            let used =
-                Use { ban, at: moment.node, moment: moment.clone(), subject: None, certainty: Certainty::Certain };
+            let used = Use { ban, at: moment.node, moment: moment.clone(), subject: None, sureness: Sureness::Certain };
             propose(machine, &used, root, Some(origin), (escapes, Guard::TRUE));
             machine.mark(root, escapes, Mark::Taken(ban.label));
         }

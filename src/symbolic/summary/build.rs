@@ -18,7 +18,7 @@ use crate::{
         heap::{Kind, Mark, Place, Write},
         machine::{
             Machine,
-            bans::{Certainty, Demand, Latent, MAX_FIRST_USES},
+            bans::{Demand, Latent, MAX_FIRST_USES, Sureness},
             facts::{Cause, Causes, Sighting},
             marks,
         },
@@ -330,12 +330,12 @@ impl Builder<'_, '_> {
         let strict: FxHashMap<_, _> = atoms.iter().map(|&it| (it, strict(it))).collect();
         let mut over_entry = logic.guards.project(guard, &|it| strict[&it]);
         if over_entry.is_false() {
-            used.certainty = Certainty::Guessed;
+            used.sureness = Sureness::Guessed;
             over_entry = logic.guards.exists_but(guard, |it| kept.contains(&it));
-        } else if used.certainty == Certainty::Certain && (traits.nature.is_some() || traits.is_exact) {
+        } else if used.sureness == Sureness::Certain && (traits.nature.is_some() || traits.is_exact) {
             let is_open = |it: Atom| strict[&it] == Projection::Exists && it.index().is_some();
             let always = logic.guards.project(guard, &|it| if is_open(it) { Projection::ForAll } else { strict[&it] });
-            used.certainty = if always == over_entry { Certainty::Certain } else { Certainty::Possible };
+            used.sureness = if always == over_entry { Sureness::Certain } else { Sureness::Possible };
         }
         let way = || marks::way(self.machine, carried, |it| it == value.symbol);
         let tell = || {
