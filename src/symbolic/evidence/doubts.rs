@@ -3,11 +3,11 @@
 use itertools::Itertools;
 
 use super::{
-    suspect::{Class, Suspect},
+    suspect::{Class, Suspect, position},
     symbols::is_of_memory,
 };
 use crate::{
-    program::{Assignment, Expr, NodeId, Program},
+    program::{Assignment, Expr},
     symbolic::{
         machine::bans::Sureness,
         story::Origin,
@@ -45,10 +45,6 @@ fn rests_on_guess(suspect: &Suspect<'_, '_>) -> bool {
     let is_lost = |&it: &_| suspect.machine.logic.is_given_up(it) && !suspect.is_of_origin(it);
     suspect.candidate.used.sureness == Sureness::Guessed && !(suspect.is_failure && suspect.is_expected)
         || !suspect.is_failure && !suspect.is_recalled && suspect.deciding.iter().any(is_lost)
-}
-
-fn position(program: &Program, node: NodeId) -> Option<(u32, u32)> {
-    program.place_near(node).map(|it| (it.line, it.column))
 }
 
 /// Whether it is a callee's way to fail that the program has chosen not to test for, here and in most other places. It can

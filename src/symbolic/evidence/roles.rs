@@ -164,7 +164,7 @@ fn asks_again(suspect: &Suspect<'_, '_>, symbol: Symbol) -> bool {
 /// Whether it is a number that the origin's call has left in memory, and that the search cannot follow.
 fn comes_with_value(suspect: &Suspect<'_, '_>, symbol: Symbol) -> bool {
     let (machine, terms) = (suspect.machine, &suspect.machine.logic.terms);
-    let step_of = |it: Symbol| machine.steps.partition_point(|step| step.symbols <= it.0 as usize) as u32 - 1;
+    let step_of = |it: Symbol| suspect.last_step(|step| step.symbols <= it.0 as usize);
     let is_left = |it: Symbol, tick: u32| {
         let step = step_of(it);
         let is_of_call = match terms.get(it) {

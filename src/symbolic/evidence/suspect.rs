@@ -1,10 +1,13 @@
 //! A candidate fault, with what its grade depends on.
 
 use super::{Belief, Context};
-use crate::symbolic::{
-    machine::{Machine, Started, bans::Candidate},
-    story::Origin,
-    terms::{Atom, Choice, Logic, Proposition, Symbol, Term, Test},
+use crate::{
+    program::{NodeId, Program},
+    symbolic::{
+        machine::{Machine, Started, bans::Candidate},
+        story::Origin,
+        terms::{Atom, Choice, Logic, Proposition, Symbol, Term, Test},
+    },
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -71,9 +74,14 @@ impl<'m, 'a> Suspect<'m, 'a> {
         self.origin.map(|it| it.moment.tick)
     }
 
+    /// The last step that began before something was made.
+    pub fn last_step(&self, is_before: impl Fn(&Started) -> bool) -> u32 {
+        self.machine.steps.partition_point(is_before) as u32 - 1
+    }
+
     /// The step at which an atom is first met.
     pub fn step_of(&self, atom: Atom) -> Option<u32> {
-        atom.index().map(|index| self.machine.steps.partition_point(|it| it.atoms <= index) as u32 - 1)
+        atom.index().map(|index| self.last_step(|it| it.atoms <= index))
     }
 
     pub fn is_of_origin(&self, atom: Atom) -> bool {
@@ -83,7 +91,7 @@ impl<'m, 'a> Suspect<'m, 'a> {
     /// Whether it is what the origin's call may have left in memory.
     pub fn is_changed_by_origin(&self, symbol: Symbol) -> bool {
         let Term::Changed(serial, ..) = self.machine.logic.terms.get(symbol) else { return false };
-        Some(self.machine.steps.partition_point(|it| it.serial < serial) as u32 - 1) == self.tick()
+        Some(self.last_step(|it| it.serial < serial)) == self.tick()
     }
 
     /// Whether the origin's call may return a new block, as one that reallocates does.
@@ -132,11 +140,14 @@ fn is_expected(machine: &Machine<'_>, belief: Belief, origin: &Origin) -> bool {
     }
 }
 
+pub fn position(program: &Program, node: NodeId) -> Option<(u32, u32)> {
+    program.place_near(node).map(|it| (it.line, it.column))
+}
+
 fn asked_until(machine: &Machine<'_>, origin: &Origin) -> Option<u32> {
     let program = machine.code.program;
-    let place = |node| program.place_near(node).map(|it| (it.line, it.column));
-    let (line, column) = place(program.arms.get(&origin.moment.node)?.from)?;
-    let is_part = |it: &&Started| place(it.node).is_some_and(|it| it.0 == line && it.1 > column);
+    let (line, column) = position(program, program.arms.get(&origin.moment.node)?.from)?;
+    let is_part = |it: &&Started| position(program, it.node).is_some_and(|it| it.0 == line && it.1 > column);
     Some(
         origin.moment.tick + machine.steps[origin.moment.tick as usize + 1..].iter().take_while(is_part).count() as u32,
     )

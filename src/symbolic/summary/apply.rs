@@ -415,11 +415,9 @@ impl Binder<'_, '_> {
         for (guard, value) in values.iter_mut().filter(|_| test == Test::Equals(0)) {
             let is_used = self.machine.where_nonnull(value.symbol);
             let may_be_null = self.machine.logic.guards.without(*guard, is_used);
-            *value = if !is_used.is_false() && self.machine.open(may_be_null).is_false() {
-                Value::number(1)
-            } else {
-                *value
-            };
+            if !is_used.is_false() && self.machine.open(may_be_null).is_false() {
+                *value = Value::number(1);
+            }
         }
         self.machine.logic.where_any(&values, |logic, value| logic.test(value, test))
     }

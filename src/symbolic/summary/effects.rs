@@ -184,11 +184,16 @@ impl Effects {
             {
                 write.value = Value::number(1);
             }
-            let is_same = |it: &(Guard, Write)| it.1 == write && write.kind == Kind::Blend;
-            let earlier = self.writes.iter().position(is_same).map_or(Guard::FALSE, |at| self.writes.remove(at).0);
+            let earlier = self.take_blend(write);
             self.hand_back(machine, write.value.symbol);
             self.writes.push((machine.logic.guards.or(guard, earlier), write));
         }
+    }
+
+    /// Takes back the same blend if it has been told, so that it is told once. Returns its guard.
+    fn take_blend(&mut self, write: Write) -> Guard {
+        let is_same = |it: &(Guard, Write)| it.1 == write && write.kind == Kind::Blend;
+        self.writes.iter().position(is_same).map_or(Guard::FALSE, |at| self.writes.remove(at).0)
     }
 
     /// Tells that the place of a write may hold anything.
@@ -202,8 +207,7 @@ impl Effects {
         let (start, end) = place.bounds(&machine.logic.terms).0;
         let place = Place::of(place.root, (if place.via == place.root { start } else { start.max(0) }, end));
         let write = Write { place, value: Value::number(1), kind: Kind::Blend, ..write };
-        let earlier =
-            self.writes.iter().position(|it| it.1 == write).map_or(Guard::FALSE, |at| self.writes.remove(at).0);
+        let earlier = self.take_blend(write);
         let guard = machine.logic.guards.or(guard, earlier);
         self.writes.push((machine.logic.guards.widen(guard, HAVOC_GUARD), write));
     }
